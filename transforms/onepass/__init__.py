@@ -1,0 +1,31 @@
+"""Danvy and Filinski's one-pass transformation. The equations are in `rules.py` and `control.py`."""
+
+from transforms.onepass.continuations import Continuation, Dynamic
+from transforms.onepass.driver import RULES, transform
+from transforms.onepass.options import Context, Convention, Options, Placement
+from transforms.onepass.transformer import Transformer
+from twolevel.semantics.options import Order, Strategy
+from twolevel.term import Term
+
+__all__ = ["Continuation", "Dynamic", "Transformer", "cps"]
+
+
+def cps(
+    term: Term,
+    *,
+    strategy: Strategy = "value",
+    convention: Convention = "curried",
+    continuation: Placement = "last",
+    order: Order = "left",
+    context: Context = "empty",
+    keep_eta: bool = False,
+    iterate: bool = False,
+) -> Term:
+    r"""The term in continuation-passing style, with no administrative redex.
+
+    >>> from twolevel import parse
+    >>> print(cps(parse(r"\f. f x")))
+    \f. \k. f x k
+    """
+    options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
+    return transform(term, RULES[strategy], options, iterate)

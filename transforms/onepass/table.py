@@ -1,0 +1,74 @@
+"""A table of rules, chosen by the kind of node and the kind of continuation."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from multipledispatch import Dispatcher
+
+from twolevel.errors import TransformError
+from twolevel.term import Term
+
+Rule = Callable[[Any, Any, Any], Term]
+R = TypeVar("R", bound=Rule)
+
+
+class Rules(dict[tuple[type, type], Rule]):
+    """Starts as a copy of its parents, and may override them. As a dict, it caches the dispatcher's choices."""
+
+    def __init__(self, *parents: "Rules") -> None:
+        self._own: set[tuple[type, type]] = set()
+        self._declared: dict[tuple[type, type], Rule] = {}
+        self._dispatcher: Any = None
+        for parent in parents:
+            self._declared |= parent._declared
+
+    def rule(self, *nodes: type[Term], continuation: type = object) -> Callable[[R], R]:
+        def register(rule: R) -> R:
+            for signature in [(kind, continuation) for kind in nodes]:
+                if signature in self._own:
+                    raise TransformError(f"{signature[0].__name__} has a rule already")
+                self._own.add(signature)
+                self._declared[signature] = rule
+            self._dispatcher = None
+            self.clear()
+            return rule
+
+        return register
+
+    def declares(self, kind: type) -> bool:
+        return (kind, object) in self._declared
+
+    def covers(self, kind: type) -> bool:
+        return any(issubclass(kind, declared) for declared, _ in self._declared)
+
+    def __missing__(self, signature: tuple[type, type]) -> Rule:
+        rule: Rule | None = self._declared.get(signature)
+        if rule is None:
+            if self._dispatcher is None:
+                dispatcher = Dispatcher("cps")
+                for declared, function in self._declared.items():
+                    dispatcher.add(declared, function)
+                dispatcher.reorder(on_ambiguity=_refuse_ambiguity)
+                self._dispatcher = dispatcher
+            rule = self._dispatcher.dispatch(*signature)
+        self[signature] = rule = rule or _no_rule
+        return rule
+
+
+def _refuse_ambiguity(dispatcher: object, pairs: set[tuple[tuple[type, type], ...]]) -> None:
+    kinds = sorted({signature[0].__name__ for pair in pairs for signature in pair})
+    raise TransformError(f"the rules for {' and '.join(kinds)} overlap; add one for the case that they share")
+
+
+def _no_rule(transformer: object, term: Term, kappa: object) -> Term:
+    raise no_rule(term)
+
+
+def no_rule(term: Term) -> TransformError:
+    name = type(term).__name__
+    message = (
+        f"there is no rule for a {name} node; add one to a transforms.Compiler, and use its cps():\n"
+        f"    @compiler.rule({name})\n"
+        f"    def rule(t: Transformer, term: {name}, kappa: Continuation) -> Term: ..."
+    )
+    return TransformError(message, term.position)

@@ -1,0 +1,182 @@
+"""What a rule is written with: the translation itself, and the constructors that know the options."""
+
+from collections.abc import Callable, Sequence
+
+from transforms.onepass.continuations import EMPTY, Binding, Continuation, Dynamic, Empty, Immediate
+from transforms.onepass.options import Options
+from transforms.onepass.table import Rules
+from twolevel import syntax as s
+from twolevel.binding import Names
+from twolevel.errors import Position
+from twolevel.staging import Stage, app
+from twolevel.term import Term, children, node
+from twolevel.traversal import Task, run
+
+
+@node()
+class Suspended(s.Var):
+    """A variable that holds a computation, where others hold values."""
+
+
+@node()
+class Evaluated(s.Var):
+    """A variable that holds a value, where others hold computations."""
+
+
+class Transformer(Stage):
+    def __init__(self, rules: Rules, names: Names, options: Options) -> None:
+        super().__init__(names)
+        self.rules = rules
+        self.options = options
+        self.by_name = options.strategy == "name"
+        self.keep_eta = options.keep_eta
+        self.curried = options.convention == "curried"
+        self.last = options.continuation == "last"
+        self.leftward = options.order == "right"
+        self.may_compose = False  # the source has shift or reset
+        self.composed = False  # the output is not proper CPS: it has them still, or a call that is not last
+        self._trivial: dict[int, tuple[bool, Term]] = {}
+
+    def transform(self, term: Term) -> Term:
+        if self.options.context == "dynamic":
+            return self.build(self.suspend, term)
+        return self.build(self.cps, term, EMPTY)
+
+    def apply_rule(self, term: Term, kappa: Continuation) -> Term:
+        """[[M]] κ"""
+        if self.fuel:
+            self.fuel -= 1
+            return self.rules[type(term), type(kappa)](self, term, kappa)
+        return self.later(self.apply_rule, term, kappa)
+
+    cps = apply_rule
+
+    def all(self, terms: Sequence[Term], then: Callable[[list[Term]], Term], immediate: bool = False) -> Term:
+        """[[M1]] (λm1. ... [[Mn]] (λmn. then [m1, ..., mn])), in the chosen order.
+
+        `immediate` says that `then` evaluates its arguments at once.
+        """
+        values = list(terms)
+        indices = range(len(terms))[:: -1 if self.leftward else 1]
+        serious = [index for index in indices if not self.is_trivial(terms[index])] if immediate else []
+
+        def evaluate(step: int) -> Term:
+            if step == len(indices):
+                return then(values)
+            index = indices[step]
+
+            def store(value: Term) -> Term:
+                values[index] = value
+                return evaluate(step + 1)
+
+            return self.cps(terms[index], Immediate(store) if serious[-1:] == [index] else store)
+
+        return evaluate(0)
+
+    def value(self, function: Term) -> Term:
+        """The translation of a function of the source."""
+        return self.apply_rule(function, EMPTY)
+
+    def suspend(self, term: Term) -> Term:
+        """λk. [[M]] k: the term as a computation that waits for its continuation."""
+        if self.holds_computation(term) and not self.keep_eta:
+            return s.Var(term.name, position=term.position)  # type: ignore[attr-defined]
+        k = self.fresh("k", term.position)
+        return self.close(k.name, self.cps(term, Dynamic(k)), term.position)
+
+    def holds_computation(self, term: Term) -> bool:
+        return type(term) is Suspended or (self.by_name and type(term) is s.Var)
+
+    def reify(self, kappa: Continuation, position: Position | None = None) -> Term:
+        """A continuation as a term: k, or λa. κ a."""
+        if type(kappa) is Dynamic and not self.keep_eta:
+            return kappa.variable
+        if type(kappa) is Binding:
+            return self.inspect(kappa.body, lambda body: self._receive(kappa.name, body, kappa.position))
+        return self.lam(kappa, "v", position)
+
+    def _receive(self, name: str, body: Term, position: Position | None) -> Term:
+        """λx. body, except that `let x = f y in x` must not leave the eta-redex λx. k x."""
+        if type(body) is s.App and type(body.function) is type(body.argument) is s.Var and not self.keep_eta:
+            if body.argument.name == name != body.function.name:
+                return body.function
+        return self.close(name, body, position)
+
+    def share(self, kappa: Continuation, use: Callable[[Continuation], Term], position: Position | None = None) -> Term:
+        """Give `use` a continuation that it may use many times, through a join point if one is needed."""
+        if type(kappa) in (Dynamic, Empty):
+            return use(kappa)
+        join = self.reify(kappa, position)
+        if type(join) is s.Var:
+            return use(Dynamic(join))
+        return self.let(join, lambda k: use(Dynamic(k)), "k", position)
+
+    def perform(self, computation: Term, kappa: Continuation) -> Term:
+        """Run a direct-style computation here, exactly once, and continue with its value."""
+        if type(kappa) in (Empty, Binding):
+            return self.apply(kappa, computation)
+        return self.let(computation, kappa, "v", computation.position)
+
+    def compose(self, computation: Term, kappa: Continuation) -> Term:
+        """As `perform`, for a computation that is itself in CPS. It stays nested where that is safe."""
+        self.composed |= kappa is not EMPTY
+        return self.apply(kappa, computation) if self.is_immediate(kappa) else self.perform(computation, kappa)
+
+    def is_immediate(self, kappa: Continuation) -> bool:
+        return self.may_compose and isinstance(kappa, Dynamic | Empty | Binding | Immediate)
+
+    def call(self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None) -> Term:
+        """Call a CPS function on translated arguments."""
+        k = self.reify(kappa, position)
+        if not self.curried:
+            return s.application(function, (*arguments, k) if self.last else (k, *arguments), position)
+        if not self.last:
+            return s.application(app(function, k, position), arguments, position)
+        if len(arguments) == 1:
+            return app(app(function, arguments[0], position), k, position)
+        return app(s.application(function, arguments, position), k, position)
+
+    def function(self, parameters: Sequence[str], body: Term, position: Position | None = None) -> Term:
+        """The CPS function for a source function's parameters and body."""
+        if not (self.curried and self.last):
+            return self.procedure(parameters, lambda k: self.cps(body, k), position)
+        if len(parameters) == 1:
+            return self.close(parameters[0], self.suspend(body), position)
+        return s.abstraction(parameters, self.suspend(body), position)
+
+    def procedure(self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None) -> Term:
+        """A CPS function whose body is built from its continuation."""
+        k = self.fresh("k", position)
+        inside = self.apply(body, Dynamic(k))
+        if not self.curried:
+            return s.abstraction((*parameters, k.name) if self.last else (k.name, *parameters), inside, position)
+        if self.last:
+            return s.abstraction(parameters, self.close(k.name, inside, position), position)
+        return self.close(k.name, s.abstraction(parameters, inside, position), position)
+
+    def strict_procedure(self, use: Callable[[Continuation], Continuation], position: Position | None) -> Term:
+        """The function that sends its argument's value to `use(k)`. By name it forces the argument first."""
+        a = self.fresh("v", position)
+        if self.by_name:
+            return self.procedure([a.name], lambda k: app(a, self.reify(use(k), position), position), position)
+        return self.procedure([a.name], lambda k: use(k)(a), position)
+
+    def argument(self, value: Term) -> Term:
+        """A value, as a function of this strategy expects to be given it."""
+        if not self.by_name:
+            return value
+        return self.lam(lambda k: app(k, value, value.position), "k", value.position)
+
+    def is_trivial(self, term: Term) -> bool:
+        """Whether the term translates to a value, with no code before it."""
+        return run(self._triviality(term))
+
+    def _triviality(self, term: Term) -> Task[bool]:
+        if not (isinstance(term, s.ShortCircuit) or (isinstance(term, s.Prim) and term.operator.pure)):
+            return isinstance(term, s.Var | s.Const | s.Function | s.Builtin) and not self.holds_computation(term)
+        if id(term) not in self._trivial:
+            trivial = True
+            for operand in children(term):
+                trivial = trivial and (yield self._triviality(operand))
+            self._trivial[id(term)] = trivial, term  # holding the term keeps its id its own
+        return self._trivial[id(term)][0]

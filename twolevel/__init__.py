@@ -1,0 +1,50 @@
+"""Terms, their notation and their meaning. The transformations are in the package `transforms`."""
+
+from twolevel.binding import alpha_equal, free_variables, substitute
+from twolevel.errors import (
+    EvaluationError,
+    LimitError,
+    OptionError,
+    ParseError,
+    Position,
+    TransformError,
+    TwoLevelError,
+    TypeCheckError,
+)
+from twolevel.notation import parse, show
+from twolevel.primitives import PRIMITIVES, Primitive
+from twolevel.semantics import evaluate, steps
+from twolevel.syntax import (
+    App,
+    Builtin,
+    CallCC,
+    Case,
+    Const,
+    Def,
+    Escape,
+    If,
+    Lam,
+    Let,
+    LetRec,
+    MultiApp,
+    MultiLam,
+    Prim,
+    Reset,
+    Shift,
+    ShortCircuit,
+    StrictLam,
+    Throw,
+    Var,
+    abstraction,
+    application,
+)
+from twolevel.term import Term, node, size, walk
+from twolevel.values import NIL, show_value
+
+__version__ = "0.1.0"
+__all__ = [
+    "NIL", "PRIMITIVES", "App", "Builtin", "CallCC", "Case", "Const", "Def", "Escape", "EvaluationError", "If", "Lam", "Let", "LetRec",
+    "LimitError", "MultiApp", "MultiLam", "OptionError", "ParseError", "Position", "Prim", "Primitive", "Reset", "Shift", "ShortCircuit", "StrictLam",
+    "Term", "Throw", "TransformError", "TwoLevelError", "TypeCheckError", "Var", "abstraction", "alpha_equal", "application", "evaluate",
+    "free_variables", "node", "parse", "show", "show_value", "size", "steps", "substitute", "walk",
+]

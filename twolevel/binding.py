@@ -1,0 +1,184 @@
+"""Names and scope: fresh names, free variables, alpha-equality and substitution, for every kind of node."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain, count, filterfalse
+from typing import Any
+
+from twolevel.errors import TwoLevelError
+from twolevel.syntax import App, Lam, Var
+from twolevel.term import Term, binders, members, outline, walk
+from twolevel.traversal import Scope, Task, run
+from twolevel.type_syntax import TypeVar
+
+
+class Names:
+    """Fresh names `k`, `k1`, `k2`, ... that avoid the taken ones. One supply serves one transformation."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = frozenset(taken)
+        self._series: dict[str, Iterator[str]] = {}
+
+    def series(self, hint: str) -> Iterator[str]:
+        stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
+        if stem not in self._series:
+            numbered = map(stem.__add__, map(str, count(1)))
+            self._series[stem] = filterfalse(self._taken.__contains__, chain([stem], numbered))
+        return self._series[stem]
+
+    def fresh(self, hint: str) -> str:
+        return next(self._series.get(hint) or self.series(hint))
+
+
+def survey(term: Term) -> tuple[set[str], dict[type, Term]]:
+    """Every name in a term, and the first node of each kind other than `Var`, `Lam` and `App`."""
+    names: set[str] = set()
+    kinds: dict[type, Term] = {}
+    stack: list[Any] = [term]
+    while stack:
+        top = stack.pop()
+        kind = type(top)
+        if kind is Var:
+            names.add(top.name)
+        elif kind is App:
+            stack += top.argument, top.function
+        elif kind is Lam:
+            names.add(top.parameter)
+            stack.append(top.body)
+        elif isinstance(top, Term) and hasattr(kind, "_shape"):
+            kinds.setdefault(kind, top)
+            names.update([top.name] if isinstance(top, Var) else binders(top))
+            stack += top._shape.children(top)[::-1]
+        else:
+            hint = "read text with parse(), and declare a new kind of term with @node()"
+            raise TwoLevelError(f"expected a term, but found a {kind.__name__}; {hint}")
+    return names, kinds
+
+
+def names_for(*terms: Term) -> Names:
+    return Names(name for term in terms for name in survey(term)[0])
+
+
+def resolved(term: Term) -> Iterator[tuple[Term, int | None]]:
+    """Every subterm, parents first. A bound variable comes with the serial number of its binder."""
+    scope: Scope[int] = Scope()
+    serial = count()
+    stack: list[Any] = [term]  # subterms, and marks at which names enter and leave the scope
+    while stack:
+        top = stack.pop()
+        if type(top) is tuple:
+            entering, names = top
+            for name in names:
+                scope.push(name, next(serial)) if entering else scope.pop(name)
+        elif isinstance(top, Var):
+            yield top, scope.get(top.name)
+        else:
+            yield top, None
+            shape = top._shape
+            if not shape.binders:
+                stack += shape.children(top)[::-1]
+                continue
+            for field, reaching in reversed(shape.scopes.items()):
+                names = [name for binder in reaching for name in members(top, binder)]
+                inside = members(top, field)[::-1]
+                stack += ((False, names), *inside, (True, names)) if names else inside
+
+
+def free_occurrences(term: Term) -> dict[str, Var]:
+    """The first occurrence of each free variable, type variables included."""
+    found: dict[str, Var] = {}
+    for subterm, binder in resolved(term):
+        if binder is None and isinstance(subterm, Var):
+            found.setdefault(subterm.name, subterm)
+    return found
+
+
+def free_variables(term: Term) -> frozenset[str]:
+    return frozenset(name for name, use in free_occurrences(term).items() if type(use) is not TypeVar)
+
+
+def alpha_equal(left: Term, right: Term) -> bool:
+    """Whether two terms differ only in the names of bound variables."""
+    for (a, a_binder), (b, b_binder) in zip(resolved(left), resolved(right), strict=False):
+        kind = type(a)
+        if kind is not type(b) or a_binder != b_binder:
+            return False
+        if a_binder is None and kind is not App and kind is not Lam and outline(a) != outline(b):
+            return False
+    return True
+
+
+def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
+    """Replace free variables, all at once, renaming any binder that could capture."""
+    exposed = {name for value in replacements.values() for name in free_occurrences(value)}
+    names = names_for(term, *replacements.values()) if exposed else Names()
+    scope: Scope[Term | str] = Scope(replacements.items())
+
+    def bind(name: str) -> tuple[str, Term | str]:
+        new = names.fresh(name) if name in exposed else name
+        return new, new
+
+    def visit(term: Term, field: str = "") -> Task[Term] | Term:
+        if not isinstance(term, Var):
+            return scope.descend(term, bind, visit)
+        meaning = scope.get(term.name)
+        return meaning if isinstance(meaning, Term) else renamed(term, meaning)
+
+    return run(visit(term))
+
+
+def renamed(variable: Var, name: str | None) -> Var:
+    return variable if name in (None, variable.name) else type(variable)(str(name), position=variable.position)
+
+
+def _rename(term: Term, choose: Callable[[str], str], see: Callable[[str], object]) -> Term:
+    scope: Scope[str] = Scope()
+
+    def bind(name: str) -> tuple[str, str]:
+        new = choose(name)
+        return new, new
+
+    def visit(term: Term, field: str = "") -> Task[Term] | Term:
+        if not isinstance(term, Var):
+            return scope.descend(term, bind, visit)
+        see(term.name)
+        return renamed(term, scope.get(term.name))
+
+    return run(visit(term))
+
+
+class Apart:
+    """Gives every binder a name of its own, for a pass that moves code; and afterwards the old names back."""
+
+    def __init__(self, term: Term) -> None:
+        self.names = names_for(term)
+        self.originals: dict[str, str] = {}
+        self._seen = set(free_occurrences(term))
+        self.term = _rename(term, self._own_name, id)
+
+    def _own_name(self, name: str) -> str:
+        if name not in self._seen:
+            self._seen.add(name)
+            return name
+        new = self.names.fresh(name)
+        self.originals[new] = name
+        return new
+
+    def restore(self, result: Term) -> Term:
+        """A binder gets its old name when no other variable of that name is still to come in its scope."""
+        if not self.originals:
+            return result
+        to_come = Counter(each.name for each in walk(result) if isinstance(each, Var))
+        holders = {name: name for name in free_occurrences(result)}  # the variable that last took each name
+
+        def choose(name: str) -> str:
+            wanted = self.originals.get(name, name)
+            if to_come[holders.get(wanted, "")]:
+                return name if name != wanted else self.names.fresh(name)
+            holders[wanted] = name
+            return wanted
+
+        def see(name: str) -> None:
+            to_come[name] -= 1
+
+        return _rename(result, choose, see)

@@ -1,0 +1,60 @@
+"""Errors are data: a message and a position. The command line renders them, in one place."""
+
+from typing import NamedTuple, get_args
+
+
+class Position(NamedTuple):
+    """A place in a source text. Lines and columns count from 1."""
+
+    line: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"{self.line}:{self.column}"
+
+
+class TwoLevelError(Exception):
+    """The base of every error that the library raises."""
+
+    def __init__(self, message: str, position: Position | None = None) -> None:
+        super().__init__(message, position)
+        self.message = message
+        self.position = position
+
+    def __str__(self) -> str:
+        return f"{self.position}: {self.message}" if self.position else self.message
+
+
+class ParseError(TwoLevelError):
+    """The text is not a program."""
+
+
+class TransformError(TwoLevelError):
+    """The term is outside the language that a transformation takes."""
+
+
+class TypeCheckError(TwoLevelError):
+    """The term has no type."""
+
+
+class EvaluationError(TwoLevelError):
+    """The program went wrong while it ran."""
+
+
+class LimitError(TwoLevelError):
+    """A stated limit was reached."""
+
+
+class OptionError(TwoLevelError, ValueError):
+    """An option has a value that it cannot take."""
+
+
+def check_choice(option: str, value: object, literal: object) -> None:
+    """Refuse a value that is not one of a `Literal` type's."""
+    choices = get_args(literal)
+    if value not in choices:
+        raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,100 @@
+"""Lay text out to a width, in linear time. Both printers use it.
+
+A printer expands each node into pieces. A group goes on one line if it fits; otherwise its breaks
+become new lines. Indentation stops growing at half the width, so the text is linear in the term.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+
+class Piece(Enum):
+    OPEN = "start a group"
+    CLOSE = "end it"
+    LINE = "a space, or a new line under the line on which the group starts"
+    INDENT = "a space, or a new line two columns further in"
+    FILL = "as INDENT, but a space whenever the group that follows fits"
+
+
+OPEN, CLOSE, LINE, INDENT, FILL = Piece
+
+
+class Mark(NamedTuple):
+    """Markup. It takes no room, and is not escaped."""
+
+    text: str
+
+
+_TRAILING = 12  # how much of the text after a group counts against it
+
+
+def flatten(root: Any, expand: Callable[[Any], Sequence[Any]], limit: int | None = None) -> list[Any]:
+    """Expand items until only pieces are left. Past `limit` pieces, an ellipsis stands for the rest."""
+    pieces: list[Any] = []
+    stack = [root]
+    while stack:
+        item = stack.pop()
+        kind = type(item)
+        if kind is str or kind is Piece or kind is Mark:
+            pieces.append(item)
+        elif limit is not None and len(pieces) > limit:
+            return [*pieces, "...", *[rest for rest in stack if rest is CLOSE]]
+        else:
+            stack += reversed(expand(item))
+    return pieces
+
+
+def joined(items: Iterable[Any], *separator: Any) -> list[Any]:
+    return [piece for item in items for piece in (*separator, item)][len(separator) :]
+
+
+def _widths(pieces: Sequence[Any]) -> list[int]:
+    """For each group, in order, its width on one line with the text that must follow it."""
+    widths: list[int] = []
+    opened: list[int] = []
+    closed: list[tuple[int, int]] = []
+    total = 0
+    for piece in (*pieces, LINE):
+        if type(piece) is str:
+            total += len(piece)
+        elif piece is OPEN:
+            opened.append(len(widths))
+            widths.append(-total)
+        elif piece is CLOSE:
+            closed.append((opened.pop(), total))
+        elif type(piece) is Piece:
+            while closed:
+                group, end = closed.pop()
+                widths[group] += min(total, end + _TRAILING)
+            total += 1
+    return widths
+
+
+def render(pieces: Sequence[Any], width: int, escape: Callable[[str], str] | None = None) -> str:
+    widths = _widths(pieces)
+    text: list[str] = []
+    margins = [0]  # of the open groups; -1 for one that fits
+    column = indentation = groups = 0
+    for index, piece in enumerate(pieces):
+        margin = margins[-1]
+        if type(piece) is str:
+            if piece == ")" and column >= width:  # a long chain ends in a long run of these
+                text.append("\n" + " " * indentation)
+                column = indentation
+            text.append(escape(piece) if escape else piece)
+            column += len(piece)
+        elif piece is OPEN:
+            margins.append(-1 if margin < 0 or column + widths[groups] <= width else indentation)
+            groups += 1
+        elif piece is CLOSE:
+            margins.pop()
+        elif type(piece) is Mark:
+            text.append(piece.text)
+        elif margin < 0 or (piece is FILL and pieces[index + 1] is OPEN and column + widths[groups] < width):
+            text.append(" ")
+            column += 1
+        else:
+            column = indentation = min(margin if piece is LINE else margin + 2, width // 2)
+            text.append("\n" + " " * indentation)
+    return "".join(text)

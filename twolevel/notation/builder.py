@@ -1,0 +1,288 @@
+"""One method for each rule of the grammar. The parser calls them as it reduces, so nothing recurses."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from lark import Token
+
+from twolevel import syntax as s
+from twolevel import type_syntax as ts
+from twolevel.errors import LimitError, ParseError, Position
+from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, stray_character
+from twolevel.primitives import PRIMITIVES
+from twolevel.term import Term, node
+from twolevel.values import NIL
+
+MAX_DIGITS = 100_000
+MAX_LEVEL = 1_000_000
+QUOTED = "`"  # marks a backquoted name, so that it is not taken for a primitive's
+
+_UNESCAPED = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"', "`": "`"}
+_ESCAPE = re.compile(r"\\(?:u\{([0-9a-fA-F]{1,6})\}|(.))")
+
+
+@node()
+class Parenthesized(s.Var):
+    """`(fst)`: the function value, even when an argument follows."""
+
+
+class _Group(NamedTuple):
+    """Parentheses: the arguments of a call, or else a tuple."""
+
+    items: list[Term]
+    position: Position
+
+
+class _TypeArgument(NamedTuple):
+    type: Term
+
+
+_Parameter = Callable[[Term, Position], Term]
+
+
+def at(token: Token, offset: int = 0) -> Position:
+    return Position(token.line or 1, (token.column or 1) + offset)
+
+
+def _unescape(token: Token) -> str:
+    def character(match: re.Match[str]) -> str:
+        code = int(match[1], 16) if match[1] else None
+        if code is not None and code <= 0x10FFFF and not 0xD800 <= code <= 0xDFFF:
+            return chr(code)
+        if match[2] in _UNESCAPED:
+            return _UNESCAPED[match[2]]
+        message = rf"unknown escape {match[0]}; expected \n, \t, \r, \\, \" or a code such as \u{{e9}}"
+        raise ParseError(message, at(token, match.start() + 1))
+
+    return _ESCAPE.sub(character, token[1:-1])
+
+
+def _name(token: Token) -> str:
+    text: str = token.value
+    if text[0] == "`":
+        return QUOTED + _unescape(token)
+    if not text.isascii() and (index := stray_character(text)) is not None:
+        raise ParseError(f"unexpected character {text[index]!r} in a name", at(token, index))
+    return text
+
+
+def _type_name(token: Token) -> str:
+    return ts.TYPE_PREFIX + _name(token).removeprefix(QUOTED)
+
+
+def _integer(token: Token) -> int:
+    if not (token.isascii() and token.isdigit()):
+        raise ParseError("expected an integer, written in digits alone", at(token))
+    if len(token) > MAX_DIGITS:
+        raise LimitError(f"the integer is too long: the limit is {MAX_DIGITS:,} digits", at(token))
+    return int(token if len(token) < 600 else Decimal(token))  # int refuses long strings
+
+
+def _level(token: Token) -> int:
+    level = int(token[5:20] or 1)
+    if not 1 <= level <= MAX_LEVEL or len(token) > 20:
+        raise ParseError(f"expected a level from 1 to {MAX_LEVEL:,}", at(token))
+    return level
+
+
+def _term(atom: Term | _Group) -> Term:
+    if not isinstance(atom, _Group):
+        return atom
+    match atom.items:
+        case [s.Var(name) as only] if name in s.BUILTINS:
+            return Parenthesized(name, position=only.position)
+    return s.tuple_of(atom.items, atom.position)
+
+
+def _distinct(tokens: list[Token]) -> list[str]:
+    names: dict[str, None] = {}
+    for token in tokens:
+        if (name := _name(token)) in names:
+            raise ParseError(f"{token} is bound twice here; expected another name", at(token))
+        names[name] = None
+    return list(names)
+
+
+def _abstract(parameters: list[_Parameter], body: Term, position: Position) -> Term:
+    for parameter in reversed(parameters):
+        body = parameter(body, position)
+    return body
+
+
+class Builder:
+    def term(self, items: list[Any]) -> Term:
+        operands: list[Term] = [items[0]]
+        operators: list[Token] = []
+
+        def reduce_while_tighter(level: int) -> None:
+            while operators and PRECEDENCE[operators[-1]] >= level:
+                operator, right, left = operators.pop(), operands.pop(), operands.pop()
+                if operator in PRIMITIVES:
+                    operands.append(s.Prim(PRIMITIVES[operator], (left, right), position=at(operator)))
+                else:
+                    operands.append(s.ShortCircuit(operator.value, left, right, position=at(operator)))
+
+        for operator, operand in zip(items[1::2], items[2::2], strict=True):
+            reduce_while_tighter(PRECEDENCE[operator] + (operator in RIGHT_ASSOCIATIVE))
+            operators.append(operator)
+            operands.append(operand)
+        reduce_while_tighter(0)
+        return operands[0]
+
+    def operand(self, items: list[Any]) -> Term:
+        result, position = _term(items[0]), items[0].position
+        for item in items[1:]:
+            if type(item) is _Group:
+                result = s.application(result, item.items, position)
+            elif type(item) is _TypeArgument:
+                result = ts.TypeApp(result, item.type, position=position)
+            else:
+                result = s.App(result, item, position=position)
+        return result
+
+    def variable(self, items: list[Token]) -> Term:
+        return s.Var(_name(items[0]), position=at(items[0]))
+
+    def constant(self, items: list[Token]) -> Term:
+        (token,) = items
+        if token.type in ("INTEGER", "STRING"):
+            return s.Const(_integer(token) if token.type == "INTEGER" else _unescape(token), position=at(token))
+        return s.Const(NIL if token == "nil" else token == "true", position=at(token))
+
+    def negative(self, items: list[Token]) -> Term:
+        return s.Const(-_integer(items[1]), position=at(items[0]))
+
+    def group(self, items: list[Any]) -> _Group:
+        return _Group(items[1:], at(items[0]))
+
+    def unit(self, items: list[Any]) -> Term:
+        return s.Unit(items[1], position=at(items[0]))
+
+    def total(self, items: list[Any]) -> Term:
+        return s.Total(items[1], position=at(items[0]))
+
+    def bind(self, items: list[Any]) -> Term:
+        keyword, name, _, value, body = items
+        return s.Bind(_name(name), value, body, position=at(keyword))
+
+    def angles(self, items: list[Any]) -> Term:
+        return s.Reset(items[1], position=at(items[0]))
+
+    def reset(self, items: list[Any]) -> Term:
+        return s.Reset(_term(items[1]), _level(items[0]), position=at(items[0]))
+
+    def capture(self, items: list[Any]) -> Term:
+        keyword, name, body = items
+        if keyword == "escape":
+            return s.Escape(_name(name), body, position=at(keyword))
+        return s.Shift(_name(name), body, _level(keyword), position=at(keyword))
+
+    def function(self, items: list[Any]) -> Term:
+        return _abstract(items[1:-1], items[-1], at(items[0]))
+
+    def plain(self, items: list[Token]) -> _Parameter:
+        name = _name(items[0])
+        return lambda body, position: s.Lam(name, body, position=position)
+
+    def strict(self, items: list[Token]) -> _Parameter:
+        name = _name(items[0])
+        return lambda body, position: s.StrictLam(name, body, position=position)
+
+    def several(self, items: list[Token]) -> _Parameter:
+        names = _distinct(items[1:])
+        return lambda body, position: s.abstraction(names, body, position)
+
+    def typed(self, items: list[Any]) -> _Parameter:
+        name, annotation = _name(items[-2]), items[-1]
+        return lambda body, position: ts.TypedLam(name, body, annotation, position=position)
+
+    def conditional(self, items: list[Any]) -> Term:
+        return s.If(*items[1:], position=at(items[0]))
+
+    def branch(self, items: list[Any]) -> list[Any]:
+        if items[0] not in ("inl", "inr"):
+            raise ParseError(f"expected 'inl' or 'inr', but found '{items[0]}'", at(items[0]))
+        return items
+
+    def case(self, items: list[Any]) -> Term:
+        keyword, scrutinee, left, right = items
+        if left[0] == right[0]:
+            raise ParseError("expected one branch for 'inl' and one for 'inr'", at(right[0]))
+        if left[0] == "inr":
+            left, right = right, left
+        return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=at(keyword))
+
+    def binding(self, items: list[Any]) -> tuple[Token, Term]:
+        return items[0], _abstract(items[1:-2], items[-1], at(items[0]))
+
+    def let(self, items: list[Any]) -> Term:
+        keyword, *bindings, body = items
+        form = s.Let if keyword == "let" else s.Def
+        result: Term = body
+        for name, value in reversed(bindings):
+            result = form(_name(name), value, result, position=at(keyword))
+        return result
+
+    def let_rec(self, items: list[Any]) -> Term:
+        keyword, *bindings, body = items
+        for name, value in bindings:
+            if not isinstance(value, s.Function):
+                raise ParseError(f"let rec binds functions only; expected a function for {name}", value.position)
+        names = _distinct([name for name, _ in bindings])
+        return s.LetRec(tuple(names), tuple(value for _, value in bindings), body, position=at(keyword))
+
+    def type_argument(self, items: list[Any]) -> _TypeArgument:
+        return _TypeArgument(items[1])
+
+    def type_let(self, items: list[Any]) -> Term:
+        keyword, name, _, value, body = items
+        return ts.TypeLet(_type_name(name), value, body, position=at(keyword))
+
+    def type_binder(self, items: list[Any]) -> tuple[str, Term]:
+        return _type_name(items[0]), items[2] if len(items) > 1 else ts.STAR
+
+    def type_binding(self, items: list[Any]) -> Term:
+        keyword, *binders, body = items
+        forms: dict[str, Any] = {"BIG_LAMBDA": ts.TypeLam, "FORALL": ts.Forall, "FORALL_SIGN": ts.Forall}
+        result: Term = body
+        for name, kind in reversed(binders):
+            result = forms.get(keyword.type, ts.Operator)(name, kind, result, position=at(keyword))
+        return result
+
+    type_function = type_binding
+
+    def type_variable(self, items: list[Token]) -> Term:
+        return ts.TypeVar(_type_name(items[0]), position=at(items[0]))
+
+    def arrow(self, items: list[Term]) -> Term:
+        return ts.Arrow(*items, position=items[0].position)
+
+    def operator_app(self, items: list[Term]) -> Term:
+        return ts.OperatorApp(*items, position=items[0].position)
+
+    def parenthesized(self, items: list[Term]) -> Term:
+        return items[1]
+
+    def star(self, items: list[Token]) -> Term:
+        if items[0] not in ("*", "Ω", "\N{OHM SIGN}"):
+            raise ParseError(f"expected a kind such as * or * => *, but found '{items[0]}'", at(items[0]))
+        return ts.STAR
+
+    def kind_arrow(self, items: list[Term]) -> Term:
+        return ts.KindArrow(*items)
+
+    def ml_arguments(self, items: list[Any]) -> tuple[Term, ...]:
+        return tuple(items[1:])
+
+    def ml_arrow(self, items: list[Any]) -> Term:
+        domain, result = items
+        return ts.MLType("->", (*domain, result) if type(domain) is tuple else (domain, result))
+
+    def ml_pair(self, items: list[Any]) -> Term:
+        return ts.MLType("*", (items[0], items[2]))
+
+    def ml_constructor(self, items: list[Any]) -> Term:
+        arguments = items[0] if type(items[0]) is tuple else tuple(items[:-1])
+        return ts.MLType(items[-1].value, arguments, position=at(items[-1]))

@@ -1,0 +1,355 @@
+"""Terms to text. A chain of continuations is laid out like a chain of lets: a call to a line."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from twolevel import syntax as s
+from twolevel import type_syntax as ts
+from twolevel.binding import free_variables
+from twolevel.errors import OptionError
+from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, joined, render
+from twolevel.notation.lexicon import (
+    APPLICATION,
+    ATOM,
+    COMPARISON,
+    LOOSEST,
+    PRECEDENCE,
+    RIGHT_ASSOCIATIVE,
+    is_plain,
+)
+from twolevel.primitives import PAIR, PRIMITIVES
+from twolevel.term import Term, members, walk
+from twolevel.values import show_atom
+
+WIDTH = 100
+_LINK = -1  # as loose as LOOSEST, and continues the enclosing chain in its group
+_CONTROL = {s.CallCC: "callcc", s.Throw: "throw", ts.TypedCallCC: "callcc", ts.Abort: "abort"}
+_UNICODE = {"\\": "λ", "/\\": "Λ", "forall ": "∀", "->": "→", "=>": "⇒", "<=": "⇐"}
+
+Pieces = list[Any]  # text, layout, and (term, precedence) pairs that are still to be expanded
+Layout = tuple[int, Pieces]  # how tightly a form binds, and its pieces
+
+
+def show(term: Term, *, width: int = WIDTH, unicode: bool = False) -> str:
+    """The term in the notation. It reads back as the same term."""
+    if width < 1:
+        raise OptionError(f"width must be at least 1, not {width}")
+    return render(Printer(term, unicode).pieces(), width)
+
+
+def excerpt(term: Term, *, unicode: bool = False, length: int = 2000) -> str:
+    """As `show`, but cut short, and quick on a huge term."""
+    text = render(Printer(term, unicode).pieces(limit=2 * length), WIDTH)
+    return text if len(text) <= length else text[:length] + "..."
+
+
+class Printer:
+    """`decorate` may give a subterm a pair of marks to stand between."""
+
+    def __init__(
+        self, root: Term, unicode: bool, decorate: Callable[[Term], tuple[Mark, Mark] | None] | None = None
+    ) -> None:
+        self.root = root
+        self.unicode = unicode
+        self.decorate = decorate
+        self.spellings: dict[str, str] = {}
+
+    def pieces(self, limit: int | None = None) -> Pieces:
+        return flatten((self.root, LOOSEST), self.expand, limit)
+
+    def expand(self, item: tuple[Term, int]) -> Pieces:
+        term, needed = item
+        if type(term) is s.Var and not self.decorate:
+            return [self.spellings.get(term.name) or self.name(term.name)]
+        binds, pieces = _FORMS.get(type(term), Printer.foreign)(self, term)
+        if needed == _LINK and pieces[0] is OPEN and (binds == _LINK or _hanging(term) is not None):
+            pieces = pieces[1:-1]
+        pieces = self.marked(term, pieces)
+        return ["(", *pieces, ")"] if max(binds, LOOSEST) < needed else pieces
+
+    def marked(self, term: Term, pieces: Pieces) -> Pieces:
+        marks = self.decorate and self.decorate(term)
+        return [marks[0], *pieces, marks[1]] if marks else pieces
+
+    def sign(self, text: str) -> str:
+        return _UNICODE[text] if self.unicode else text
+
+    @cached_property
+    def contested(self) -> frozenset[str]:
+        """The primitives' names that, without backquotes, would not read back as variables."""
+        free = free_variables(self.root)
+        used = set(free & s.BUILTINS)
+        for term in walk(self.root):
+            if isinstance(term, s.Prim | s.Builtin):
+                used.add(term.operator.name if isinstance(term, s.Prim) else term.name)
+            elif type(term) in _CONTROL:
+                used.add(_CONTROL[type(term)])
+            elif isinstance(term, ts.TypeApp) and "abort" in free:
+                used.add("abort")
+        return frozenset(used)
+
+    def name(self, name: str) -> str:
+        if name not in self.spellings:
+            plain = is_plain(name) and not ((name in s.BUILTINS or name == "abort") and name in self.contested)
+            self.spellings[name] = name if plain else _backquoted(name)
+        return self.spellings[name]
+
+    def variable(self, term: s.Var) -> Layout:
+        return ATOM, [self.name(term.name)]
+
+    def constant(self, term: s.Const) -> Layout:
+        text = show_atom(term.value)
+        return LOOSEST if text.startswith("-") else ATOM, [text]
+
+    def builtin(self, term: s.Builtin) -> Layout:
+        return ATOM, [term.name]
+
+    def header(self, term: Term) -> Pieces:
+        """A function up to its dot."""
+        start = self.sign("\\")
+        if isinstance(term, ts.TypeLam):
+            return self.type_binder("/\\", term)
+        if isinstance(term, ts.TypedLam):
+            return [f"{start}{self.name(term.parameter)}:", (term.annotation, LOOSEST + 1), "."]
+        if isinstance(term, s.Lam):
+            return [f"{start}{'!' if isinstance(term, s.StrictLam) else ''}{self.name(term.parameter)}."]
+        return [start, *_listed([self.name(name) for name in members(term, "parameters")]), "."]
+
+    def function(self, term: s.Function | ts.TypeLam) -> Layout:
+        pieces = [OPEN, *self.header(term)]
+        ends: Pieces = []
+        while isinstance(term.body, s.Function | ts.TypeLam):
+            term = term.body
+            marks = self.marked(term, [])
+            pieces += FILL, OPEN, *marks[:1], *self.header(term), CLOSE
+            ends += marks[1:]
+        return LOOSEST, [*pieces, INDENT, (term.body, LOOSEST), *reversed(ends), CLOSE]
+
+    def call(self, term: s.Call | ts.TypeApp) -> Layout:
+        hanging = _hanging(term)
+        spine: list[s.Call | ts.TypeApp] = [term]
+        while isinstance(spine[-1].function, s.Call | ts.TypeApp):
+            spine.append(spine[-1].function)
+        head = spine[-1].function
+        pieces: Pieces = [(head, ATOM + isinstance(head, s.Builtin))]
+        starts: Pieces = []
+        for link in reversed(spine):
+            if isinstance(link, ts.TypeApp):
+                pieces += FILL, OPEN, "[", (link.argument, LOOSEST), "]", CLOSE
+            elif hanging is not None and link is hanging[0]:
+                pieces = [OPEN, *pieces, *self.hang(hanging[0], hanging[1])]
+            else:
+                pieces += FILL, OPEN, *self.arguments(link.arguments), CLOSE
+            if self.decorate and link is not term:
+                marks = self.marked(link, [])
+                starts += marks[:1]
+                pieces += marks[1:]
+        return APPLICATION, [OPEN, *reversed(starts), *pieces, CLOSE]
+
+    def hang(self, call: s.Call, index: int) -> Pieces:
+        """The arguments of a call whose continuation's body goes on the next line, not indented."""
+        continuation = call.arguments[index]
+        assert isinstance(continuation, s.Lam)
+        before = [p for each in call.arguments[:index] for p in (OPEN, (each, LOOSEST), ",", CLOSE, FILL)]
+        after = [p for each in call.arguments[index + 1 :] for p in (",", FILL, OPEN, (each, LOOSEST), CLOSE)]
+        opening = [FILL, OPEN, "(", *before]
+        inside = [*self.header(continuation), CLOSE, CLOSE, LINE, (continuation.body, _LINK)]
+        return [*opening, *self.marked(continuation, inside), *after, ")"]
+
+    def arguments(self, arguments: Sequence[Term]) -> Pieces:
+        if len(arguments) != 1:
+            return _listed([(argument, LOOSEST) for argument in arguments])
+        (only,) = arguments
+        looks_like_a_list = _is_pair(only) or (isinstance(only, s.Const) and type(only.value) is tuple)
+        return [(only, ATOM + looks_like_a_list)]
+
+    def primitive(self, term: s.Prim) -> Layout:
+        name, operands = term.operator.name, term.operands
+        if term.operator is PAIR:
+            items, rest = [operands[0]], operands[1]
+            while isinstance(rest, s.Prim) and rest.operator is PAIR and not self.decorate:
+                items.append(rest.operands[0])
+                rest = rest.operands[1]
+            return ATOM, _listed([(item, LOOSEST) for item in (*items, rest)])
+        if PRIMITIVES.get(name) is term.operator and name in PRECEDENCE:
+            return self.infix(name, *operands)
+        inside = [(operands[0], ATOM)] if len(operands) == 1 else self.arguments(operands)
+        return APPLICATION, [name, " ", *inside]
+
+    def short_circuit(self, term: s.ShortCircuit) -> Layout:
+        return self.infix(term.operator, term.left, term.right)
+
+    def infix(self, operator: str, left: Term, right: Term) -> Layout:
+        level = PRECEDENCE[operator]
+        to_the_right = operator in RIGHT_ASSOCIATIVE
+        first = (left, level + (to_the_right or level == COMPARISON))
+        if to_the_right:
+            return level, [OPEN, OPEN, first, f" {operator}", CLOSE, LINE, (right, level), CLOSE]
+        return level, [OPEN, first, FILL, OPEN, f"{operator} ", (right, level + 1), CLOSE, CLOSE]
+
+    def conditional(self, term: s.If) -> Layout:
+        test = [OPEN, "if ", (term.test, LOOSEST), " then", INDENT, (term.consequent, LOOSEST), CLOSE]
+        if isinstance(term.alternative, s.If):
+            return _LINK, [OPEN, *test, LINE, "else ", (term.alternative, _LINK), CLOSE]
+        return _LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, (term.alternative, LOOSEST), CLOSE, CLOSE]
+
+    def case(self, term: s.Case) -> Layout:
+        def branch(start: str, name: str, body: Term) -> Pieces:
+            return [OPEN, f"{start} {self.name(name)} {self.sign('->')}", INDENT, (body, LOOSEST), CLOSE]
+
+        left, right = branch("inl", term.left_name, term.left), branch("| inr", term.right_name, term.right)
+        return LOOSEST, [OPEN, "case ", (term.scrutinee, LOOSEST), " of", INDENT, *left, LINE, *right, CLOSE]
+
+    def definition(self, start: str, value: Term, end: str) -> Pieces:
+        gap = " " if isinstance(value, s.Function | ts.TypeLam) else INDENT
+        return [OPEN, start, gap, (value, LOOSEST), end, CLOSE, LINE]
+
+    def let(self, term: s.Let | s.Def | s.Bind | ts.TypeLet) -> Layout:
+        if isinstance(term, ts.TypeLet):
+            start = f"type {_type_name(term.name)} ="
+        else:
+            sign = self.sign("<=") if isinstance(term, s.Bind) else "="
+            start = f"{'def' if isinstance(term, s.Def) else 'let'} {self.name(term.name)} {sign}"
+        return _LINK, [OPEN, *self.definition(start, term.value, " in"), (term.body, _LINK), CLOSE]
+
+    def let_rec(self, term: s.LetRec) -> Layout:
+        pieces: Pieces = [OPEN]
+        for index, (name, function) in enumerate(zip(term.names, term.functions, strict=True), start=1):
+            start = f"{'let rec' if index == 1 else 'and'} {self.name(name)} ="
+            pieces += self.definition(start, function, " in" if index == len(term.names) else "")
+        return _LINK, [*pieces, (term.body, _LINK), CLOSE]
+
+    def capture(self, term: s.Escape | s.Shift) -> Layout:
+        keyword = "escape" if isinstance(term, s.Escape) else _leveled("shift", term.level)
+        return LOOSEST, [OPEN, f"{keyword} {self.name(term.name)} in", INDENT, (term.body, LOOSEST), CLOSE]
+
+    def reset(self, term: s.Reset) -> Layout:
+        if self.unicode and term.level == 1:
+            return ATOM, ["⟨", (term.body, LOOSEST), "⟩"]
+        return APPLICATION, [_leveled("reset", term.level), " (", (term.body, LOOSEST), ")"]
+
+    def control(self, term: s.CallCC | s.Throw) -> Layout:
+        operand = term.function if isinstance(term, s.CallCC) else term.continuation
+        return APPLICATION, [_CONTROL[type(term)], " ", (operand, ATOM)]
+
+    def typed_control(self, term: ts.TypedCallCC | ts.Abort) -> Layout:
+        start = [_CONTROL[type(term)], " [", (term.annotation, LOOSEST), "] "]
+        return APPLICATION, [*start, *self.arguments([term.body])]
+
+    def unit(self, term: s.Unit) -> Layout:
+        return APPLICATION, ["[", (term.value, LOOSEST), "]"]  # as an argument it would be a type
+
+    def total(self, term: s.Total) -> Layout:
+        return ATOM, ["{", (term.body, LOOSEST), "}"]
+
+    def type_variable(self, term: ts.TypeVar) -> Layout:
+        return ATOM, [_type_name(term.name)]
+
+    def type_binder(self, sign: str, term: ts.TypeLam | ts.Forall | ts.Operator) -> Pieces:
+        kind = [] if isinstance(term.kind, ts.Star) else ["::", (term.kind, LOOSEST)]
+        return [self.sign(sign) + _type_name(term.name), *kind, "."]
+
+    def type_binding(self, term: ts.Forall | ts.Operator) -> Layout:
+        header = self.type_binder("forall " if isinstance(term, ts.Forall) else "\\", term)
+        return LOOSEST, [OPEN, *header, FILL, OPEN, (term.body, LOOSEST), CLOSE, CLOSE]
+
+    def arrow(self, term: ts.Arrow | ts.KindArrow) -> Layout:
+        return self.pointing([(term.domain, 2)], "->" if isinstance(term, ts.Arrow) else "=>", term.codomain)
+
+    def pointing(self, domain: Pieces, sign: str, codomain: Term) -> Layout:
+        return 1, [OPEN, *domain, f" {self.sign(sign)}", LINE, (codomain, LOOSEST), CLOSE]
+
+    def operator_app(self, term: ts.OperatorApp) -> Layout:
+        return APPLICATION, [OPEN, (term.function, APPLICATION), FILL, OPEN, (term.argument, ATOM), CLOSE, CLOSE]
+
+    def star(self, term: ts.Star) -> Layout:
+        return ATOM, ["*"]
+
+    def ml_type(self, term: ts.MLType) -> Layout:
+        def operands(types: Sequence[Term], needed: int) -> Pieces:
+            return [(types[0], needed)] if len(types) == 1 else _listed([(t, LOOSEST) for t in types])
+
+        if term.name == "->":
+            return self.pointing(operands(term.arguments[:-1], 2), "->", term.arguments[-1])
+        if term.name == "*":
+            return 2, [OPEN, (term.arguments[0], 3), " *", LINE, (term.arguments[1], 3), CLOSE]
+        return ATOM, [*operands(term.arguments, ATOM), " ", term.name] if term.arguments else [term.name]
+
+    def foreign(self, term: Term) -> Layout:
+        """Another compiler's node: its name, then its data, then each child after the names bound over it."""
+        shape = term._shape
+        items: list[Any] = [repr(getattr(term, name)) for name in shape.data]
+        for field, reaching in shape.scopes.items():
+            bound = " ".join(self.name(name) for binder in reaching for name in members(term, binder))
+            inside = [(child, LOOSEST) for child in members(term, field)]
+            pieces = _listed(inside) if type(getattr(term, field)) is tuple else inside
+            items.append([f"{bound}. ", *pieces] if bound else pieces)
+        return ATOM, [type(term).__name__, *_listed(items)]
+
+
+def _listed(items: Sequence[Any]) -> Pieces:
+    grouped = [[OPEN, *(item if type(item) is list else [item]), CLOSE] for item in items]
+    return [OPEN, "(", *[piece for part in joined(grouped, [",", FILL]) for piece in part], ")", CLOSE]
+
+
+def _hanging(term: Term) -> tuple[s.Call, int] | None:
+    """The call and the place of a lambda that looks like a continuation: last, or else first."""
+    if not isinstance(term, s.Call):
+        return None
+    places = [(term, len(term.arguments) - 1), (term, 0)] if term.arguments else []
+    if isinstance(term.function, s.App):
+        places.append((term.function, 0))
+    for call, index in places:
+        argument = call.arguments[index]
+        if isinstance(argument, s.Lam) and not isinstance(argument.body, s.Function):
+            return call, index
+    return None
+
+
+def _is_pair(term: Term) -> bool:
+    return isinstance(term, s.Prim) and term.operator is PAIR
+
+
+def _leveled(keyword: str, level: int) -> str:
+    return keyword if level == 1 else f"{keyword}{level}"
+
+
+def _backquoted(name: str) -> str:
+    return "`" + show_atom(name)[1:-1].replace("`", "\\`") + "`"
+
+
+def _type_name(name: str) -> str:
+    name = name.removeprefix(ts.TYPE_PREFIX)
+    return name if is_plain(name) else _backquoted(name)
+
+
+_FORMS: dict[type, Callable[[Printer, Any], Layout]] = {
+    kind: form
+    for form, kinds in [
+        (Printer.variable, [s.Var]),
+        (Printer.constant, [s.Const]),
+        (Printer.builtin, [s.Builtin]),
+        (Printer.function, [s.Lam, s.StrictLam, s.MultiLam, ts.TypedLam, ts.TypeLam]),
+        (Printer.call, [s.App, s.MultiApp, ts.TypeApp]),
+        (Printer.primitive, [s.Prim]),
+        (Printer.short_circuit, [s.ShortCircuit]),
+        (Printer.conditional, [s.If]),
+        (Printer.case, [s.Case]),
+        (Printer.let, [s.Let, s.Def, s.Bind, ts.TypeLet]),
+        (Printer.let_rec, [s.LetRec]),
+        (Printer.capture, [s.Escape, s.Shift]),
+        (Printer.reset, [s.Reset]),
+        (Printer.control, [s.CallCC, s.Throw]),
+        (Printer.typed_control, [ts.TypedCallCC, ts.Abort]),
+        (Printer.unit, [s.Unit]),
+        (Printer.total, [s.Total]),
+        (Printer.type_variable, [ts.TypeVar]),
+        (Printer.type_binding, [ts.Forall, ts.Operator]),
+        (Printer.arrow, [ts.Arrow, ts.KindArrow]),
+        (Printer.operator_app, [ts.OperatorApp]),
+        (Printer.star, [ts.Star]),
+        (Printer.ml_type, [ts.MLType]),
+    ]
+    for kind in kinds
+}

@@ -1,0 +1,254 @@
+"""Small-step reduction by substitution: find the redex and its evaluation context, contract, plug.
+
+A free variable is an unknown value. Reduction stops where it would need to look into one.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from twolevel import syntax as s
+from twolevel import type_syntax as ts
+from twolevel import values
+from twolevel.binding import names_for, substitute
+from twolevel.errors import EvaluationError
+from twolevel.primitives import CONS, CONSTRUCTORS, INL, INR, PAIR, PRINT
+from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
+from twolevel.term import Term, children, rebuild
+from twolevel.traversal import Task, each, run
+
+MAX_STEPS = 10_000
+
+
+def steps(
+    term: Term,
+    *,
+    strategy: Strategy = "value",
+    order: Order = "left",
+    polymorphism: Polymorphism = "standard",
+    max_steps: int | None = MAX_STEPS,
+    output: Callable[[str], object] = print,
+) -> Iterator[Term]:
+    """The term after each step. The last is a value, or is stuck on a free variable."""
+    check_semantics(strategy, order, polymorphism, max_steps)
+    return Stepper(strategy, order, polymorphism, output).reductions(term, max_steps)
+
+
+class Frame(NamedTuple):
+    """A node with a hole at one of its children."""
+
+    parent: Term
+    hole: int
+
+
+def plug(context: Sequence[Frame], term: Term) -> Term:
+    for parent, hole in reversed(context):
+        siblings = list(children(parent))
+        siblings[hole] = term
+        term = rebuild(parent, siblings)
+    return term
+
+
+class Stuck(Exception):
+    """The redex needs to know what a free variable is."""
+
+
+class Stepper:
+    def __init__(
+        self, strategy: Strategy, order: Order, polymorphism: Polymorphism, output: Callable[[str], object]
+    ) -> None:
+        self.by_name = strategy == "name"
+        self.direction = 1 if order == "left" else -1
+        self.polymorphism = polymorphism
+        self.output = output
+
+    def reductions(self, term: Term, max_steps: int | None) -> Iterator[Term]:
+        taken = 0
+        while True:
+            context: list[Frame] = []
+            redex = run(self.decompose(term, context))
+            if redex is None:
+                return
+            if taken == max_steps:
+                raise out_of_steps(taken)
+            try:
+                contractum = self.contract(redex, context)
+            except Stuck:
+                return
+            except values.Fault as fault:
+                raise EvaluationError(str(fault), redex.position) from None
+            term, taken = plug(context, contractum), taken + 1
+            yield term
+
+    def holes(self, term: Term) -> Iterator[int]:
+        """The grammar of evaluation contexts: which children are evaluated, in order."""
+        match term:
+            case s.App(function) | s.MultiApp(function) if self.by_name:
+                yield 0
+                if isinstance(unrolled(function), s.StrictLam) and isinstance(term, s.App):
+                    yield 1
+            case s.App() | s.MultiApp() | s.Prim():
+                yield from range(len(children(term)))[:: self.direction]
+            case s.Let() if not self.by_name:
+                yield 0
+            case ts.TypeApp(ts.TypeLam()) if self.polymorphism == "ml-prime":
+                pass
+            case s.If() | s.Case() | s.ShortCircuit() | s.Reset() | s.CallCC() | s.Throw() | ts.TypeApp():
+                yield 0
+            case ts.TypeLam() if self.polymorphism != "standard":
+                yield 1
+
+    def is_value(self, term: Term) -> bool:
+        """Given that the holes of `term` hold values."""
+        if isinstance(term, s.Prim):
+            return term.operator in CONSTRUCTORS
+        return isinstance(term, s.Var | s.Const | s.Function | s.Builtin | ts.TypeLam) or _is_recursive(term)
+
+    def decompose(self, term: Term, context: list[Frame]) -> Task[Term | None]:
+        """The next redex, leaving its context in `context`; or None for a value."""
+        for hole in self.holes(term):
+            context.append(Frame(term, hole))
+            redex: Term | None = yield self.decompose(children(term)[hole], context)
+            if redex is not None:
+                return redex
+            context.pop()
+        return None if self.is_value(term) else term
+
+    def contract(self, redex: Term, context: list[Frame]) -> Term:
+        """The contractum. A control operator also shortens `context`."""
+        match redex:
+            case s.App() | s.MultiApp():
+                return call(redex.function, redex.arguments)
+            case s.Let(name, value, body) | s.Def(name, value, body):
+                return substitute(body, {name: value})
+            case s.LetRec():
+                return _tie(redex, redex.body)
+            case s.Prim():
+                return self.primitive(redex)
+            case s.ShortCircuit():
+                return self.contract(s.unfold_short_circuit(redex), context)
+            case s.If(test, consequent, alternative):
+                return consequent if values.truth(_known(test)) else alternative
+            case s.Case(scrutinee, left_name, left, right_name, right):
+                name, body = (left_name, left) if values.injection(_known(scrutinee)).is_left else (right_name, right)
+                return substitute(body, {name: children(scrutinee)[0]})
+            case s.Reset(value) | s.Throw(value):
+                return value
+            case s.Shift(name, body, level):
+                captured = _split(context, level)
+                return substitute(body, {name: self.reify(captured, lambda rest: s.Reset(rest, level))})
+            case s.Escape(name, body):
+                return substitute(body, {name: self.escape(context)})
+            case s.CallCC(function):
+                return s.App(function, self.escape(context), position=redex.position)
+            case ts.TypeApp(ts.TypeLam(name, _, body), argument) | ts.TypeLet(name, argument, body):
+                return substitute(body, {name: argument})
+            case ts.TypeApp(function):
+                raise values.mismatch("a type application", "a type abstraction", _known(function))
+            case ts.Abort(_, body):
+                context.clear()
+                return body
+            case ts.TypedCallCC(annotation, body):  # M (/\u. \x:A. abort [u] E[x])
+                names = names_for(plug(context, redex))
+                u, x = names.fresh("'u"), names.fresh("x")
+                jump = ts.TypedLam(x, ts.Abort(ts.TypeVar(u), plug(context, s.Var(x))), annotation)
+                return s.App(body, ts.TypeLam(u, ts.STAR, jump), position=redex.position)
+        raise no_meaning(redex)
+
+    def reify(self, context: Sequence[Frame], delimit: Callable[[Term], Term]) -> Term:
+        x = names_for(plug(context, s.Const(()))).fresh("x")
+        return (s.StrictLam if self.by_name else s.Lam)(x, delimit(plug(context, s.Var(x))))
+
+    def escape(self, context: list[Frame]) -> Term:
+        return self.reify(_split(context[:], 1), lambda rest: s.Shift(names_for(rest).fresh("_"), rest))
+
+    def primitive(self, redex: s.Prim) -> Term:
+        operands = [_known(operand) for operand in redex.operands]
+        if redex.operator is PRINT:
+            self.output(values.display(operands[0]))
+            return s.Const(())
+        try:
+            return run(_as_term(redex.operator.implementation(*operands)))
+        except values.Fault:
+            if any(_holds_variable(operand) for operand in redex.operands):
+                raise Stuck from None
+            raise
+
+
+def call(function: Term, arguments: Sequence[Term]) -> Term:
+    """Beta-reduction."""
+    function = unrolled(function)
+    if isinstance(function, s.Builtin):
+        function = s.unfold_builtin(function)
+    if not isinstance(function, s.Function):
+        raise values.mismatch("a call", "a function", _known(function))
+    if len(function.parameters) != len(arguments):
+        raise values.wrong_count(len(function.parameters), len(arguments))
+    return substitute(function.body, dict(zip(function.parameters, arguments, strict=True)))
+
+
+def _is_recursive(term: Term) -> bool:
+    """`let rec f = F in f` is the value that stands for a recursive function."""
+    return isinstance(term, s.LetRec) and isinstance(term.body, s.Var) and term.body.name in term.names
+
+
+def _tie(group: s.LetRec, term: Term) -> Term:
+    knots = {name: s.LetRec(group.names, group.functions, s.Var(name)) for name in group.names}
+    return substitute(term, knots)
+
+
+def unrolled(function: Term) -> Term:
+    if isinstance(function, s.LetRec) and isinstance(function.body, s.Var) and _is_recursive(function):
+        return _tie(function, function.functions[function.names.index(function.body.name)])
+    return function
+
+
+def _split(context: list[Frame], level: int) -> list[Frame]:
+    """Remove and return the frames inside the nearest reset of this level or higher."""
+    inside = []
+    while context and not (isinstance(reset := context[-1].parent, s.Reset) and reset.level >= level):
+        inside.append(context.pop())
+    return inside[::-1]
+
+
+class _Opaque:
+    """A function or a free variable, inside a value that a primitive is given."""
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    def __call__(self) -> Term:
+        return self.term
+
+
+def _holds_variable(value: Term) -> bool:
+    stack = [value]
+    while stack:
+        if isinstance(top := stack.pop(), s.Var):
+            return True
+        stack += top.operands if isinstance(top, s.Prim) else ()
+    return False
+
+
+def _known(term: Term) -> Any:
+    if isinstance(term, s.Var):
+        raise Stuck
+    return run(_as_value(term))
+
+
+def _as_value(term: Term) -> Task[Any]:
+    if isinstance(term, s.Prim) and term.operator in CONSTRUCTORS:
+        operands = yield each(_as_value, term.operands)
+        if term.operator is CONS and isinstance(operands[1], _Opaque) and _holds_variable(term):
+            raise Stuck
+        return term.operator.implementation(*operands)
+    return term.value if isinstance(term, s.Const) else _Opaque(term)
+
+
+def _as_term(value: Any) -> Task[Term]:
+    if type(value) is tuple and len(value) == 2:
+        return s.Prim(PAIR, tuple((yield each(_as_term, value))))
+    if type(value) is values.List and value is not values.NIL:
+        return s.Prim(CONS, tuple((yield each(_as_term, (value.head, value.tail)))))
+    if type(value) is values.Sum:
+        return s.Prim(INL if value.is_left else INR, ((yield _as_term(value.value)),))
+    return value.term if isinstance(value, _Opaque) else s.Const(value)

@@ -1,0 +1,155 @@
+"""The two-level core: static functions are Python closures, and dynamic syntax is built by constructors.
+
+Rules call each other, and their continuations, as plain functions. Each call uses a unit of `fuel`.
+When none is left, the call is put off: a `Hole` stands for its result, and `Stage.build` makes the call
+later, from an empty stack. So a rule may put a result inside a node, but must never look into it.
+No hole is left in the term that `build` returns.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from twolevel.binding import Names
+from twolevel.errors import Position
+from twolevel.syntax import App, Lam, Let, Var
+from twolevel.term import Term, children, distribute
+
+Static = Callable[[Term], Term]
+
+FUEL = 24  # calls between bounces; each takes up to about six Python frames
+
+
+class Hole(Term):
+    __slots__ = ("compute", "owner", "result")
+    compute: Any
+    owner: Lam | None  # the function whose body this is, if that is known
+    result: Term
+
+    __setattr__ = object.__setattr__
+    __delattr__ = object.__delattr__
+
+    def __init__(self, compute: Callable[[], Term]) -> None:
+        self.compute = compute
+        self.owner = None
+        object.__setattr__(self, "position", None)
+
+
+def _draft(cls: type[Term]) -> Any:
+    """A writable twin of a node's class. Filling one in, then freezing it, is thrice as fast as `cls(...)`."""
+    writable = {name: getattr(object, name) for name in ("__init__", "__setattr__", "__delattr__")}
+    return type(cls.__name__, (cls,), {"__slots__": (), **writable})
+
+
+_Var, _Lam, _App = _draft(Var), _draft(Lam), _draft(App)
+
+
+def app(function: Term, argument: Term, position: Position | None = None) -> Term:
+    """The dynamic application."""
+    node = _App()
+    node.function, node.argument, node.position = function, argument, position
+    node.__class__ = App
+    return node  # type: ignore[no-any-return]
+
+
+class Stage:
+    """The state of one run of a transformation: its fresh names and the calls that it has put off."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.fuel = FUEL
+        self.unowned = 0  # holes that only a search of the result can find
+        self._holes: list[Hole] = []
+
+    def fresh(self, hint: str = "v", position: Position | None = None) -> Var:
+        """A variable that occurs nowhere else."""
+        node = _Var()
+        node.name, node.position = self.names.fresh(hint), position
+        node.__class__ = Var
+        return node  # type: ignore[no-any-return]
+
+    def later(self, compute: Callable[..., Term], *arguments: Any) -> Term:
+        hole = Hole(partial(compute, *arguments))
+        self._holes.append(hole)
+        self.unowned += 1
+        return hole
+
+    def apply(self, function: Callable[[Any], Term], argument: Any) -> Term:
+        """The static application, in bounded stack."""
+        fuel = self.fuel
+        if not fuel:
+            return self.later(function, argument)
+        self.fuel = fuel - 1
+        result = function(argument)
+        self.fuel = fuel
+        return result
+
+    def inspect(self, compute: Callable[[], Term], finish: Static) -> Term:
+        """`finish(compute())`, for a `finish` that does need to see the root of the result."""
+        mark = len(self._holes)
+        result = compute()
+        if type(result) is not Hole:
+            return finish(result)
+        hole = self.later(lambda: finish(_contents(result)))
+        self._holes.insert(mark, self._holes.pop())  # after all that `compute` put off
+        return hole
+
+    def close(self, name: str, body: Term, position: Position | None = None) -> Term:
+        """The dynamic abstraction over a name that is already chosen."""
+        node = _Lam()
+        node.parameter, node.body, node.position = name, body, position
+        node.__class__ = Lam
+        if type(body) is Hole and body.owner is None:
+            body.owner = node
+            self.unowned -= 1
+        return node  # type: ignore[no-any-return]
+
+    def lam(self, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
+        """The dynamic abstraction. `body` is given a fresh variable."""
+        variable = self.fresh(hint, position)
+        return self.close(variable.name, self.apply(body, variable), position)
+
+    def let(self, value: Term, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
+        """The dynamic let. `body` is given a fresh variable."""
+        variable = self.fresh(hint, position)
+        return Let(variable.name, value, self.apply(body, variable), position=position)
+
+    def build(self, compute: Callable[..., Term], *arguments: Any) -> Term:
+        """Run a transformation to its end."""
+        root = self.close("", compute(*arguments))
+        holes = self._holes
+        while holes:
+            hole = holes.pop()
+            self.fuel = FUEL
+            hole.result = result = hole.compute()
+            hole.compute = None
+            if hole.owner is not None:
+                object.__setattr__(hole.owner, "body", result)
+                if type(result) is Hole and result.owner is None:
+                    result.owner = hole.owner
+                    self.unowned -= 1
+        if self.unowned:
+            _fill_holes(root)
+        return children(root)[0]
+
+
+def _fill_holes(root: Term) -> None:
+    stack = [root]
+    seen: set[int] = set()  # types are shared, so the term may be far larger as a tree
+    while stack:
+        parent = stack.pop()
+        inside = parent._shape.children(parent)
+        if not inside or id(parent) in seen:
+            continue
+        seen.add(id(parent))
+        if Hole in map(type, inside):
+            inside = tuple(map(_contents, inside))
+            for field, value in distribute(parent, parent._shape.scopes, inside).items():
+                object.__setattr__(parent, field, value)
+        stack += inside
+
+
+def _contents(term: Term) -> Term:
+    while type(term) is Hole:
+        term = term.result
+    return term

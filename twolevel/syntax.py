@@ -1,0 +1,245 @@
+"""The nodes of the untyped language, and of the monadic meta-language."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from twolevel.errors import Position, TwoLevelError, count
+from twolevel.primitives import PAIR, PRIMITIVES, Primitive
+from twolevel.term import Term, node
+
+
+@node()
+class Var(Term):
+    name: str
+
+
+@node()
+class Const(Term):
+    """An integer, a boolean, a string, `()` or `NIL`."""
+
+    value: Any
+
+
+@node("body", {"parameter": "body"})
+class Lam(Term):
+    parameter: str
+    body: Term
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (self.parameter,)
+
+
+@node("body", {"parameter": "body"})
+class StrictLam(Lam):
+    r"""`\!x. M` evaluates its argument first, under every strategy."""
+
+
+@node("function argument")
+class App(Term):
+    function: Term
+    argument: Term
+
+    @property
+    def arguments(self) -> tuple[Term, ...]:
+        return (self.argument,)
+
+
+@node("body", {"parameters": "body"})
+class MultiLam(Term):
+    """A function of no parameter, or of several."""
+
+    parameters: tuple[str, ...]
+    body: Term
+
+    def __post_init__(self) -> None:
+        if len(self.parameters) == 1:
+            raise TwoLevelError("a function of one parameter is a Lam, not a MultiLam", self.position)
+
+
+@node("function arguments")
+class MultiApp(Term):
+    """A call with no argument, or with several."""
+
+    function: Term
+    arguments: tuple[Term, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.arguments) == 1:
+            raise TwoLevelError("a call with one argument is an App, not a MultiApp", self.position)
+
+
+@node("operands")
+class Prim(Term):
+    """A primitive with all its operands. Pairs, injections and `::` are primitives too."""
+
+    operator: Primitive
+    operands: tuple[Term, ...]
+
+    def __post_init__(self) -> None:
+        name, arity, given = self.operator.name, self.operator.arity, len(self.operands)
+        if arity != given:
+            raise TwoLevelError(f"{name} takes {count(arity, 'argument')}, not {given}", self.position)
+
+
+@node()
+class Builtin(Term):
+    """A named primitive, `callcc` or `throw`, used as a function value."""
+
+    name: str
+
+
+@node("left right")
+class ShortCircuit(Term):
+    """`&&` or `||`."""
+
+    operator: str
+    left: Term
+    right: Term
+
+
+@node("test consequent alternative")
+class If(Term):
+    test: Term
+    consequent: Term
+    alternative: Term
+
+
+@node("scrutinee left right", {"left_name": "left", "right_name": "right"})
+class Case(Term):
+    scrutinee: Term
+    left_name: str
+    left: Term
+    right_name: str
+    right: Term
+
+
+@node("value body", {"name": "body"})
+class Let(Term):
+    name: str
+    value: Term
+    body: Term
+
+
+@node("value body", {"name": "body"})
+class Def(Term):
+    """A `let` that is by name, and polymorphic, under every strategy."""
+
+    name: str
+    value: Term
+    body: Term
+
+
+@node("functions body", {"names": "functions body"})
+class LetRec(Term):
+    names: tuple[str, ...]
+    functions: tuple[Term, ...]
+    body: Term
+
+    def __post_init__(self) -> None:
+        if not self.names or len(self.names) != len(self.functions):
+            raise TwoLevelError("let rec needs one function for each name, and at least one", self.position)
+
+
+@node("body", {"name": "body"})
+class Escape(Term):
+    name: str
+    body: Term
+
+
+@node("body", {"name": "body"})
+class Shift(Term):
+    name: str
+    body: Term
+    level: int = 1
+
+
+@node("body")
+class Reset(Term):
+    body: Term
+    level: int = 1
+
+
+@node("function")
+class CallCC(Term):
+    function: Term
+
+
+@node("continuation")
+class Throw(Term):
+    """`throw c`: the function that jumps to `c`."""
+
+    continuation: Term
+
+
+@node("value")
+class Unit(Term):
+    """`[V]` in the meta-language: the computation that only returns."""
+
+    value: Term
+
+
+@node("value body", {"name": "body"})
+class Bind(Term):
+    """`let x <= M in N` in the meta-language: run `M`, then `N`."""
+
+    name: str
+    value: Term
+    body: Term
+
+
+@node("body")
+class Total(Term):
+    """`{f V}` in the meta-language: a call, conditional or let that is a value, since it must return."""
+
+    body: Term
+
+
+Function = Lam | MultiLam
+Call = App | MultiApp
+BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})
+
+
+def abstraction(parameters: Sequence[str], body: Term, position: Position | None = None) -> Function:
+    """A `Lam` or a `MultiLam`, as the number of parameters demands."""
+    if len(parameters) == 1:
+        return Lam(parameters[0], body, position=position)
+    return MultiLam(tuple(parameters), body, position=position)
+
+
+def application(function: Term, arguments: Sequence[Term], position: Position | None = None) -> Call:
+    """An `App` or a `MultiApp`, as the number of arguments demands."""
+    if len(arguments) == 1:
+        return App(function, arguments[0], position=position)
+    return MultiApp(function, tuple(arguments), position=position)
+
+
+def tuple_of(items: Sequence[Term], position: Position | None = None) -> Term:
+    """Unit, the item itself, or pairs nested to the right."""
+    if not items:
+        return Const((), position=position)
+    result = items[-1]
+    for item in reversed(items[:-1]):
+        result = Prim(PAIR, (item, result), position=position)
+    return result
+
+
+def apply_builtin(name: str, argument: Term, position: Position | None) -> Term:
+    if name == "callcc":
+        return CallCC(argument, position=position)
+    if name == "throw":
+        return Throw(argument, position=position)
+    return Prim(PRIMITIVES[name], (argument,), position=position)
+
+
+def unfold_builtin(term: Builtin) -> Lam:
+    r"""`q` is `\x. q x`."""
+    at = term.position
+    return Lam("x", apply_builtin(term.name, Var("x", position=at), at), position=at)
+
+
+def unfold_short_circuit(term: ShortCircuit) -> If:
+    at = term.position
+    if term.operator == "&&":
+        return If(term.left, term.right, Const(False, position=at), position=at)
+    return If(term.left, Const(True, position=at), term.right, position=at)

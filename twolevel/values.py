@@ -1,0 +1,239 @@
+"""Run-time values, and the primitive operations on them.
+
+Integers, booleans and strings are Python's; unit is `()` and a pair is a tuple of two.
+The Python back end copies definitions from here into its output, so only the standard library is used.
+"""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import Any
+
+
+class Fault(Exception):
+    """A primitive was given what it cannot take. Whoever called it knows the position."""
+
+
+class Data:
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return show_value(self)
+
+    def __eq__(self, other: object) -> bool:
+        return equal(self, make_list(other) if isinstance(other, list) else other)
+
+    def __hash__(self) -> int:
+        return hash(show_value(self))
+
+
+class List(Data):
+    """A linked list. It iterates, and equals the Python list of its items."""
+
+    __slots__ = ("head", "tail")
+
+    def __init__(self, head: Any, tail: "List | None") -> None:
+        self.head = head
+        self.tail = tail
+
+    def __iter__(self) -> Iterator[Any]:
+        rest = self
+        while rest.tail is not None:
+            yield rest.head
+            rest = rest.tail
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make_list, (list(self),)
+
+
+NIL = List(None, None)
+
+
+class Sum(Data):
+    """`inl value` or `inr value`."""
+
+    __slots__ = ("is_left", "value")
+
+    def __init__(self, is_left: bool, value: Any) -> None:
+        self.is_left = is_left
+        self.value = value
+
+
+def make_list(items: Iterable[Any]) -> List:
+    result = NIL
+    for item in reversed(list(items)):
+        result = List(item, result)
+    return result
+
+
+ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t", "\r": "\\r"}
+
+
+def show_atom(value: Any) -> str:
+    if type(value) is bool:
+        return "true" if value else "false"
+    if type(value) is int:
+        return str(value if value.bit_length() < 2000 else Decimal(value))  # str refuses long integers
+    if type(value) is str:
+        text = "".join(ESCAPES.get(c) or (c if c.isprintable() else f"\\u{{{ord(c):x}}}") for c in value)
+        return f'"{text}"'
+    return "nil" if value is NIL else "<function>" if callable(value) else repr(value)
+
+
+def show_value(value: Any) -> str:
+    """A value in the notation."""
+    text: list[str] = []
+    stack: list[Any] = [(value, 0)]  # a value with how tightly it must bind, or finished text
+    while stack:
+        item = stack.pop()
+        if type(item) is str:
+            text.append(item)
+            continue
+        value, tightness = item
+        parts: list[Any]
+        if type(value) is tuple and len(value) == 2:
+            parts, binding = ["(", (value[0], 0), ", ", (value[1], 0), ")"], 2
+        elif type(value) is List and value is not NIL:
+            parts, binding = [(value.head, 1), " :: ", (value.tail, 0)], 0
+        elif type(value) is Sum:
+            parts, binding = ["inl " if value.is_left else "inr ", (value.value, 2)], 1
+        else:
+            parts, binding = [show_atom(value)], 1 if type(value) is int and value < 0 else 2
+        stack += reversed(["(", *parts, ")"] if binding < tightness else parts)
+    return "".join(text)
+
+
+def display(value: Any) -> str:
+    """What `print` writes: a string as it is, anything else in the notation."""
+    return value if type(value) is str else show_value(value)
+
+
+def mismatch(operation: str, expected: str, value: Any) -> Fault:
+    found = show_value(value)
+    return Fault(f"{operation} needs {expected}, not {found if len(found) <= 60 else found[:57] + '...'}")
+
+
+def wrong_count(expected: int, given: int) -> Fault:
+    message = f"wrong number of arguments: the function takes {expected}, but is given {given}"
+    if expected == 1 and given > 1:
+        message += "; f (a, b) passes two arguments, and f ((a, b)) passes one pair"
+    elif expected == 1:
+        message += "; f () passes no argument, and f (()) passes unit"
+    return Fault(message)
+
+
+def equal(left: Any, right: Any) -> bool:
+    stack = [(left, right)]
+    while stack:
+        left, right = stack.pop()
+        kind = type(left)
+        if callable(left) or callable(right):
+            raise Fault("functions cannot be compared")
+        if kind is not type(right):
+            return False
+        if kind is tuple and len(left) == len(right):
+            stack += zip(reversed(left), reversed(right), strict=True)
+        elif kind is List:
+            if (left is NIL) != (right is NIL):
+                return False
+            if left is not NIL:
+                stack += (left.tail, right.tail), (left.head, right.head)
+        elif kind is Sum:
+            stack += (left.value, right.value), (left.is_left, right.is_left)
+        elif left != right:
+            return False
+    return True
+
+
+def unequal(left: Any, right: Any) -> bool:
+    return not equal(left, right)
+
+
+def integer(operation: str, value: Any) -> int:
+    if type(value) is not int:
+        raise mismatch(operation, "an integer", value)
+    return value
+
+
+def truth(value: Any) -> bool:
+    if type(value) is not bool:
+        raise mismatch("a condition", "true or false", value)
+    return value
+
+
+def divisor(operation: str, value: Any) -> int:
+    if integer(operation, value) == 0:
+        raise Fault("division by zero")
+    return int(value)
+
+
+def divide(left: Any, right: Any) -> int:
+    return integer("/", left) // divisor("/", right)
+
+
+def modulo(left: Any, right: Any) -> int:
+    return integer("mod", left) % divisor("mod", right)
+
+
+def negate(value: Any) -> bool:
+    if type(value) is not bool:
+        raise mismatch("not", "true or false", value)
+    return not value
+
+
+def first(value: Any) -> Any:
+    if type(value) is not tuple or len(value) != 2:
+        raise mismatch("fst", "a pair", value)
+    return value[0]
+
+
+def second(value: Any) -> Any:
+    if type(value) is not tuple or len(value) != 2:
+        raise mismatch("snd", "a pair", value)
+    return value[1]
+
+
+def pair(left: Any, right: Any) -> tuple[Any, Any]:
+    return left, right
+
+
+def inject_left(value: Any) -> Sum:
+    return Sum(True, value)
+
+
+def inject_right(value: Any) -> Sum:
+    return Sum(False, value)
+
+
+def injection(value: Any) -> Sum:
+    if type(value) is not Sum:
+        raise mismatch("case", "an inl or an inr", value)
+    return value
+
+
+def cons(item: Any, rest: Any) -> List:
+    if type(rest) is not List:
+        raise mismatch("::", "a list on its right", rest)
+    return List(item, rest)
+
+
+def head(value: Any) -> Any:
+    if type(value) is not List or value is NIL:
+        raise mismatch("hd", "a list that is not empty", value)
+    return value.head
+
+
+def tail(value: Any) -> Any:
+    if type(value) is not List or value is NIL:
+        raise mismatch("tl", "a list that is not empty", value)
+    return value.tail
+
+
+def is_null(value: Any) -> bool:
+    if type(value) is not List:
+        raise mismatch("null", "a list", value)
+    return value is NIL
+
+
+def write(value: Any) -> tuple[()]:
+    print(display(value))
+    return ()
