@@ -14,6 +14,7 @@ from twolevel.term import Term
 
 CONTROL = Rules()
 rule = CONTROL.rule
+CONTROL.ignore(s.Escape, s.Shift)  # they reach the rules inside a Capturing node
 
 
 def jumping(t: Transformer, target: Continuation, position: Position | None) -> Term:

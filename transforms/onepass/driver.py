@@ -35,7 +35,7 @@ def prepare(
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)
-            if not (table.covers(kind) or issubclass(kind, s.Escape | s.Shift)):
+            if not table.covers(kind):
                 raise no_rule(example)
     transformer = make(table, Names(taken), options)
     transformer.may_compose = s.Shift in kinds or s.Reset in kinds

@@ -35,6 +35,10 @@ class Rules(dict[tuple[type, type], Rule]):
 
         return register
 
+    def ignore(self, *nodes: type[Term]) -> None:
+        """Admit nodes that occur in a term, but are never translated themselves."""
+        self.rule(*nodes)(_no_rule)
+
     def declares(self, kind: type) -> bool:
         return (kind, object) in self._declared
 

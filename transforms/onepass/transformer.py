@@ -92,15 +92,15 @@ class Transformer(Stage):
         if type(kappa) is Dynamic and not self.keep_eta:
             return kappa.variable
         if type(kappa) is Binding:
-            return self.inspect(kappa.body, lambda body: self._receive(kappa.name, body, kappa.position))
+            name, at = kappa.name, kappa.position
+            return self.inspect(kappa.body, lambda body: self.forwarded(name, body) or self.close(name, body, at))
         return self.lam(kappa, "v", position)
 
-    def _receive(self, name: str, body: Term, position: Position | None) -> Term:
-        """λx. body, except that `let x = f y in x` must not leave the eta-redex λx. k x."""
-        if type(body) is s.App and type(body.function) is type(body.argument) is s.Var and not self.keep_eta:
-            if body.argument.name == name != body.function.name:
-                return body.function
-        return self.close(name, body, position)
+    def forwarded(self, name: str, body: Term) -> Term | None:
+        """k, if λname. body is the eta-redex λx. k x, as `let x = f y in x` would leave."""
+        if type(body) is s.App and type(body.function) is s.Var and type(body.argument) is s.Var:
+            return body.function if body.argument.name == name != body.function.name and not self.keep_eta else None
+        return None
 
     def share(self, kappa: Continuation, use: Callable[[Continuation], Term], position: Position | None = None) -> Term:
         """Give `use` a continuation that it may use many times, through a join point if one is needed."""

@@ -1,0 +1,274 @@
+"""Damas-Milner type inference, with Harper and Lillibridge's types for callcc and throw."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from twolevel import syntax as s
+from twolevel.errors import TypeCheckError, check_choice, count
+from twolevel.notation.printer import excerpt
+from twolevel.primitives import CONSTRUCTORS, PRIMITIVES
+from twolevel.semantics.options import Strategy
+from twolevel.term import Term
+from twolevel.traversal import Scope, Task, each, run
+from twolevel.type_syntax import MLType
+from twolevel.types import unification as u
+from twolevel.types.limits import Budget
+from twolevel.types.unification import GENERIC, Cell, constructor
+from twolevel.values import NIL
+
+Environment = Mapping[str, Term | str]
+
+
+def parse_ml_type(text: str) -> Term:
+    """Read a type such as `'a list -> int`."""
+    from twolevel.notation.reader import read
+
+    return read(text, "ml_type")
+
+
+def as_ml_type(written: Term | str) -> Term:
+    result = parse_ml_type(written) if isinstance(written, str) else written
+    if not isinstance(result, MLType):
+        raise TypeCheckError(f"expected an ML type, but found {result!r}")
+    return result
+
+
+def infer(
+    term: Term, environment: Environment | None = None, *, strategy: Strategy = "value", unrestricted: bool = False
+) -> Term:
+    """The principal type. `environment` gives type schemes to free variables, and to your own primitives.
+
+    By value only values are generalized, unless `unrestricted`.
+    """
+    return solve(Inference, term, environment, strategy, unrestricted).principal
+
+
+def check(term: Term, expected: Term | str, environment: Environment | None = None) -> None:
+    """Raise `TypeCheckError` unless the term has the type, whatever its variables stand for."""
+    solve(Inference, term, environment, "value", False, as_ml_type(expected))
+
+
+def solve(
+    make: Callable[..., "Inference"],
+    term: Term,
+    environment: Environment | None,
+    strategy: Strategy,
+    unrestricted: bool,
+    expected: Term | None = None,
+) -> "Inference":
+    """Try the fast way; repeat a failure slowly, to say where and why."""
+    check_choice("strategy", strategy, Strategy)
+
+    def attempt(restricted: bool, careful: bool) -> "Inference":
+        return make(term, environment or {}, restricted, careful)
+
+    restricted = strategy == "value" and not unrestricted
+    fast = attempt(restricted, careful=False)
+    if fast.succeeds(expected):
+        return fast
+    careful = attempt(restricted, careful=True)
+    try:
+        careful.run(expected)
+    except TypeCheckError as error:
+        if careful.held_back is None or not attempt(False, careful=False).succeeds(expected):
+            raise
+        name, where = careful.held_back.name, careful.held_back.position
+        note = (
+            f"{name}{f' (bound at {where})' if where else ''} is not polymorphic, because of the value restriction: "
+            "by value, let generalizes only a value, since a computation can capture its continuation and "
+            "return again at another type. Bind a function, or use def"
+        )
+        raise TypeCheckError(f"{error.message}; {note}", error.position) from None
+    return careful
+
+
+def _signatures() -> dict[str, Cell]:
+    """Made for each inference, since unification changes cells."""
+    a, b = Cell(GENERIC), Cell(GENERIC)
+    integer, boolean = constructor("int"), constructor("bool")
+    items, pair, either, cont = (constructor(*t) for t in (("list", a), ("*", a, b), ("sum", a, b), ("cont", a)))
+    table = {
+        "+ - * / mod": (integer, integer, integer),
+        "< <= > >=": (integer, integer, boolean),
+        "= <>": (a, a, boolean),
+        "&& ||": (boolean, boolean, boolean),
+        "not": (boolean, boolean),
+        ",": (a, b, pair),
+        "fst": (pair, a),
+        "snd": (pair, b),
+        "inl": (a, either),
+        "inr": (b, either),
+        "::": (a, items, items),
+        "hd": (items, a),
+        "tl": (items, items),
+        "null": (items, boolean),
+        "print": (a, constructor("unit")),
+        "callcc": (constructor("->", cont, a), a),
+        "throw": (cont, constructor("->", a, b)),
+    }
+    return {name: constructor("->", *parts) for names, parts in table.items() for name in names.split()}
+
+
+class Inference:
+    def __init__(self, term: Term, environment: Environment, restricted: bool, careful: bool) -> None:
+        self.term = term
+        self.restricted = restricted
+        self.careful = careful
+        self.signatures = _signatures()
+        self.given = {name: u.from_syntax(as_ml_type(written)) for name, written in environment.items()}
+        self.scope = Scope((name, (scheme, True)) for name, scheme in self.given.items())  # and: is it a value?
+        self.level = 1
+        self.budget = Budget(term)
+        self.unified: list[Cell] = []
+        self.values: set[int] = set()  # the ids of the subterms that were last seen to be values
+        self.polymorphic: set[int] = set()  # the ids of the lets that generalized a variable
+        self.held_back: s.Let | None = None
+        self.result = Cell(0)
+
+    @property
+    def principal(self) -> Term:
+        written, size = run(u.Writer(self.result).write(self.result))
+        self.budget.allow(size)
+        return written
+
+    def run(self, expected: Term | None) -> None:
+        self.result = run(self.infer(self.term))
+        if expected is not None:
+            self.expect(u.from_syntax(expected, rigid=True), self.result, self.term)
+
+    def succeeds(self, expected: Term | None) -> bool:
+        try:
+            self.run(expected)
+        except TypeCheckError:
+            return False
+        return not u.has_cycle(self.unified)
+
+    def expect(self, expected: Cell, found: Cell, term: Term) -> None:
+        self.unified.append(expected)
+        try:
+            u.unify(expected, found, self.careful)
+        except u.Clash as clash:
+            raise self.mismatch(expected, found, term, clash.args[0]) from None
+
+    def mismatch(self, expected: Cell, found: Cell, term: Term, circular: bool) -> TypeCheckError:
+        if not self.careful:
+            return TypeCheckError("")
+        writer = u.Writer(expected, found)
+        wanted, got = (excerpt(run(writer.write(cell))[0], length=200) for cell in (expected, found))
+        note = "; no type can contain itself" if circular else ""
+        return TypeCheckError(f"type mismatch: expected {wanted}, but found {got}{note}", term.position)
+
+    def fresh(self) -> Cell:
+        return Cell(self.level)
+
+    def instance(self, scheme: Cell, term: Term) -> Cell:
+        self.budget.position = term.position
+        return u.instantiate(scheme, self.level, self.budget)
+
+    def against(self, expected: Cell, term: Term) -> Task[None]:
+        self.expect(expected, (yield self.infer(term)), term)
+
+    def under(self, bindings: Mapping[str, Cell], body: Term, values: bool = True) -> Task[Cell]:
+        return self.scope.within([(name, (cell, values)) for name, cell in bindings.items()], self.infer, body)
+
+    def call(self, function: Cell, head: Term, arguments: tuple[Term, ...]) -> Task[Cell]:
+        function = u.find(function)
+        if function.name == "->" and len(function.arguments) != len(arguments) + 1:
+            takes = count(len(function.arguments) - 1, "argument")
+            raise TypeCheckError(f"the function takes {takes}, but is given {len(arguments)}", head.position)
+        parts = function.arguments
+        if function.name != "->":
+            parts = tuple(self.fresh() for _ in range(len(arguments) + 1))
+            self.expect(constructor("->", *parts), function, head)
+        for parameter, argument in zip(parts, arguments, strict=False):
+            self.expect(parameter, (yield self.infer(argument)), argument)
+        return parts[-1]
+
+    def operation(self, name: str, term: Term, *operands: Term) -> Task[Cell]:
+        own = isinstance(term, s.Prim) and PRIMITIVES.get(name) is not term.operator
+        scheme = (self.given if own else self.signatures).get(name)
+        if scheme is None:
+            raise TypeCheckError(f"the primitive {name} has no type; give it one in the environment", term.position)
+        return self.call(self.instance(scheme, term), term, operands)
+
+    def generalized(self, cell: Cell, binder: Term) -> Cell:
+        if run(u.generalize(cell, self.level)) == GENERIC:
+            self.polymorphic.add(id(binder))
+        return cell
+
+    def let(self, term: s.Let | s.Def) -> Task[Cell]:
+        self.level += 1
+        cell = yield self.infer(term.value)
+        self.level -= 1
+        if isinstance(term, s.Def) or not self.restricted or id(term.value) in self.values:
+            self.generalized(cell, term)
+        else:
+            if self.careful and any(v.name is None and v.level > self.level for v in u.reachable(cell)):
+                self.held_back = term
+            u.lower(cell, self.level)
+        return (yield from self.under({term.name: cell}, term.body, isinstance(term, s.Let)))
+
+    def let_rec(self, term: s.LetRec) -> Task[Cell]:
+        self.level += 1
+        cells = {name: self.fresh() for name in term.names}
+        bindings = [(name, (cell, True)) for name, cell in cells.items()]
+        pairs = zip(cells.values(), term.functions, strict=True)
+        yield self.scope.within(bindings, each, lambda pair: self.against(*pair), pairs)
+        self.level -= 1
+        return (yield from self.under({name: self.generalized(cell, term) for name, cell in cells.items()}, term.body))
+
+    def infer(self, term: Term) -> Task[Cell]:
+        cell: Cell
+        value = isinstance(term, s.Const | s.Function | s.Builtin)
+        match term:
+            case s.Var(name):
+                if (bound := self.scope.get(name)) is None:
+                    raise TypeCheckError(f"unbound variable {term}", term.position)
+                cell, value = self.instance(bound[0], term), bound[1]
+            case s.Const(constant):
+                cell = constructor("list", self.fresh()) if constant is NIL else constructor(_base_type(constant))
+            case s.Lam() | s.MultiLam() if not hasattr(term, "annotation"):
+                parameters = {name: self.fresh() for name in term.parameters}
+                cell = constructor("->", *parameters.values(), (yield self.under(parameters, term.body)))
+            case s.App() | s.MultiApp():
+                cell = yield self.call((yield self.infer(term.function)), term.function, term.arguments)
+            case s.Prim(operator, operands):
+                cell = yield self.operation(operator.name, term, *operands)
+                value = operator in CONSTRUCTORS and all(id(operand) in self.values for operand in operands)
+            case s.Builtin():
+                cell = yield self.infer(s.unfold_builtin(term))
+            case s.ShortCircuit(name, left, right):
+                cell = yield self.operation(name, term, left, right)
+            case s.CallCC(operand) | s.Throw(operand):
+                cell = yield self.operation(type(term).__name__.lower(), term, operand)
+            case s.If(test, consequent, alternative):
+                yield self.against(constructor("bool"), test)
+                cell = yield self.infer(consequent)
+                yield self.against(cell, alternative)
+            case s.Case(scrutinee, x, left, y, right):
+                a, b = self.fresh(), self.fresh()
+                yield self.against(constructor("sum", a, b), scrutinee)
+                cell = yield self.under({x: a}, left)
+                self.expect(cell, (yield self.under({y: b}, right)), right)
+            case s.Let() | s.Def():
+                cell = yield self.let(term)
+            case s.LetRec():
+                cell = yield self.let_rec(term)
+            case s.Escape(name, body):  # the continuation never returns, so its result has every type
+                cell = self.fresh()
+                self.expect(cell, (yield self.under({name: constructor("->", cell, Cell(GENERIC))}, body)), body)
+            case _:
+                cell = yield self.other(term)
+        self.values.add(id(term)) if value else self.values.discard(id(term))
+        return cell
+
+    def other(self, term: Term) -> Any:
+        what = type(term).__name__
+        if isinstance(term, s.Shift | s.Reset):
+            raise TypeCheckError(f"{what.lower()} has no Damas-Milner type; use callcc or escape", term.position)
+        raise TypeCheckError(f"Damas-Milner has no rule for a {what} node", term.position)
+
+
+def _base_type(constant: object) -> str:
+    names: dict[type, str] = {str: "string", tuple: "unit"}
+    return names.get(type(constant), type(constant).__name__)

@@ -1,0 +1,161 @@
+"""ML types as graphs: union-find, with levels for generalization.
+
+Every cell has a level, which bounds those of the variables below it, so a walk stops where it has nothing
+to change. The occurs check would make unification quadratic, so it is done once, by `has_cycle`.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from string import ascii_lowercase
+
+from twolevel.term import Term
+from twolevel.traversal import Task, each, run
+from twolevel.type_syntax import MLType
+from twolevel.types.limits import Budget
+
+GENERIC = 1 << 60
+
+
+class Cell:
+    """A variable, if it has no name, or a constructor."""
+
+    __slots__ = ("arguments", "level", "link", "name")
+
+    def __init__(self, level: int, name: str | None = None, arguments: tuple["Cell", ...] = ()) -> None:
+        self.level = level
+        self.name = name
+        self.arguments = arguments
+        self.link: Cell | None = None
+
+
+def constructor(name: str, *arguments: Cell) -> Cell:
+    return Cell(max([find(argument).level for argument in arguments], default=0), name, arguments)
+
+
+def find(cell: Cell) -> Cell:
+    root = cell
+    while root.link is not None:
+        root = root.link
+    while cell.link is not None:
+        cell.link, cell = root, cell.link
+    return root
+
+
+def lower(cell: Cell, level: int) -> None:
+    stack = [cell]
+    while stack:
+        cell = find(stack.pop())
+        if cell.level > level:
+            cell.level = level
+            stack += cell.arguments
+
+
+class Clash(Exception):
+    """Two types do not unify. The argument says whether one would have to contain itself."""
+
+
+def unify(left: Cell, right: Cell, occurs_check: bool) -> None:
+    """With `occurs_check`, constructors are not merged, so that a failure can show both types as they were."""
+    stack = [(left, right)]
+    seen: set[tuple[Cell, Cell]] = set()
+    while stack:
+        left, right = map(find, stack.pop())
+        if left is right or (left, right) in seen:
+            continue
+        if right.name is None:
+            left, right = right, left
+        if left.name is None:
+            if occurs_check and left in reachable(right):
+                raise Clash(True)
+        elif left.name != right.name or len(left.arguments) != len(right.arguments):
+            raise Clash(False)
+        else:
+            stack += zip(left.arguments[::-1], right.arguments[::-1], strict=True)
+            if occurs_check:
+                seen.add((left, right))
+                continue
+        lower(right, left.level)
+        lower(left, right.level)
+        left.link = right
+
+
+def reachable(cell: Cell) -> set[Cell]:
+    seen, stack = set(), [cell]
+    while stack:
+        if (cell := find(stack.pop())) not in seen:
+            seen.add(cell)
+            stack += cell.arguments
+    return seen
+
+
+def has_cycle(cells: list[Cell]) -> bool:
+    finished: dict[Cell, bool] = {}
+    stack = [(cell, False) for cell in cells]
+    while stack:
+        cell, leaving = stack.pop()
+        cell = find(cell)
+        if leaving:
+            finished[cell] = True
+        elif cell not in finished:
+            finished[cell] = False
+            stack += (cell, True), *[(argument, False) for argument in cell.arguments]
+        elif not finished[cell]:
+            return True
+    return False
+
+
+def generalize(cell: Cell, level: int) -> Task[int]:
+    """Make generic the variables above `level`, and return the cell's new level."""
+    cell = find(cell)
+    if level < cell.level < GENERIC:
+        cell.level = GENERIC
+        if cell.name is not None:
+            cell.level = max((yield each(lambda part: generalize(part, level), cell.arguments)), default=0)
+    return cell.level
+
+
+def instantiate(scheme: Cell, level: int, budget: Budget) -> Cell:
+    copies: dict[Cell, Cell] = {}
+
+    def copy(cell: Cell) -> Task[Cell]:
+        cell = find(cell)
+        if cell.level == GENERIC and cell not in copies:
+            budget.spend()
+            copies[cell] = Cell(level, cell.name)
+            copies[cell].arguments = tuple((yield each(copy, cell.arguments)))
+        return copies.get(cell, cell)
+
+    return run(copy(scheme)) if find(scheme).level == GENERIC else scheme
+
+
+def from_syntax(written: Term, rigid: bool = False) -> Cell:
+    """A type scheme over the written variables; or, if `rigid`, a type in which they match only themselves."""
+    variables: dict[str, Cell] = {}
+
+    def convert(part: MLType) -> Task[Cell]:
+        if part.name.startswith("'") and not rigid:
+            return variables.setdefault(part.name, Cell(GENERIC))
+        return constructor(part.name, *(yield each(convert, part.arguments)))
+
+    assert isinstance(written, MLType)
+    return run(convert(written))
+
+
+class Writer:
+    """Cells to syntax, with the variables named in order of appearance."""
+
+    def __init__(self, *cells: Cell) -> None:
+        self.written: dict[Cell, tuple[MLType, int]] = {}
+        rigid = {part.name for cell in cells for part in reachable(cell)}
+        self.names: Iterator[str] = (
+            name for n in count() for letter in ascii_lowercase if (name := f"'{letter}{n or ''}") not in rigid
+        )
+
+    def write(self, cell: Cell) -> Task[tuple[MLType, int]]:
+        """The type, and its size as a tree."""
+        cell = find(cell)
+        if cell not in self.written:
+            parts = yield each(self.write, cell.arguments)
+            written = MLType(cell.name or next(self.names), tuple(part for part, _ in parts))
+            self.written[cell] = written, min(GENERIC, 1 + sum(size for _, size in parts))
+        return self.written[cell]
