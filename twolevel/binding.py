@@ -16,8 +16,11 @@ class Names:
     """Fresh names `k`, `k1`, `k2`, ... that avoid the taken ones. One supply serves one transformation."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = frozenset(taken)
+        self._taken = set(taken)
         self._series: dict[str, Iterator[str]] = {}
+
+    def reserve(self, names: Iterable[str]) -> None:
+        self._taken.update(names)
 
     def series(self, hint: str) -> Iterator[str]:
         stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
@@ -165,20 +168,26 @@ class Apart:
         return new
 
     def restore(self, result: Term) -> Term:
-        """A binder gets its old name when no other variable of that name is still to come in its scope."""
-        if not self.originals:
-            return result
-        to_come = Counter(each.name for each in walk(result) if isinstance(each, Var))
-        holders = {name: name for name in free_occurrences(result)}  # the variable that last took each name
+        return restore_names(result, self.originals, self.names)
 
-        def choose(name: str) -> str:
-            wanted = self.originals.get(name, name)
-            if to_come[holders.get(wanted, "")]:
-                return name if name != wanted else self.names.fresh(name)
-            holders[wanted] = name
-            return wanted
 
-        def see(name: str) -> None:
-            to_come[name] -= 1
+def restore_names(term: Term, originals: Mapping[str, str], names: Names) -> Term:
+    """Give a binder its original name when no other variable of that name is still to come in its scope."""
+    if not originals:
+        return term
+    to_come = Counter(each.name for each in walk(term) if isinstance(each, Var))
+    holders = {name: name for name in free_occurrences(term)}  # the variable that last took each name
+    siblings = {name: group for each in walk(term) if len(group := binders(each)) > 1 for name in group}
 
-        return _rename(result, choose, see)
+    def choose(name: str) -> str:
+        wanted = originals.get(name, name)
+        holder = holders.get(wanted, "")
+        if to_come[holder] or (name in siblings and siblings[name] is siblings.get(holder)):
+            return name if name != wanted else names.fresh(name)
+        holders[wanted] = name
+        return wanted
+
+    def see(name: str) -> None:
+        to_come[name] -= 1
+
+    return _rename(term, choose, see)

@@ -74,10 +74,12 @@ class Scope(Generic[T]):
     ) -> Task[Term]:
         """Rebuild `term`. `bind` gives each binder a name and a meaning; `visit` gets a child and its field."""
         shape = term._shape
-        bound = {field: [(name, *bind(name)) for name in members(term, field)] for field in shape.binders}
+        bound: dict[str, list[tuple[str, str, T]]] = {}
         results = []
         for field, reaching in shape.scopes.items():
             for binder in reaching:
+                if binder not in bound:
+                    bound[binder] = [(name, *bind(name)) for name in members(term, binder)]
                 for name, _, meaning in bound[binder]:
                     self.push(name, meaning)
             for child in members(term, field):
@@ -85,7 +87,8 @@ class Scope(Generic[T]):
             for binder in reaching:
                 for name, _, _ in bound[binder]:
                     self.pop(name)
-        names = [entry for entries in bound.values() for entry in entries]
-        if all(old == new for old, new, _ in names):
-            return rebuild(term, results)
-        return rebuild(term, results, **distribute(term, shape.binders, [new for _, new, _ in names]))
+        changes: dict[str, Any] = {}
+        for binder, entries in bound.items():
+            if any(old != new for old, new, _ in entries):
+                changes |= distribute(term, [binder], [new for _, new, _ in entries])
+        return rebuild(term, results, **changes)

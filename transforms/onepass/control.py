@@ -46,6 +46,7 @@ def capture(t: Transformer, term: Capturing, kappa: Continuation) -> Term:
             rest = t.cps(operator.body, EMPTY)
         return rest if function is None else s.Let(operator.name, function, rest, position=at)
 
+    t.composed |= not uses.escapes and kappa is not EMPTY  # the body of a shift returns past κ
     if isinstance(operator, s.Shift) and operator.level > 1:
         # [[shift(n+1) c in M]] κ = κ (shift(n) k in [[M]] (λm. m)), where c calls k
         t.composed = True

@@ -1,0 +1,107 @@
+"""Hatcliff and Danvy's account: encode an evaluation order, normalize, then introduce continuations."""
+
+from collections.abc import Container
+from typing import Literal
+
+from transforms.monadic import analyses
+from transforms.monadic.encodings import ENCODINGS, Encoding, Reynolds, ReynoldsVariant
+from transforms.monadic.introduction import RULES, ANormal, Introduction
+from transforms.monadic.language import is_monadic
+from transforms.monadic.normalization import Normalizer
+from transforms.monadic.patterns import steps
+from transforms.monadic.types import infer
+from transforms.onepass.options import Context, Convention, Options, Placement
+from twolevel import syntax as s
+from twolevel.binding import Apart, names_for, survey
+from twolevel.errors import OptionError, check_choice
+from twolevel.semantics.options import Order
+from twolevel.term import Term
+from twolevel.traversal import Task, map_children, run
+
+__all__ = ["Encoding", "anf", "cps", "encode", "infer", "introduce", "normalize", "steps"]
+
+Emit = Literal["cps", "monadic", "anf"]
+
+
+def encode(
+    term: Term,
+    *,
+    strategy: str | type[Encoding] = "value",
+    order: Order = "left",
+    lazy_data: bool = False,
+    analyze: bool = False,
+) -> Term:
+    """The term in the meta-language. `analyze` first marks the parameters that it can show to be strict."""
+    check_choice("order", order, Order)
+    if isinstance(strategy, str) and strategy not in ENCODINGS:
+        raise OptionError(f"strategy must be one of {', '.join(ENCODINGS)}, or an Encoding, not {strategy!r}")
+    make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
+    if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
+        raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
+    survey(term)
+    apart = Apart(run(_without_sugar(term)))
+    source = analyses.mark_strict(apart.term, order == "right", lazy_data) if analyze else apart.term
+    return apart.restore(make(apart.names, order == "right", lazy_data).encode_program(source))
+
+
+def _without_sugar(term: Term) -> Task[Term]:
+    if isinstance(term, s.Builtin):
+        term = s.unfold_builtin(term)
+    elif isinstance(term, s.ShortCircuit):
+        term = s.unfold_short_circuit(term)
+    return map_children(term, _without_sugar)
+
+
+def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:
+    """The monadic normal form. A value is named by a let where it would be copied, or its name is in `keep`."""
+    return Normalizer(term, compact, keep).normalize()
+
+
+def introduce(
+    term: Term, *, convention: Convention = "curried", continuation: Placement = "last", context: Context = "dynamic"
+) -> Term:
+    """A computation of the meta-language, in continuation-passing style."""
+    options = Options(convention=convention, continuation=continuation, context=context).checked()
+    return Introduction(RULES, names_for(term), options).transform(term)
+
+
+def anf(term: Term) -> Term:
+    """A computation of the meta-language, in the plain notation. From a normal form, that is A-normal form."""
+    return ANormal(RULES, names_for(term), Options()).transform(term)
+
+
+_normalize = normalize
+
+
+def cps(
+    term: Term,
+    *,
+    strategy: str | type[Encoding] = "value",
+    convention: Convention = "curried",
+    continuation: Placement = "last",
+    order: Order = "left",
+    context: Context = "dynamic",
+    lazy_data: bool = False,
+    analyze: bool = False,
+    normalize: bool = True,
+    compact: bool = False,
+    emit: Emit = "cps",
+) -> Term:
+    r"""All three steps. A term that is in the meta-language already is not encoded again.
+
+    >>> from twolevel import parse
+    >>> print(cps(parse("f (g x)"), emit="monadic"))
+    let v3 <= g x in f v3
+    """
+    check_choice("emit", emit, Emit)
+    if compact and not normalize:
+        raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
+    keep: set[str] = set()
+    if not is_monadic(term):
+        keep = survey(term)[0]
+        term = encode(term, strategy=strategy, order=order, lazy_data=lazy_data, analyze=analyze)
+    if normalize:
+        term = _normalize(term, compact=compact, keep=keep)
+    if emit == "cps":
+        return introduce(term, convention=convention, continuation=continuation, context=context)
+    return anf(term) if emit == "anf" else term
