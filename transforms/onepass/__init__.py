@@ -4,6 +4,7 @@ from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.driver import RULES, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.transformer import Transformer
+from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -28,4 +29,8 @@ def cps(
     \f. \k. f x k
     """
     options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
+    if isinstance(term, Program):
+        from transforms.onepass import scheme
+
+        return scheme.transform(term, options, iterate)
     return transform(term, RULES[strategy], options, iterate)

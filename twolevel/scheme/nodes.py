@@ -1,0 +1,85 @@
+"""Scheme's own nodes. The rest of a program is the notation's: Var, App, If, Let, LetRec, Shift and so on."""
+
+from collections.abc import Sequence
+
+from twolevel.syntax import Let, MultiLam
+from twolevel.term import Term, node
+
+SYNTAX = ("apply", "begin", "define", "if", "import", "lambda", "let", "letrec", "quote", "set!")  # what is printed
+
+
+@node()
+class Literal(Term):
+    """A constant, as the words of its text."""
+
+    words: tuple[str, ...]
+
+
+@node("body", {"parameters": "body"})
+class Procedure(MultiLam):
+    """If it is `variadic`, its last parameter takes the remaining arguments."""
+
+    variadic: bool = False
+
+    def __post_init__(self) -> None:
+        """Any number of parameters will do."""
+
+
+@node("function arguments")
+class Apply(Term):
+    """A call whose last argument is a list of further ones."""
+
+    function: Term
+    arguments: tuple[Term, ...]
+
+
+@node("function arguments")
+class HostCall(Term):
+    """A direct call of one of the host's procedures. It `writes` if it changes data or does input or output."""
+
+    function: Term
+    arguments: tuple[Term, ...]
+    writes: bool
+
+
+@node("variable")
+class Read(Term):
+    """The value of a variable that is assigned somewhere."""
+
+    variable: Term
+
+
+@node("variable value")
+class Assign(Term):
+    variable: Term
+    value: Term
+
+
+@node("variable value")
+class Define(Term):
+    variable: Term
+    value: Term
+
+
+@node("value body", {"name": "body"})
+class Begin(Let):
+    """A let whose variable is not used."""
+
+
+@node("statements", {"names": "statements"})
+class Program(Term):
+    """Import forms, then statements, of which the definitions come before the first call."""
+
+    header: tuple[Literal, ...]
+    names: tuple[str, ...]
+    statements: tuple[Term, ...]
+
+
+UNSPECIFIED, FALSE, TRUE = Literal(("(if", "#f", "#f)")), Literal(("#f",)), Literal(("#t",))
+
+
+def sequence(terms: Sequence[Term]) -> Term:
+    result = terms[-1] if terms else UNSPECIFIED
+    for term in reversed(terms[:-1]):
+        result = Begin("_", term, result, position=term.position)
+    return result

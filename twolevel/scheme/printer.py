@@ -1,0 +1,88 @@
+"""Terms to Scheme text. The body of a continuation or of a let is not indented, so a chain stays flat."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from twolevel import syntax as s
+from twolevel.errors import TransformError
+from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, flatten, joined, render
+from twolevel.scheme import nodes as n
+from twolevel.term import Term
+
+Pieces = list[Any]  # text, layout, terms, and one-item tuples for terms that continue a chain
+
+
+def show(term: Term, *, width: int = 100) -> str:
+    """A program or an expression as Scheme text."""
+    forms = (*term.header, *term.statements) if isinstance(term, n.Program) else (term,)
+    return "\n".join(render(flatten(form, _expand), width) for form in forms)
+
+
+def _expand(item: Term | tuple[Term]) -> Pieces:
+    if not isinstance(item, tuple):
+        return _form(item)
+    (term,) = item
+    if isinstance(term, n.Begin):  # a body needs no begin
+        return [term.value, LINE, (term.body,)]
+    pieces = _form(term)
+    return pieces[1:-1] if isinstance(term, s.Let | s.LetRec) or _continuation(term) else pieces
+
+
+def _filled(items: Sequence[Any]) -> Pieces:
+    return [piece for item in items for piece in (FILL, OPEN, item, CLOSE)]
+
+
+def _formals(term: s.Function, name: str | None = None) -> str:
+    names = [name, *term.parameters] if name else list(term.parameters)
+    if not (isinstance(term, n.Procedure) and term.variadic):
+        return f"({' '.join(names)})"
+    return f"({' '.join(names[:-1])} . {names[-1]})" if names[1:] else names[0]
+
+
+def _continuation(term: Term) -> s.Lam | None:
+    first = term.arguments[0] if isinstance(term, s.Call) and term.arguments else None
+    return first if isinstance(first, s.Lam) else None
+
+
+def _block(start: Pieces, body: Term) -> Pieces:
+    """A form whose body is a chain, or a sequence, of its own."""
+    return [OPEN, *start, INDENT, OPEN, (body,), CLOSE, ")", CLOSE]
+
+
+def _form(term: Term) -> Pieces:
+    match term:
+        case s.Var(name) | n.Read(s.Var(name)):
+            return [name]
+        case n.Literal(words):
+            return [OPEN, words[0], *_filled(words[1:]), CLOSE]
+        case s.App() | s.MultiApp() if k := _continuation(term):
+            start = [OPEN, "(", term.function, f" (lambda ({k.parameter})", CLOSE]
+            return [OPEN, *start, LINE, (k.body,), ")", *_filled(term.arguments[1:]), ")", CLOSE]
+        case s.App() | s.MultiApp() | n.HostCall():
+            return [OPEN, "(", term.function, *_filled(term.arguments), ")", CLOSE]
+        case n.Apply(function, arguments):
+            return [OPEN, "(apply ", function, *_filled(arguments), ")", CLOSE]
+        case s.Lam() | s.MultiLam():
+            return _block(["(lambda ", _formals(term)], term.body)
+        case n.Begin():
+            return _block(["(begin"], term)
+        case s.Let(name, value, body):
+            return [OPEN, OPEN, f"(let (({name} ", value, ")", ")", CLOSE, LINE, (body,), ")", CLOSE]
+        case s.LetRec(names, functions, body):
+            bindings = [[OPEN, f"({name} ", function, ")", CLOSE] for name, function in zip(names, functions, strict=True)]
+            inside = [piece for part in joined(bindings, [INDENT]) for piece in part]
+            return [OPEN, OPEN, "(letrec (", *inside, ")", CLOSE, LINE, (body,), ")", CLOSE]
+        case s.If(test, consequent, alternative):
+            rest = [] if alternative == n.UNSPECIFIED else [INDENT, alternative]
+            return [OPEN, "(if ", test, INDENT, consequent, *rest, ")", CLOSE]
+        case n.Define(s.Var(name), s.Lam() | s.MultiLam() as function):
+            return _block(["(define ", _formals(function, name)], function.body)
+        case n.Define(variable, value) | n.Assign(variable, value):
+            return [OPEN, "(define " if isinstance(term, n.Define) else "(set! ", variable, *_filled([value]), ")", CLOSE]
+        case s.Shift(name, body, 1):
+            return _block([f"(shift {name}"], body)
+        case s.Reset(body, 1):
+            return _block(["(reset"], body)
+        case s.Escape(name, body):
+            return ["(call/cc ", s.Lam(name, body), ")"]
+    raise TransformError(f"a {type(term).__name__} node has no Scheme syntax", term.position)
