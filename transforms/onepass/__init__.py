@@ -1,14 +1,12 @@
 """Danvy and Filinski's one-pass transformation. The equations are in `rules.py` and `control.py`."""
 
-from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.driver import RULES, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
-from transforms.onepass.transformer import Transformer
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
-__all__ = ["Continuation", "Dynamic", "Transformer", "cps"]
+__all__ = ["cps"]
 
 
 def cps(

@@ -59,6 +59,11 @@ class Meaning(NamedTuple):
     uses: Uses | None
 
 
+# No context moves under these binders. Another compiler's rule might move anything under its own.
+_SHELTERED = (s.Lam, s.MultiLam, s.Case, s.Shift, TypeLam)
+_SHELTERED_IN_TAIL = (s.Let, s.Def, s.LetRec, s.Escape)
+
+
 class Resolver:
     """With `naive`, a captured continuation is always a function."""
 
@@ -102,7 +107,8 @@ class Resolver:
         local: list[str] = []
 
         def bind(name: str) -> tuple[str, Meaning]:
-            exposed = place.mobile or not (place.tail or isinstance(term, s.Function | s.Case | s.Shift | TypeLam))
+            sheltered = isinstance(term, _SHELTERED) or (place.tail and isinstance(term, _SHELTERED_IN_TAIL))
+            exposed = place.mobile or not sheltered
             if exposed and self.in_use[name] and not name.startswith("'"):
                 name = self.names.fresh(name)
             self.in_use[name] += 1

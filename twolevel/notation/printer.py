@@ -62,11 +62,14 @@ class Printer:
         term, needed = item
         if type(term) is s.Var and not self.decorate:
             return [self.spellings.get(term.name) or self.name(term.name)]
-        binds, pieces = _FORMS.get(type(term), Printer.foreign)(self, term)
+        binds, pieces = self.form(term)
         if needed == _LINK and pieces[0] is OPEN and (binds == _LINK or _hanging(term) is not None):
             pieces = pieces[1:-1]
         pieces = self.marked(term, pieces)
         return ["(", *pieces, ")"] if max(binds, LOOSEST) < needed else pieces
+
+    def form(self, term: Term) -> Layout:
+        return _FORMS.get(type(term), Printer.foreign)(self, term)
 
     def marked(self, term: Term, pieces: Pieces) -> Pieces:
         marks = self.decorate and self.decorate(term)
@@ -139,6 +142,8 @@ class Printer:
                 pieces += FILL, OPEN, "[", (link.argument, LOOSEST), "]", CLOSE
             elif hanging is not None and link is hanging[0]:
                 pieces = [OPEN, *pieces, *self.hang(hanging[0], hanging[1])]
+            elif link is term and isinstance(link, s.App) and isinstance(link.argument, s.Function):
+                pieces += " ", (link.argument, ATOM)
             else:
                 pieces += FILL, OPEN, *self.arguments(link.arguments), CLOSE
             if self.decorate and link is not term:

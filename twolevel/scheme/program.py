@@ -189,7 +189,7 @@ class Linker:
     def procedure(self, name: str) -> s.Var:
         name = SYNONYMS.get(name, name)
         if name not in self.library:
-            self.library[name] = self.environment.unbound(name if name[0] == "%" else "%" + name, STANDARD).unique
+            self.library[name] = self.environment.unbound(name, STANDARD).unique if name[0] == "%" else self.environment.variable("%" + name, STANDARD).unique
             self.unwritten.append(name)
         return s.Var(self.library[name])
 

@@ -1,0 +1,74 @@
+"""The `twolevel` command. Exit status: 0; 1 for a faulty program; 2 for a faulty command line."""
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from transforms.cli.arguments import COMMANDS, parser_for, top_parser
+from transforms.cli.commands import HANDLERS, Job, onepass_scheme
+from transforms.cli.files import opened_output, read_input
+from transforms.cli.report import report
+from twolevel import OptionError, TwoLevelError, parse
+from twolevel.source import normalize
+
+__all__ = ["main"]
+
+_SCHEME_SUFFIXES = (".scm", ".ss", ".sps")
+
+
+def main(command: str | None = None) -> int:
+    """The entry point. The process is the command's own, so it may tune it."""
+    gc.set_threshold(200_000, 50, 100)  # terms have no cycles, and scanning them would double the time
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        try:
+            return run([command, *sys.argv[1:]] if command else sys.argv[1:])
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        return 141 if isinstance(error, BrokenPipeError) else 1
+
+
+def run(arguments: Sequence[str]) -> int:
+    command = arguments[0] if arguments and arguments[0] in COMMANDS else top_parser().parse_args(arguments[:1]).command
+    parser = parser_for(command)
+    options = vars(parser.parse_args(arguments[1:]))
+    path, text, output, syntax = (options.pop(name) for name in ("file", "text", "output", "syntax"))
+    if path is not None and text is not None:
+        parser.error("give a FILE or -e TEXT, not both")
+    if path is None and text is None and sys.stdin and sys.stdin.isatty():
+        parser.error("give a FILE, -e TEXT, or - for standard input")
+    is_scheme = syntax == "scheme" or (syntax is None and (path or "").lower().endswith(_SCHEME_SUFFIXES))
+    if is_scheme and command != "onepass":
+        parser.error(f"{command} does not apply to Scheme; use twolevel onepass, and run its output in a Scheme system")
+    name = "<text>" if text is not None else "<stdin>" if path in (None, "-") else path
+    layout = {key: options.pop(key) for key in ("width", "unicode") if key in options}
+    source = ""
+    try:
+        source = read_input(path) if text is None else normalize(text)
+        with opened_output(output) as stream:
+            job = Job(name, options, layout, stream)
+            if is_scheme:
+                onepass_scheme(job, source)
+            else:
+                HANDLERS[command](job, parse(source))
+    except OptionError as error:
+        parser.error(error.message)
+    except TwoLevelError as error:
+        message = report(error, name, source)
+    except MemoryError:
+        message = f"{name}: out of memory"
+    else:
+        return 0
+    try:
+        sys.stdout.flush()  # what the program printed comes before its error
+    finally:
+        print(message, file=sys.stderr)
+    return 1

@@ -1,0 +1,222 @@
+"""One function for each command. Each imports what it needs, so that the others cost it no start-up time."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import twolevel
+from twolevel import OptionError, Term, show
+from twolevel.binding import survey
+from twolevel.syntax import Bind, Total, Unit
+from twolevel.type_syntax import ANNOTATED
+
+
+@dataclass
+class Job:
+    name: str
+    options: dict[str, Any]  # those that were given, under the library's keywords
+    layout: dict[str, Any]
+    output: TextIO
+
+    def write(self, line: str) -> None:
+        self.output.write(line + "\n")
+
+    def show(self, term: Term) -> None:
+        self.write(show(term, **self.layout))
+
+    def only(self, *names: str) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name in names}
+
+    def refuse(self, why: str, *names: str) -> None:
+        for name in self.only(*names):
+            raise OptionError(f"--{name.replace('_', '-')} does not apply {why}; leave it out")
+
+
+def _calculus(term: Term) -> str:
+    kinds = survey(term)[1].keys()
+    return "fomega" if kinds & set(ANNOTATED) else "monadic" if kinds & {Unit, Bind, Total} else "untyped"
+
+
+def onepass(job: Job, term: Term) -> None:
+    from transforms.onepass import cps
+
+    job.refuse("to the notation, only to Scheme", "primitive")
+    job.show(cps(term, **job.options))
+
+
+def onepass_scheme(job: Job, text: str) -> None:
+    from transforms.onepass import cps
+    from twolevel import scheme
+
+    fixed = {"convention": "uncurried", "continuation": "first", "strategy": "value", "order": "left", "context": "empty"}
+    different = [name for name, value in job.options.items() if name != "primitive" and fixed.get(name) != value]
+    job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
+    if job.layout.pop("unicode", False):
+        raise OptionError("--unicode does not apply to Scheme; leave it out")
+    job.write(scheme.show(cps(scheme.parse(text, primitives=job.options.get("primitive", ()))), **job.layout))
+
+
+def plotkin(job: Job, term: Term) -> None:
+    from transforms.plotkin import cps
+
+    job.show(cps(term, **job.options))
+
+
+def metacircular(job: Job, term: Term) -> None:
+    from transforms.metacircular import cps
+
+    job.show(cps(term, **job.options))
+
+
+def _show_types(job: Job, *types: Term) -> None:
+    """As comments, so that the output is still a term."""
+    for label, written in zip(("source type", "translated ", "checked at "), types, strict=True):
+        job.write(f"-- {label}: {show(written, **{**job.layout, 'width': 1 << 60})}")
+
+
+def ml(job: Job, term: Term) -> None:
+    from transforms.ml import cps, translate_type
+    from twolevel.types import check, infer
+
+    wants_types = job.options.pop("types", False)
+    if wants_types and job.options.get("context") == "empty":
+        raise OptionError("--types needs the dynamic context, since the translated type takes a continuation")
+    result = cps(term, **job.options)
+    if wants_types:
+        source = infer(term, **job.only("strategy", "unrestricted"))
+        translated = translate_type(source, **job.only("strategy"))
+        try:
+            check(result, translated)
+        except twolevel.TypeCheckError as error:
+            raise twolevel.TypeCheckError(f"the CPS form has no type: {error.message}", error.position) from None
+        _show_types(job, source, translated, translated)
+    job.show(result)
+
+
+def fomega(job: Job, term: Term) -> None:
+    from transforms.fomega import cps, translate_type
+    from twolevel.types import type_of
+
+    wants_types = job.options.pop("types", False)
+    result = cps(term, **job.options)
+    if wants_types:
+        source = type_of(term, **job.only("answer"))
+        _show_types(job, source, translate_type(source, **job.only("strategy", "polymorphism", "answer")), type_of(result))
+    job.show(result)
+
+
+def monadic(job: Job, term: Term) -> None:
+    from transforms.monadic import cps
+
+    job.show(cps(term, **job.options))
+
+
+def direct(job: Job, term: Term) -> None:
+    from transforms.direct import check_cps, direct_style, eliminate
+
+    shape = {"context": "empty", **job.only("convention", "continuation", "context")}
+    if "check" not in job.options:
+        job.refuse("without --check", "composable")
+    if job.options.get("emit") == "monadic":
+        job.refuse("with --emit monadic", "check")
+        job.show(eliminate(term, **shape))
+    elif job.options.get("strategy", "value") not in ("value", "name"):
+        raise OptionError("only value and name come back to direct style; for another encoding add --emit monadic")
+    elif "check" in job.options:
+        check_cps(term, **shape, **job.only("strategy", "composable"))
+    else:
+        job.show(direct_style(term, **shape, **job.only("strategy", "order")))
+
+
+def _runnable(job: Job, term: Term) -> tuple[Term, bool]:
+    """The term to run, and whether it is in the meta-language."""
+    if _calculus(term) == "monadic":
+        job.refuse("to the meta-language, whose order is explicit", "strategy", "order", "polymorphism", "answer", "erase")
+        return term, True
+    job.refuse("outside the meta-language", "pattern")
+    if job.only("answer", "erase"):
+        from twolevel.types import erase, type_of
+
+        if "answer" in job.options:
+            type_of(term, answer=job.options.pop("answer"))
+        if job.options.pop("erase", False):
+            term = erase(term)
+    return term, False
+
+
+def run(job: Job, term: Term) -> None:
+    term, is_monadic = _runnable(job, term)
+    if is_monadic:
+        from transforms.monadic import introduce
+
+        term = introduce(term, context="empty")
+    job.write(twolevel.show_value(twolevel.evaluate(term, output=job.write, **job.options)))
+
+
+def steps(job: Job, term: Term) -> None:
+    term, is_monadic = _runnable(job, term)
+    reduce: Callable[..., Any] = twolevel.steps
+    if is_monadic:
+        from transforms.monadic import steps as reduce
+    reducts = reduce(term, output=job.write, **job.options)
+    job.layout.setdefault("width", 1 << 60)
+    job.show(term)
+    for reduct in reducts:
+        job.write(f"-> {show(reduct, **job.layout)}")
+
+
+def type_(job: Job, term: Term) -> None:
+    from twolevel.types import infer, type_of
+
+    calculus = "fomega" if "answer" in job.options else _calculus(term)
+    if calculus == "untyped":
+        job.show(infer(term, **job.options))
+        return
+    job.refuse("outside Damas-Milner", "unrestricted")
+    if calculus == "fomega":
+        job.show(type_of(term, **job.only("answer")))
+    else:
+        from transforms.monadic import infer as infer_monadic
+
+        job.show(infer_monadic(term))
+
+
+def stats(job: Job, term: Term) -> None:
+    import json
+
+    from transforms.stats import compare
+
+    as_json = job.options.pop("json", False)
+    if _calculus(term) == "fomega":
+        job.refuse("to F-omega", "convention", "continuation", "order", "context")
+    rows = compare(term, **job.options)
+    if as_json:
+        job.write(json.dumps({name: row._asdict() for name, row in rows.items()}, indent=2))
+        return
+    table = [("", "size", "redexes", "eta-redexes", "steps", "CPS forms")]
+    for name, row in rows.items():
+        taken = {"value": "{}", "limit": "over {}", "stuck": "stuck after {}"}[row.outcome].format(row.steps)
+        table.append((name, str(row.size), str(row.redexes), str(row.eta_redexes), taken, " ".join(row.forms) or "none"))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, *numbers, forms in table:
+        job.write("  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), forms]))
+
+
+def python(job: Job, term: Term) -> None:
+    from transforms.python import to_source
+
+    job.output.write(to_source(term, source_name=job.name, **job.options))
+
+
+def explain(job: Job, term: Term) -> None:
+    from transforms.explain import explain
+
+    colour = job.output.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    job.write(explain(term, colour=colour, **job.options, **job.layout))
+
+
+HANDLERS: dict[str, Callable[[Job, Term], None]] = {
+    handler.__name__.rstrip("_"): handler
+    for handler in (onepass, plotkin, metacircular, ml, fomega, monadic, direct, run, steps, type_, stats, python, explain)
+}

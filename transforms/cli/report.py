@@ -1,0 +1,26 @@
+"""The one place where an error becomes text."""
+
+from unicodedata import combining, east_asian_width
+
+from twolevel.errors import TwoLevelError
+
+_CONTEXT = 60  # characters on each side of the caret
+
+
+def report(error: TwoLevelError, name: str, text: str) -> str:
+    if error.position is None:
+        return f"{name}: {error.message}"
+    heading = f"{name}:{error.position}: {error.message}"
+    line, column = error.position
+    lines = text.split("\n", line)
+    if not text or line > len(lines):
+        return heading
+    whole, start = lines[line - 1], max(0, column - 1 - _CONTEXT)
+    before = ("..." if start else "") + _visible(whole[start : column - 1])
+    after = _visible(whole[column - 1 : column + _CONTEXT]) + ("..." if len(whole) > column + _CONTEXT else "")
+    width = sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in before)
+    return f"{heading}\n  {before}{after}\n  {' ' * width}^"
+
+
+def _visible(text: str) -> str:
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)

@@ -1,0 +1,27 @@
+"""Compile a program to Python, through one-pass CPS."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from transforms.compiler import Compiler
+from twolevel.semantics.options import Order, Strategy
+from twolevel.term import Term
+
+__all__ = ["to_callable", "to_source"]
+
+
+def to_source(term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>") -> str:
+    """A module that needs only the standard library. Run as a script, it prints what the program does, then its value."""
+    return Compiler().to_source(term, strategy=strategy, order=order, source_name=source_name)
+
+
+def to_callable(term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left") -> Callable[..., Any]:
+    r"""A function that runs the program, and calls its value if it is given arguments.
+
+    `bindings` gives Python functions and values to the free variables.
+
+    >>> from twolevel import parse
+    >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
+    8
+    """
+    return Compiler().to_callable(term, bindings, order=order)
