@@ -39,7 +39,7 @@ def flatten(root: Any, expand: Callable[[Any], Sequence[Any]], limit: int | None
         if kind is str or kind is Piece or kind is Mark:
             pieces.append(item)
         elif limit is not None and len(pieces) > limit:
-            return [*pieces, "...", *[rest for rest in stack if rest is CLOSE]]
+            return [*pieces, "...", *[CLOSE] * (pieces.count(OPEN) - pieces.count(CLOSE))]
         else:
             stack += reversed(expand(item))
     return pieces

@@ -135,7 +135,7 @@ class Printer:
         while isinstance(spine[-1].function, s.Call | ts.TypeApp):
             spine.append(spine[-1].function)
         head = spine[-1].function
-        pieces: Pieces = [(head, ATOM + isinstance(head, s.Builtin))]
+        pieces: Pieces = [(head, ATOM + 1 if isinstance(head, s.Builtin) else APPLICATION)]
         starts: Pieces = []
         for link in reversed(spine):
             if isinstance(link, ts.TypeApp):

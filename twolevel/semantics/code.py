@@ -11,6 +11,7 @@ from typing import Any
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import EvaluationError
+from twolevel.primitives import CONSTRUCTORS
 from twolevel.semantics.options import no_meaning
 from twolevel.term import Term
 from twolevel.traversal import Scope, Task, each
@@ -71,7 +72,8 @@ class Compiler:
                 body = yield under(term.parameters, compile, term.body)
                 code = CLOSURE, body, len(term.parameters), depth, isinstance(term, s.StrictLam)
             case s.Prim(operator, operands):
-                code = self.operands(PRIMITIVE, (yield each(compile, operands)), at, operator)
+                takes_a_step = not any(operator is constructor for constructor in CONSTRUCTORS)
+                code = self.operands(PRIMITIVE, (yield each(compile, operands)), at, operator, takes_a_step)
             case s.If(test, consequent, alternative):
                 branches = yield each(compile, (test, consequent, alternative))
                 code = IF, *branches, test.position

@@ -172,8 +172,9 @@ class Machine:
                     continue
                 operands, done = done[::-1] if code[2] else done, ()
                 if operation == c.PRIMITIVE:
+                    if code[5]:
+                        step()
                     value = self.primitive(code[4], operands, code[3])
-                    step()
                 else:
                     value = operands[0]
                     if type(value) is Closure and value.code[2] == len(operands) - 1:

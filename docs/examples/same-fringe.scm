@@ -1,0 +1,21 @@
+;; Two trees have the same leaves if two walks, taking turns, give the same ones.
+(define (walker tree)
+  (define return #f)
+  (define (next)
+    (let walk ((tree tree))
+      (if (list? tree)
+          (for-each walk tree)
+          (call/cc (lambda (resume)
+                     (set! next (lambda () (resume #f)))
+                     (return tree)))))
+    (return '()))
+  (lambda () (call/cc (lambda (k) (set! return k) (next)))))
+
+(define (same-fringe? a b)
+  (let ((left (walker a)) (right (walker b)))
+    (let loop ()
+      (let* ((x (left)) (y (right)))
+        (and (eqv? x y) (or (null? x) (loop)))))))
+
+(display (list (same-fringe? '(1 (2 3)) '((1 2) 3)) (same-fringe? '(1 2) '(2 1))))
+(newline)
