@@ -6,9 +6,10 @@ from itertools import chain, count, filterfalse
 from typing import Any
 
 from twolevel.errors import TwoLevelError
-from twolevel.syntax import App, Lam, Var
+from twolevel.syntax import App, Case, Lam, Var
 from twolevel.term import Term, binders, members, outline, walk
-from twolevel.traversal import Scope, Task, run
+from twolevel.rewriting import map_variables
+from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
 
 
@@ -66,13 +67,22 @@ def resolved(term: Term) -> Iterator[tuple[Term, int | None]]:
     """Every subterm, parents first. A bound variable comes with the serial number of its binder."""
     scope: Scope[int] = Scope()
     serial = count()
-    stack: list[Any] = [term]  # subterms, and marks at which names enter and leave the scope
+    stack: list[Any] = [term]  # subterms; lists of names that enter the scope; and names that leave it
     while stack:
         top = stack.pop()
-        if type(top) is tuple:
-            entering, names = top
-            for name in names:
-                scope.push(name, next(serial)) if entering else scope.pop(name)
+        kind = type(top)
+        if kind is App:
+            yield top, None
+            stack += top.argument, top.function
+        elif kind is Lam:
+            yield top, None
+            scope.push(top.parameter, next(serial))
+            stack += top.parameter, top.body
+        elif kind is str:
+            scope.pop(top)
+        elif kind is list:
+            for name in top:
+                scope.push(name, next(serial))
         elif isinstance(top, Var):
             yield top, scope.get(top.name)
         else:
@@ -84,7 +94,7 @@ def resolved(term: Term) -> Iterator[tuple[Term, int | None]]:
             for field, reaching in reversed(shape.scopes.items()):
                 names = [name for binder in reaching for name in members(top, binder)]
                 inside = members(top, field)[::-1]
-                stack += ((False, names), *inside, (True, names)) if names else inside
+                stack += (*names, *inside, names)
 
 
 def free_occurrences(term: Term) -> dict[str, Var]:
@@ -115,39 +125,19 @@ def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
     """Replace free variables, all at once, renaming any binder that could capture."""
     exposed = {name for value in replacements.values() for name in free_occurrences(value)}
     names = names_for(term, *replacements.values()) if exposed else Names()
-    scope: Scope[Term | str] = Scope(replacements.items())
 
-    def bind(name: str) -> tuple[str, Term | str]:
+    def bind(name: str, binder: Term) -> tuple[str, Term | str]:
         new = names.fresh(name) if name in exposed else name
         return new, new
 
-    def visit(term: Term, field: str = "") -> Task[Term] | Term:
-        if not isinstance(term, Var):
-            return scope.descend(term, bind, visit)
-        meaning = scope.get(term.name)
-        return meaning if isinstance(meaning, Term) else renamed(term, meaning)
+    def replace(variable: Var, meaning: Term | str | None) -> Term:
+        return meaning if isinstance(meaning, Term) else renamed(variable, meaning)
 
-    return run(visit(term))
+    return map_variables(term, bind, replace, replacements.items())
 
 
 def renamed(variable: Var, name: str | None) -> Var:
     return variable if name in (None, variable.name) else type(variable)(str(name), position=variable.position)
-
-
-def _rename(term: Term, choose: Callable[[str], str], see: Callable[[str], object]) -> Term:
-    scope: Scope[str] = Scope()
-
-    def bind(name: str) -> tuple[str, str]:
-        new = choose(name)
-        return new, new
-
-    def visit(term: Term, field: str = "") -> Task[Term] | Term:
-        if not isinstance(term, Var):
-            return scope.descend(term, bind, visit)
-        see(term.name)
-        return renamed(term, scope.get(term.name))
-
-    return run(visit(term))
 
 
 class Apart:
@@ -157,15 +147,14 @@ class Apart:
         self.names = names_for(term)
         self.originals: dict[str, str] = {}
         self._seen = set(free_occurrences(term))
-        self.term = _rename(term, self._own_name, id)
+        self.term = map_variables(term, self._own_name, renamed)
 
-    def _own_name(self, name: str) -> str:
-        if name not in self._seen:
-            self._seen.add(name)
-            return name
-        new = self.names.fresh(name)
-        self.originals[new] = name
-        return new
+    def _own_name(self, name: str, binder: Term) -> tuple[str, str]:
+        new = self.names.fresh(name) if name in self._seen else name
+        self._seen.add(name)
+        if new != name:
+            self.originals[new] = name
+        return new, new
 
     def restore(self, result: Term) -> Term:
         return restore_names(result, self.originals, self.names)
@@ -177,17 +166,18 @@ def restore_names(term: Term, originals: Mapping[str, str], names: Names) -> Ter
         return term
     to_come = Counter(each.name for each in walk(term) if isinstance(each, Var))
     holders = {name: name for name in free_occurrences(term)}  # the variable that last took each name
-    siblings = {name: group for each in walk(term) if len(group := binders(each)) > 1 for name in group}
+    taken_by: dict[str, Term] = {}  # and the node that bound it
 
-    def choose(name: str) -> str:
-        wanted = originals.get(name, name)
-        holder = holders.get(wanted, "")
-        if to_come[holder] or (name in siblings and siblings[name] is siblings.get(holder)):
-            return name if name != wanted else names.fresh(name)
-        holders[wanted] = name
-        return wanted
+    def bind(name: str, binder: Term) -> tuple[str, str]:
+        new = originals.get(name, name)
+        if to_come[holders.get(new, "")] or (taken_by.get(new) is binder and not isinstance(binder, Case)):
+            new = name if name != new else names.fresh(name)
+        else:
+            holders[new], taken_by[new] = name, binder
+        return new, new
 
-    def see(name: str) -> None:
-        to_come[name] -= 1
+    def replace(variable: Var, name: str | None) -> Term:
+        to_come[variable.name] -= 1
+        return renamed(variable, name)
 
-    return _rename(term, choose, see)
+    return map_variables(term, bind, replace)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable
 from types import GeneratorType
 from typing import Any, Generic, TypeVar
 
-from twolevel.term import Term, children, distribute, members, rebuild
+from twolevel.term import Term, children, rebuild
 
 T = TypeVar("T")
 Task = Generator[Any, Any, T]
@@ -68,27 +68,3 @@ class Scope(Generic[T]):
         for name, _ in bindings:
             self.pop(name)
         return result
-
-    def descend(
-        self, term: Term, bind: Callable[[str], tuple[str, T]], visit: Callable[[Term, str], Any]
-    ) -> Task[Term]:
-        """Rebuild `term`. `bind` gives each binder a name and a meaning; `visit` gets a child and its field."""
-        shape = term._shape
-        bound: dict[str, list[tuple[str, str, T]]] = {}
-        results = []
-        for field, reaching in shape.scopes.items():
-            for binder in reaching:
-                if binder not in bound:
-                    bound[binder] = [(name, *bind(name)) for name in members(term, binder)]
-                for name, _, meaning in bound[binder]:
-                    self.push(name, meaning)
-            for child in members(term, field):
-                results.append((yield visit(child, field)))
-            for binder in reaching:
-                for name, _, _ in bound[binder]:
-                    self.pop(name)
-        changes: dict[str, Any] = {}
-        for binder, entries in bound.items():
-            if any(old != new for old, new, _ in entries):
-                changes |= distribute(term, [binder], [new for _, new, _ in entries])
-        return rebuild(term, results, **changes)

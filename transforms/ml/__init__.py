@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from transforms.ml.rules import TABLES, mark_polymorphism
+from transforms.ml.rules import TABLES, Polymorphism
 from transforms.onepass.driver import prepare
 from transforms.onepass.options import Context, Options
 from transforms.onepass.transformer import Transformer
@@ -38,7 +38,7 @@ def cps(
     check_choice("instantiation", instantiation, Instantiation)
     typing = solve(Inference, term, environment, strategy, unrestricted)
     if instantiation == "serious":
-        term = mark_polymorphism(term, typing.polymorphic)
+        term = Polymorphism(typing.polymorphic).rewrite(term)
     transformer, term = prepare(term, TABLES[strategy, naive], options, Naive if naive else Transformer, naive)
     return transformer.transform(term)
 

@@ -14,7 +14,8 @@ from twolevel import parse
 from twolevel import syntax as s
 from twolevel.staging import app
 from twolevel.term import Term, children, node, rebuild
-from twolevel.traversal import Scope, Task, each, map_children, run
+from twolevel.rewriting import Rewriter
+from twolevel.traversal import Task, each, map_children, run
 
 
 @node("body")
@@ -42,27 +43,28 @@ def instantiate(t: Transformer, term: Instantiated, kappa: Continuation) -> Term
     return t.cps(term.variable, lambda x: app(x, t.reify(kappa), term.position))
 
 
-def mark_polymorphism(term: Term, polymorphic: Container[int]) -> Term:
-    """Make GEN and INST explicit, for the lets whose ids are given (section 4.4)."""
-    scope: Scope[bool] = Scope()
-    aliases: dict[int, Term] = {}
+class Polymorphism(Rewriter[bool]):
+    """Makes GEN and INST explicit, for the lets whose ids are given (section 4.4)."""
 
-    def visit(term: Term, field: str = "") -> Task[Term]:
-        if isinstance(term, s.Var):
-            return Instantiated(term, position=term.position) if scope.get(term.name) else term
-        general = id(term) in polymorphic
-        recursive = isinstance(term, s.LetRec)  # its functions are monomorphic until the body
-        if isinstance(term, s.LetRec) and general:
+    def __init__(self, polymorphic: Container[int]) -> None:
+        super().__init__()
+        self.polymorphic = polymorphic
+
+    def enter(self, term: Term, context: None) -> tuple[Term, None]:
+        if isinstance(term, s.Let | s.Def) and id(term) in self.polymorphic:
+            term = rebuild(term, [Generalized(term.value), term.body])
+        elif isinstance(term, s.LetRec) and id(term) in self.polymorphic:  # monomorphic until the body
             body = term.body
             for f in term.names:
-                body = s.Let(f, s.Var(f), body)
-                aliases[id(body)] = body
+                body = s.Let(f, Generalized(s.Var(f)), body)
             term = rebuild(term, [*term.functions, body])
-        general = (general and not recursive) or id(term) in aliases
-        result: s.Let = yield scope.descend(term, lambda name: (name, general), visit)
-        return rebuild(result, [Generalized(result.value), result.body]) if general else result
+        return term, None
 
-    return run(visit(term))
+    def bind(self, name: str, binder: Term, context: None) -> tuple[str, bool]:
+        return name, isinstance(binder, s.Let | s.Def) and isinstance(binder.value, Generalized)
+
+    def variable(self, term: s.Var, context: None) -> Term:
+        return Instantiated(term, position=term.position) if self.scope.get(term.name) else term
 
 
 ONE_PASS = Rules(SERIOUS)

@@ -12,7 +12,7 @@ from twolevel.errors import TransformError
 from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Scope, Task, run
+from twolevel.rewriting import map_variables
 
 LAZY_CONSTRUCTORS = (PAIR, INL, INR)
 PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
@@ -90,17 +90,16 @@ class Encoding(Stage):
         raise TransformError(f"the meta-language has no counterpart of {what}; use onepass", term.position)
 
     def encode_program(self, term: Term) -> Term:
-        scope: Scope[bool] = Scope()
         free = self.holds_value(s.Lam("x", s.Var("x")))  # a free variable is like a parameter
 
-        def classify(term: Term, field: str = "") -> Task[Term] | Term:
-            if isinstance(term, s.Var):
-                bound = scope.get(term.name)
-                return (Evaluated if (free if bound is None else bound) else Suspended)(term.name, position=term.position)
-            lazy = self.lazy_data and isinstance(term, s.Case)
-            return scope.descend(term, lambda name: (name, not lazy and self.holds_value(term)), classify)
+        def bind(name: str, binder: Term) -> tuple[str, bool]:
+            return name, self.holds_value(binder) and not (self.lazy_data and isinstance(binder, s.Case))
 
-        return self.build(self.encode, run(classify(self.analyze(term))))
+        def classify(variable: s.Var, is_value: bool | None) -> Term:
+            kind = Evaluated if (free if is_value is None else is_value) else Suspended
+            return kind(variable.name, position=variable.position)
+
+        return self.build(self.encode, map_variables(self.analyze(term), bind, classify))
 
 
 class ByName(Encoding):

@@ -13,8 +13,8 @@ from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.transformer import Evaluated, Suspended
 from twolevel import syntax as s
 from twolevel.binding import Names, free_occurrences
-from twolevel.term import Term, node
-from twolevel.traversal import Scope, Task, run
+from twolevel.term import Term, binders, node
+from twolevel.rewriting import Rewriter
 from twolevel.type_syntax import TypeLam
 
 
@@ -51,6 +51,7 @@ class Place(NamedTuple):
     mobile: bool  # a shift may carry a context under any binder here
     region: list[str]  # the names that stay in use until the enclosing function or branch ends
     strand: object  # the same along a path on which evaluation is certain to go on
+    uses: Uses | None = None  # for an escape or a shift that stands here
 
 
 class Meaning(NamedTuple):
@@ -60,34 +61,28 @@ class Meaning(NamedTuple):
 
 
 # No context moves under these binders. Another compiler's rule might move anything under its own.
-_SHELTERED = (s.Lam, s.MultiLam, s.Case, s.Shift, TypeLam)
-_SHELTERED_IN_TAIL = (s.Let, s.Def, s.LetRec, s.Escape)
+_SHELTERED = (s.Lam, s.MultiLam, s.Case, s.Shift)
+_SEQUENTIAL = (s.Let, s.Def, s.LetRec)
+_SHELTERED_IN_TAIL = (*_SEQUENTIAL, s.Escape)
+_DELIMITING = (s.Lam, s.MultiLam, s.Reset, s.Shift, TypeLam)
+_STRICT = (s.App, s.MultiApp, s.Prim, s.Let, s.If, s.Case, Resume)
 
 
-class Resolver:
+class Resolver(Rewriter[Meaning]):
     """With `naive`, a captured continuation is always a function."""
 
     def __init__(self, names: Names, by_name: bool, naive: bool) -> None:
+        super().__init__()
         self.names = names
         self.by_name = by_name
         self.naive = naive
-        self.scope: Scope[Meaning] = Scope()
         self.in_use: Counter[str] = Counter(s.BUILTINS)
 
     def resolve(self, term: Term) -> Term:
         self.in_use.update(free_occurrences(term).keys())
-        return run(self.visit(term, Place(True, False, [], object())))
+        return self.rewrite(term, Place(True, False, [], object()))
 
-    def visit(self, term: Term, place: Place) -> Task[Term] | Term:
-        if isinstance(term, s.Var):
-            return self.variable(term)
-        if type(term) is s.App and type(term.function) is s.Var and not self.naive:
-            meaning = self.scope.get(term.function.name)
-            if meaning and meaning.uses:
-                return self.resume(term, meaning.uses, place)
-        return term if type(term) is s.Const else self.compound(term, place)
-
-    def variable(self, term: s.Var) -> Term:
+    def variable(self, term: s.Var, context: Place) -> Term:
         meaning = self.scope.get(term.name)
         if meaning is None or type(term) is not s.Var:
             return term
@@ -96,41 +91,31 @@ class Resolver:
         unchanged = meaning.name == term.name and meaning.kind is s.Var
         return term if unchanged else meaning.kind(meaning.name, position=term.position)
 
-    def resume(self, term: s.App, uses: Uses, place: Place) -> Task[Term]:
-        uses.calls += 1
-        uses.always_called |= place.strand is uses.strand
-        argument = yield self.visit(term.argument, Place(False, *place[1:]))
-        return Resume(argument, uses, position=term.position)
+    def enter(self, term: Term, context: Place) -> tuple[Term, Place]:
+        if type(term) is s.App and type(term.function) is s.Var and not self.naive:
+            meaning = self.scope.get(term.function.name)
+            if meaning and (uses := meaning.uses):
+                uses.calls += 1
+                uses.always_called |= context.strand is uses.strand
+                return Resume(term.argument, uses, position=term.position), context
+        elif isinstance(term, (s.Escape, s.Shift)):
+            return term, context._replace(uses=Uses(isinstance(term, s.Escape), object()))
+        return term, context
 
-    def compound(self, term: Term, place: Place) -> Task[Term]:
-        uses = Uses(isinstance(term, s.Escape), object()) if isinstance(term, s.Escape | s.Shift) else None
-        local: list[str] = []
+    def bind(self, name: str, binder: Term, context: Place) -> tuple[str, Meaning]:
+        if _is_exposed(binder, context):
+            name = self.names.fresh(name) if self.in_use[name] else name
+            context.region.append(name)
+        self.in_use[name] += 1
+        return name, Meaning(name, self.kind_of_variable(binder), context.uses)
 
-        def bind(name: str) -> tuple[str, Meaning]:
-            sheltered = isinstance(term, _SHELTERED) or (place.tail and isinstance(term, _SHELTERED_IN_TAIL))
-            exposed = place.mobile or not sheltered
-            if exposed and self.in_use[name] and not name.startswith("'"):
-                name = self.names.fresh(name)
-            self.in_use[name] += 1
-            (place.region if exposed else local).append(name)
-            return name, Meaning(name, self.kind_of_variable(term), uses)
-
-        def visit(child: Term, field: str) -> Task[Term] | Term:
-            inner = self.place_of(term, field, place, uses)
-            return self.visit(child, inner) if inner.region is place.region else self.in_region(child, inner)
-
-        result = yield from self.scope.descend(term, bind, visit)
-        self.release(local)
-        return Capturing(result, uses, position=term.position) if uses else result
-
-    def in_region(self, term: Term, place: Place) -> Task[Term]:
-        result: Term = yield self.visit(term, place)
-        self.release(place.region)
-        return result
-
-    def release(self, names: list[str]) -> None:
-        for name in names:
-            self.in_use[name] -= 1
+    def leave(self, term: Term, context: Place) -> Term:
+        if term._shape.binders and not _is_exposed(term, context):
+            self.in_use.subtract(binders(term))
+        if context.tail and context.region and not context.mobile:  # the region ends with its last node
+            self.in_use.subtract(context.region)
+            context.region.clear()
+        return Capturing(term, context.uses, position=term.position) if context.uses else term
 
     def kind_of_variable(self, binder: Term) -> type[s.Var]:
         if not self.by_name:
@@ -138,19 +123,29 @@ class Resolver:
         lazy = isinstance(binder, s.Function | s.Let | s.Def) and not isinstance(binder, s.StrictLam)
         return s.Var if lazy else Evaluated
 
-    def place_of(self, parent: Term, field: str, place: Place, uses: Uses | None) -> Place:
-        """The place of a child. What is not known to be safe is taken to be an operand."""
-        tail, mobile, region, strand = place
-        operand = field in ("argument", "arguments", "value")
-        lazy = (self.by_name and operand and isinstance(parent, s.Call | s.Let)) or (operand and type(parent) is s.Def)
-        if isinstance(parent, s.Let | s.Def | s.LetRec) and field == "body":
-            return place
+    def inside(self, term: Term, field: str, context: Place) -> Place:
+        """What is not known to be safe is taken to be an operand."""
+        tail, mobile, region, strand, uses = context
+        if isinstance(term, _SEQUENTIAL) and field == "body":
+            return context
         if uses and uses.escapes:
             return Place(tail, mobile, region, uses.strand)
-        if isinstance(parent, s.Shift) and parent.level == 1 and not tail:
+        if isinstance(term, s.Shift) and term.level == 1 and not tail:
             return Place(False, True, region, object())
-        branch = isinstance(parent, s.If | s.Case) and field not in ("test", "scrutinee")
-        if lazy or branch or isinstance(parent, s.Function | s.Reset | s.Shift | TypeLam):
+        if isinstance(term, _DELIMITING) or self.is_apart(term, field):
             return Place(True, mobile, region if mobile else [], object())
-        certain = isinstance(parent, s.Call | s.Prim | s.Let | s.If | s.Case)
-        return Place(False, mobile, region, strand if certain else object())
+        if isinstance(term, _STRICT):
+            return Place(False, mobile, region, strand) if tail else context
+        return Place(False, mobile, region, object())
+
+    def is_apart(self, term: Term, field: str) -> bool:
+        """Whether a child is a branch, or is suspended."""
+        if isinstance(term, (s.If, s.Case)):
+            return field not in ("test", "scrutinee")
+        lazy = isinstance(term, s.Def) or (self.by_name and isinstance(term, (s.App, s.MultiApp, s.Let)))
+        return lazy and field != "function"
+
+
+def _is_exposed(binder: Term, place: Place) -> bool:
+    sheltered = isinstance(binder, _SHELTERED) or (place.tail and isinstance(binder, _SHELTERED_IN_TAIL))
+    return (place.mobile or not sheltered) and not isinstance(binder, TypeLam)

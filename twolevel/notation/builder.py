@@ -1,16 +1,14 @@
 """One method for each rule of the grammar. The parser calls them as it reduces, so nothing recurses."""
 
 import re
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
-
-from lark import Token
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import LimitError, ParseError, Position
 from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, stray_character
+from twolevel.notation.scanner import Token
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, node
 from twolevel.values import NIL
@@ -39,11 +37,14 @@ class _TypeArgument(NamedTuple):
     type: Term
 
 
-_Parameter = Callable[[Term, Position], Term]
+class _Parameter(NamedTuple):
+    form: Any  # the class of the function
+    names: str | tuple[str, ...]
+    annotation: tuple[Term, ...] = ()
 
 
-def at(token: Token, offset: int = 0) -> Position:
-    return Position(token.line or 1, (token.column or 1) + offset)
+def _within(token: Token, offset: int) -> Position:
+    return Position(token.position.line, token.position.column + offset)
 
 
 def _unescape(token: Token) -> str:
@@ -54,17 +55,17 @@ def _unescape(token: Token) -> str:
         if match[2] in _UNESCAPED:
             return _UNESCAPED[match[2]]
         message = rf"unknown escape {match[0]}; expected \n, \t, \r, \\, \" or a code such as \u{{e9}}"
-        raise ParseError(message, at(token, match.start() + 1))
+        raise ParseError(message, _within(token, match.start() + 1))
 
-    return _ESCAPE.sub(character, token[1:-1])
+    return _ESCAPE.sub(character, token.text[1:-1])
 
 
 def _name(token: Token) -> str:
-    text: str = token.value
+    text = token.text
     if text[0] == "`":
         return QUOTED + _unescape(token)
     if not text.isascii() and (index := stray_character(text)) is not None:
-        raise ParseError(f"unexpected character {text[index]!r} in a name", at(token, index))
+        raise ParseError(f"unexpected character {text[index]!r} in a name", _within(token, index))
     return text
 
 
@@ -73,17 +74,18 @@ def _type_name(token: Token) -> str:
 
 
 def _integer(token: Token) -> int:
-    if not (token.isascii() and token.isdigit()):
-        raise ParseError("expected an integer, written in digits alone", at(token))
-    if len(token) > MAX_DIGITS:
-        raise LimitError(f"the integer is too long: the limit is {MAX_DIGITS:,} digits", at(token))
-    return int(token if len(token) < 600 else Decimal(token))  # int refuses long strings
+    text = token.text
+    if not (text.isascii() and text.isdigit()):
+        raise ParseError("expected an integer, written in digits alone", token.position)
+    if len(text) > MAX_DIGITS:
+        raise LimitError(f"the integer is too long: the limit is {MAX_DIGITS:,} digits", token.position)
+    return int(text if len(text) < 600 else Decimal(text))  # int refuses long strings
 
 
 def _level(token: Token) -> int:
-    level = int(token[5:20] or 1)
-    if not 1 <= level <= MAX_LEVEL or len(token) > 20:
-        raise ParseError(f"expected a level from 1 to {MAX_LEVEL:,}", at(token))
+    level = int(token.text[5:20] or 1)
+    if not 1 <= level <= MAX_LEVEL or len(token.text) > 20:
+        raise ParseError(f"expected a level from 1 to {MAX_LEVEL:,}", token.position)
     return level
 
 
@@ -100,14 +102,14 @@ def _distinct(tokens: list[Token]) -> list[str]:
     names: dict[str, None] = {}
     for token in tokens:
         if (name := _name(token)) in names:
-            raise ParseError(f"{token} is bound twice here; expected another name", at(token))
+            raise ParseError(f"{token.text} is bound twice here; expected another name", token.position)
         names[name] = None
     return list(names)
 
 
 def _abstract(parameters: list[_Parameter], body: Term, position: Position) -> Term:
-    for parameter in reversed(parameters):
-        body = parameter(body, position)
+    for form, names, annotation in reversed(parameters):
+        body = form(names, body, *annotation, position=position)
     return body
 
 
@@ -117,15 +119,15 @@ class Builder:
         operators: list[Token] = []
 
         def reduce_while_tighter(level: int) -> None:
-            while operators and PRECEDENCE[operators[-1]] >= level:
+            while operators and PRECEDENCE[operators[-1].text] >= level:
                 operator, right, left = operators.pop(), operands.pop(), operands.pop()
-                if operator in PRIMITIVES:
-                    operands.append(s.Prim(PRIMITIVES[operator], (left, right), position=at(operator)))
+                if operator.text in PRIMITIVES:
+                    operands.append(s.Prim(PRIMITIVES[operator.text], (left, right), position=operator.position))
                 else:
-                    operands.append(s.ShortCircuit(operator.value, left, right, position=at(operator)))
+                    operands.append(s.ShortCircuit(operator.text, left, right, position=operator.position))
 
         for operator, operand in zip(items[1::2], items[2::2], strict=True):
-            reduce_while_tighter(PRECEDENCE[operator] + (operator in RIGHT_ASSOCIATIVE))
+            reduce_while_tighter(PRECEDENCE[operator.text] + (operator.text in RIGHT_ASSOCIATIVE))
             operators.append(operator)
             operands.append(operand)
         reduce_while_tighter(0)
@@ -143,118 +145,115 @@ class Builder:
         return result
 
     def variable(self, items: list[Token]) -> Term:
-        return s.Var(_name(items[0]), position=at(items[0]))
+        return s.Var(_name(items[0]), position=items[0].position)
 
     def constant(self, items: list[Token]) -> Term:
         (token,) = items
         if token.type in ("INTEGER", "STRING"):
-            return s.Const(_integer(token) if token.type == "INTEGER" else _unescape(token), position=at(token))
-        return s.Const(NIL if token == "nil" else token == "true", position=at(token))
+            return s.Const(_integer(token) if token.type == "INTEGER" else _unescape(token), position=token.position)
+        return s.Const(NIL if token.text == "nil" else token.text == "true", position=token.position)
 
     def negative(self, items: list[Token]) -> Term:
-        return s.Const(-_integer(items[1]), position=at(items[0]))
+        return s.Const(-_integer(items[1]), position=items[0].position)
 
     def group(self, items: list[Any]) -> _Group:
-        return _Group(items[1:], at(items[0]))
+        return _Group(items[1:], items[0].position)
 
     def unit(self, items: list[Any]) -> Term:
-        return s.Unit(items[1], position=at(items[0]))
+        return s.Unit(items[1], position=items[0].position)
 
     def total(self, items: list[Any]) -> Term:
-        return s.Total(items[1], position=at(items[0]))
+        return s.Total(items[1], position=items[0].position)
 
     def bind(self, items: list[Any]) -> Term:
         keyword, name, _, value, body = items
-        return s.Bind(_name(name), value, body, position=at(keyword))
+        return s.Bind(_name(name), value, body, position=keyword.position)
 
     def angles(self, items: list[Any]) -> Term:
-        return s.Reset(items[1], position=at(items[0]))
+        return s.Reset(items[1], position=items[0].position)
 
     def reset(self, items: list[Any]) -> Term:
-        return s.Reset(_term(items[1]), _level(items[0]), position=at(items[0]))
+        return s.Reset(_term(items[1]), _level(items[0]), position=items[0].position)
 
     def capture(self, items: list[Any]) -> Term:
         keyword, name, body = items
-        if keyword == "escape":
-            return s.Escape(_name(name), body, position=at(keyword))
-        return s.Shift(_name(name), body, _level(keyword), position=at(keyword))
+        if keyword.text == "escape":
+            return s.Escape(_name(name), body, position=keyword.position)
+        return s.Shift(_name(name), body, _level(keyword), position=keyword.position)
 
     def function(self, items: list[Any]) -> Term:
-        return _abstract(items[1:-1], items[-1], at(items[0]))
+        return _abstract(items[1:-1], items[-1], items[0].position)
 
     def plain(self, items: list[Token]) -> _Parameter:
-        name = _name(items[0])
-        return lambda body, position: s.Lam(name, body, position=position)
+        return _Parameter(s.Lam, _name(items[0]))
 
     def strict(self, items: list[Token]) -> _Parameter:
-        name = _name(items[0])
-        return lambda body, position: s.StrictLam(name, body, position=position)
+        return _Parameter(s.StrictLam, _name(items[0]))
 
     def several(self, items: list[Token]) -> _Parameter:
         names = _distinct(items[1:])
-        return lambda body, position: s.abstraction(names, body, position)
+        return _Parameter(s.Lam, names[0]) if len(names) == 1 else _Parameter(s.MultiLam, tuple(names))
 
     def typed(self, items: list[Any]) -> _Parameter:
-        name, annotation = _name(items[-2]), items[-1]
-        return lambda body, position: ts.TypedLam(name, body, annotation, position=position)
+        return _Parameter(ts.TypedLam, _name(items[-2]), (items[-1],))
 
     def conditional(self, items: list[Any]) -> Term:
-        return s.If(*items[1:], position=at(items[0]))
+        return s.If(*items[1:], position=items[0].position)
 
     def branch(self, items: list[Any]) -> list[Any]:
-        if items[0] not in ("inl", "inr"):
-            raise ParseError(f"expected 'inl' or 'inr', but found '{items[0]}'", at(items[0]))
+        if items[0].text not in ("inl", "inr"):
+            raise ParseError(f"expected 'inl' or 'inr', but found '{items[0].text}'", items[0].position)
         return items
 
     def case(self, items: list[Any]) -> Term:
         keyword, scrutinee, left, right = items
-        if left[0] == right[0]:
-            raise ParseError("expected one branch for 'inl' and one for 'inr'", at(right[0]))
-        if left[0] == "inr":
+        if left[0].text == right[0].text:
+            raise ParseError("expected one branch for 'inl' and one for 'inr'", right[0].position)
+        if left[0].text == "inr":
             left, right = right, left
-        return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=at(keyword))
+        return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=keyword.position)
 
     def binding(self, items: list[Any]) -> tuple[Token, Term]:
-        return items[0], _abstract(items[1:-2], items[-1], at(items[0]))
+        return items[0], _abstract(items[1:-2], items[-1], items[0].position)
 
     def let(self, items: list[Any]) -> Term:
         keyword, *bindings, body = items
-        form = s.Let if keyword == "let" else s.Def
+        form = s.Let if keyword.text == "let" else s.Def
         result: Term = body
         for name, value in reversed(bindings):
-            result = form(_name(name), value, result, position=at(keyword))
+            result = form(_name(name), value, result, position=keyword.position)
         return result
 
     def let_rec(self, items: list[Any]) -> Term:
         keyword, *bindings, body = items
         for name, value in bindings:
             if not isinstance(value, s.Function):
-                raise ParseError(f"let rec binds functions only; expected a function for {name}", value.position)
+                raise ParseError(f"let rec binds functions only; expected a function for {name.text}", value.position)
         names = _distinct([name for name, _ in bindings])
-        return s.LetRec(tuple(names), tuple(value for _, value in bindings), body, position=at(keyword))
+        return s.LetRec(tuple(names), tuple(value for _, value in bindings), body, position=keyword.position)
 
     def type_argument(self, items: list[Any]) -> _TypeArgument:
         return _TypeArgument(items[1])
 
     def type_let(self, items: list[Any]) -> Term:
         keyword, name, _, value, body = items
-        return ts.TypeLet(_type_name(name), value, body, position=at(keyword))
+        return ts.TypeLet(_type_name(name), value, body, position=keyword.position)
 
     def type_binder(self, items: list[Any]) -> tuple[str, Term]:
         return _type_name(items[0]), items[2] if len(items) > 1 else ts.STAR
 
     def type_binding(self, items: list[Any]) -> Term:
         keyword, *binders, body = items
-        forms: dict[str, Any] = {"BIG_LAMBDA": ts.TypeLam, "FORALL": ts.Forall, "FORALL_SIGN": ts.Forall}
+        forms: dict[str, Any] = {"BIG_LAMBDA": ts.TypeLam, "FORALL": ts.Forall}
         result: Term = body
         for name, kind in reversed(binders):
-            result = forms.get(keyword.type, ts.Operator)(name, kind, result, position=at(keyword))
+            result = forms.get(keyword.type, ts.Operator)(name, kind, result, position=keyword.position)
         return result
 
     type_function = type_binding
 
     def type_variable(self, items: list[Token]) -> Term:
-        return ts.TypeVar(_type_name(items[0]), position=at(items[0]))
+        return ts.TypeVar(_type_name(items[0]), position=items[0].position)
 
     def arrow(self, items: list[Term]) -> Term:
         return ts.Arrow(*items, position=items[0].position)
@@ -266,8 +265,8 @@ class Builder:
         return items[1]
 
     def star(self, items: list[Token]) -> Term:
-        if items[0] not in ("*", "Ω", "\N{OHM SIGN}"):
-            raise ParseError(f"expected a kind such as * or * => *, but found '{items[0]}'", at(items[0]))
+        if items[0].text not in ("*", "Ω", "\N{OHM SIGN}"):
+            raise ParseError(f"expected a kind such as * or * => *, but found '{items[0].text}'", items[0].position)
         return ts.STAR
 
     def kind_arrow(self, items: list[Term]) -> Term:
@@ -285,4 +284,4 @@ class Builder:
 
     def ml_constructor(self, items: list[Any]) -> Term:
         arguments = items[0] if type(items[0]) is tuple else tuple(items[:-1])
-        return ts.MLType(items[-1].value, arguments, position=at(items[-1]))
+        return ts.MLType(items[-1].text, arguments, position=items[-1].position)

@@ -1,19 +1,23 @@
 """Run the LALR parser, word its errors, and tell primitives from the variables that shadow them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from lark import Lark, UnexpectedCharacters, UnexpectedToken
+from lark import Lark, UnexpectedToken
+from lark.lexer import Lexer
 
 from twolevel import syntax as s
-from twolevel.errors import ParseError, Position, count
-from twolevel.notation.builder import QUOTED, Builder, Parenthesized, at
+from twolevel.errors import ParseError, count
+from twolevel.notation.builder import QUOTED, Builder, Parenthesized
+from twolevel.notation.printer import excerpt
+from twolevel.notation.scanner import scan
 from twolevel.primitives import Primitive
-from twolevel.source import end_of, normalize
+from twolevel.source import normalize
 from twolevel.term import Term
-from twolevel.traversal import Scope, Task, each, run
+from twolevel.rewriting import Rewriter
 from twolevel.type_syntax import Abort, TypeApp, TypedCallCC
 
 _PUNCTUATION = {
@@ -23,37 +27,35 @@ _PUNCTUATION = {
 }
 
 
+class _Scanner(Lexer):
+    def __init__(self, configuration: object) -> None:
+        """Lark wants a lexer, but `read` feeds it the tokens."""
+
+    def lex(self, *state: object) -> Iterator[Any]:
+        return iter(())
+
+
 @cache
 def _parser(start: str) -> Lark:
     grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", start=start, transformer=Builder())
+    return Lark(grammar, parser="lalr", lexer=_Scanner, start=start, transformer=Builder())
 
 
 def read(text: str, start: str) -> Term:
     """Read a `term`, an F-omega `type` or an `ml_type`."""
-    text = normalize(text)
-    try:
-        result: object = _parser(start).parse(text)
-    except UnexpectedCharacters as error:
-        message = f"unexpected character {error.char!r}"
-        if error.char in '"`':
-            message = f"unterminated {'string' if error.char != '`' else 'name'}; expected a closing {error.char}"
-        raise ParseError(message, Position(error.line, error.column)) from None
-    except UnexpectedToken as error:
-        raise _unexpected(error, text) from None
+    parser: Any = _parser(start).parse_interactive("")
+    result = None
+    for index, token in enumerate(scan(normalize(text))):
+        try:
+            result = parser.feed_token(token)
+        except UnexpectedToken:
+            expected = _in_words(parser.accepts())
+            found = "the end of the input" if token.type == "$END" else f"'{token.text[:40]}'"
+            empty = index == 0 and token.type == "$END"
+            message = f"the input is empty; expected {expected}" if empty else f"expected {expected}, but found {found}"
+            raise ParseError(message, token.position) from None
     assert isinstance(result, Term)
     return result
-
-
-def _unexpected(error: UnexpectedToken, text: str) -> ParseError:
-    token, stack = error.token, error.interactive_parser.parser_state.state_stack
-    expected = _in_words(error.interactive_parser.accepts())
-    if token.type != "$END":
-        return ParseError(f"expected {expected}, but found '{token[:40]}'", at(token))
-    if len(stack) == 1:
-        return ParseError(f"the input is empty; expected {expected}", Position(1, 1))
-    end = Position(token.end_line, token.end_column) if token.end_line else end_of(text)
-    return ParseError(f"expected {expected}, but found the end of the input", end)
 
 
 def _in_words(accepted: set[str]) -> str:
@@ -77,34 +79,36 @@ def read_term(text: str, primitives: Iterable[Primitive]) -> Term:
     term = read(text, "term")
     own = {primitive.name: primitive for primitive in primitives}
     if re.search("|".join(map(re.escape, [QUOTED, "abort", *s.BUILTINS, *own])), text):
-        return run(_Resolver(own).visit(term))
+        return _Resolver(own).rewrite(term)
     return term
 
 
-class _Resolver:
+class _Resolver(Rewriter[bool]):
     """A primitive's name means the primitive wherever no binder shadows it."""
 
     def __init__(self, own: dict[str, Primitive]) -> None:
+        super().__init__()
         self.own = own
-        self.shadowed: Scope[bool] = Scope()
 
     def is_primitive(self, name: str) -> bool:
-        return (name in s.BUILTINS or name in self.own) and not self.shadowed.get(name)
+        return (name in s.BUILTINS or name in self.own) and not self.scope.get(name)
 
-    def visit(self, term: Term, field: str = "") -> Task[Term] | Term:
-        if isinstance(term, s.Var):
-            return self.variable(term)
-        if isinstance(term, s.Call):
+    def bind(self, name: str, binder: Term, context: None) -> tuple[str, bool]:
+        return name.removeprefix(QUOTED), True
+
+    def enter(self, term: Term, context: None) -> tuple[Term, None]:
+        if isinstance(term, s.App | s.MultiApp):
             head = term.function
             if type(head) is s.Var and self.is_primitive(head.name):
-                return self.primitive(head.name, term)
-            if isinstance(head, TypeApp) and isinstance(term, s.App) and self.is_typed_control(head):
-                return self.typed_control(head, term)
-        if isinstance(term, TypeApp) and self.is_typed_control(term):
-            raise ParseError(f"expected an argument after {term}", term.position)
-        return self.shadowed.descend(term, lambda name: (name.removeprefix(QUOTED), True), self.visit)
+                term = self.primitive(head.name, term)
+            elif isinstance(head, TypeApp) and isinstance(term, s.App) and self.is_typed_control(head):
+                form = Abort if head.function == s.Var("abort") else TypedCallCC
+                term = form(head.argument, term.argument, position=term.position)
+        elif isinstance(term, TypeApp) and self.is_typed_control(term):
+            raise ParseError(f"expected an argument after {excerpt(term, length=60)}", term.position)
+        return term, None
 
-    def variable(self, term: s.Var) -> Term:
+    def variable(self, term: s.Var, context: None) -> Term:
         name, position = term.name, term.position
         if not self.is_primitive(name):
             plain = type(term) is not Parenthesized and not name.startswith(QUOTED)
@@ -115,21 +119,17 @@ class _Resolver:
         body = s.Prim(self.own[name], tuple(map(s.Var, parameters)), position=position)
         return s.abstraction(parameters, body, position)
 
-    def primitive(self, name: str, call: s.Call) -> Task[Term]:
-        operands = yield each(self.visit, call.arguments)
+    def primitive(self, name: str, call: s.Call) -> Term:
+        operands = call.arguments
         if name not in self.own:
             return s.apply_builtin(name, s.tuple_of(operands, call.position), call.position)
         arity = self.own[name].arity
         if arity == 1:
-            operands = [s.tuple_of(operands, call.position)]
+            operands = (s.tuple_of(operands, call.position),)
         if arity != len(operands):
             raise ParseError(f"{name} takes {count(arity, 'argument')}, not {len(operands)}", call.position)
-        return s.Prim(self.own[name], tuple(operands), position=call.position)
+        return s.Prim(self.own[name], operands, position=call.position)
 
     def is_typed_control(self, term: TypeApp) -> bool:
         head = term.function
-        return type(head) is s.Var and head.name in ("callcc", "abort") and not self.shadowed.get(head.name)
-
-    def typed_control(self, head: TypeApp, call: s.App) -> Task[Term]:
-        form = Abort if head.function == s.Var("abort") else TypedCallCC
-        return form(head.argument, (yield self.visit(call.argument)), position=call.position)
+        return type(head) is s.Var and head.name in ("callcc", "abort") and not self.scope.get(head.name)

@@ -1,0 +1,1 @@
+"""Sizes, steps and speed. `python -m benchmarks` writes docs/benchmarks.md."""
