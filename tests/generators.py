@@ -67,7 +67,9 @@ class Programs:
             lambda: f"snd (print {n()}, {n()})",
             lambda: f"snd (print {r.randint(10, 99)}, {n()})",
             lambda: f"if {self.boolean(depth - 1, scope)} then {n()} else {n()}",
-            lambda: f"case (if {n()} < 3 then inl {n()} else inr {n()}) of inl {x} -> {under(x)} | inr {y} -> {under(y)}",
+            lambda: (
+                f"case (if {n()} < 3 then inl {n()} else inr {n()}) of inl {x} -> {under(x)} | inr {y} -> {under(y)}"
+            ),
             lambda: f"hd (tl ({n()} :: {n()} :: nil))",
             lambda: f"(\\({x}, {y}). {under(x, y)}) ({n()}, {n()})",
             lambda: f"(\\(). {n()}) ()",

@@ -46,13 +46,19 @@ def test_help_shows_examples_that_work(command, cli):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_is_a_module(command):
-    done = subprocess.run([sys.executable, "-W", "error", "-m", f"transforms.{command}", "--version"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-m", f"transforms.{command}", "--version"], capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout, done.stderr) == (0, f"twolevel {__version__}\n", "")
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_errors_look_alike(command, cli):
-    assert cli(command, "-e", "f\n\t(x in") == (1, "", "<text>:2:5: expected ')' or ',', but found 'in'\n   (x in\n      ^\n")
+    assert cli(command, "-e", "f\n\t(x in") == (
+        1,
+        "",
+        "<text>:2:5: expected ')' or ',', but found 'in'\n   (x in\n      ^\n",
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +104,10 @@ def test_a_file_is_scheme_by_its_suffix(cli, tmp_path):
 
 
 def test_steps(cli):
-    assert cli("steps", "-e", r"(\x. print x) (1 + 2)").out == "(\\x. print x) (1 + 2)\n-> (\\x. print x) 3\n-> print 3\n3\n-> ()\n"
+    assert (
+        cli("steps", "-e", r"(\x. print x) (1 + 2)").out
+        == "(\\x. print x) (1 + 2)\n-> (\\x. print x) 3\n-> print 3\n3\n-> ()\n"
+    )
 
 
 def test_stats(cli):
@@ -118,8 +127,12 @@ def test_the_meta_language_runs_and_types(cli):
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_a_quiet_end(interrupt):
     command = [sys.executable, "-m", "transforms", "run", "-e", "let rec f n = f (print n) in f 1"]
-    restore = "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
-    with subprocess.Popen([sys.executable, "-c", restore, *command], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    restore = (
+        "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); os.execv(sys.argv[1], sys.argv[1:])"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", restore, *command], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
         process.stdout.readline()
         if interrupt:
             process.send_signal(signal.SIGINT)

@@ -24,7 +24,10 @@ def test_cases(case):
 @pytest.mark.parametrize(
     ("source", "expected"),
     [
-        (r"let f = \x. shift k in k (k x) in 1 + reset (10 + f 100)", r"let f = \x. \k. k (k x) in 1 + f 100 (\v. 10 + v)"),
+        (
+            r"let f = \x. shift k in k (k x) in 1 + reset (10 + f 100)",
+            r"let f = \x. \k. k (k x) in 1 + f 100 (\v. 10 + v)",
+        ),
         ("reset (10 + shift c in c 100)", "10 + 100"),
         ("1 + escape c in 10 + c 100", "1 + 100"),
         ("10 + shift c in c 1 + c 2", r"let k = \v. 10 + v in let a = k 1 in a + k 2"),
@@ -80,7 +83,9 @@ def test_by_name_a_continuation_is_strict_and_an_argument_is_not():
     assert observe(term, strategy="name") == observe(cps(term, strategy="name")) == (1, ["7"])
 
 
-@pytest.mark.parametrize("opening", ["1 + reset (", "1 + (shift c in c (", "1 + (shift c in c 0 + c (", "1 + (escape c in c ("])
+@pytest.mark.parametrize(
+    "opening", ["1 + reset (", "1 + (shift c in c (", "1 + (shift c in c 0 + c (", "1 + (escape c in c ("]
+)
 def test_deep_nests_stay_linear(opening):
     def nest(n):
         return parse(opening * n + "0" + ")" * (opening.count("(") * n))

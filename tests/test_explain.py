@@ -41,7 +41,18 @@ def test_a_users_text_stays_text():
     assert "<img" not in page
     assert page.count("</script>") == 1
     commands = set(re.findall(r"\\([a-z]+)", explain(HOSTILE, format="latex")))
-    assert commands <= set("paragraph begin end ttfamily mbox lambda ast overline underline symbol".split())
+    assert commands <= {
+        "paragraph",
+        "begin",
+        "end",
+        "ttfamily",
+        "mbox",
+        "lambda",
+        "ast",
+        "overline",
+        "underline",
+        "symbol",
+    }
     assert not set("%#&_") & set(explain(HOSTILE, format="latex"))
 
 
@@ -64,5 +75,12 @@ def test_pointing_at_the_source_lights_up_what_it_became(tmp_path):
     page.write_text(explain(parse("f (g x)"), format="html").replace("</body>", probe), encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [browser, *flags.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
+    command = [
+        browser,
+        *flags.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        page.as_uri(),
+    ]
     assert "<title>g x v</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout

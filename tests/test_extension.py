@@ -77,7 +77,14 @@ def test_a_rule_cannot_capture(compiler):
     assert_alpha_equal(compiler.cps(App(Var("g"), Twice(parse("f 1")))), r"f 1 (\v. g (2 * v) (\w. w))")
 
 
-@pytest.mark.parametrize("wrap", [Twice, lambda term: IfPositive("x", term, Var("x"), Const(0)), lambda term: IfPositive("x", Const(0), Var("x"), term)])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        Twice,
+        lambda term: IfPositive("x", term, Var("x"), Const(0)),
+        lambda term: IfPositive("x", Const(0), Var("x"), term),
+    ],
+)
 def test_a_rule_needs_no_care_for_depth(compiler, wrap):
     term = Const(1)
     for _ in range(DEEP // 4):
@@ -124,7 +131,9 @@ def test_effects_keep_their_order(compiler):
 
 def test_transforming_does_not_import_the_parser():
     code = "import sys, twolevel as t, transforms.onepass as o; print(o.cps(t.Lam('x', t.Var('x')))); print('lark' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "\\x. \\k. k x\nFalse\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "\\x. \\k. k x\nFalse\n"
+    )
 
 
 def test_the_languages_do_not_import_the_transformations():

@@ -98,7 +98,9 @@ def test_cps_forms(source, forms):
 
 def test_types_are_equal_up_to_beta_and_eta():
     assert types_equal(r"\f::* => *. \a. f a", r"\g::* => *. g")
-    assert types_equal(r"forall f::* => * => *. (\g::* => *. \a. g a) (f int) bool", "forall h::* => * => *. h int bool")
+    assert types_equal(
+        r"forall f::* => * => *. (\g::* => *. \a. g a) (f int) bool", "forall h::* => * => *. h int bool"
+    )
     assert not types_equal(r"\a. \b. a", r"\a. \b. b")
 
 
@@ -115,7 +117,9 @@ def test_types_are_equal_up_to_beta_and_eta():
 def test_no_type_variable_is_captured(source, expected, variant):
     found = type_of(parse(source))
     assert_alpha_equal(found, parse_type(expected))
-    assert types_equal(type_of(parse(show(fomega.cps(parse(source), **variant)))), fomega.translate_type(found, **variant))
+    assert types_equal(
+        type_of(parse(show(fomega.cps(parse(source), **variant)))), fomega.translate_type(found, **variant)
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,21 +7,11 @@ from hypothesis import strategies as st
 from transforms import monadic, onepass, plotkin
 from transforms.direct import eliminate
 from transforms.ml import translate_type
-from twolevel import (
-    Const,
-    LimitError,
-    TransformError,
-    TypeCheckError,
-    application,
-    evaluate,
-    parse,
-    show,
-    size,
-)
+from transforms.monadic.types import MonadicInference
+from twolevel import Const, LimitError, TransformError, TypeCheckError, application, evaluate, parse, show, size
 from twolevel.type_syntax import MLType
 from twolevel.types import check, infer
 from twolevel.types.ml import solve
-from transforms.monadic.types import MonadicInference
 
 MEANS = {
     "value": "value",
@@ -54,7 +44,9 @@ def test_property_9_with_lets_and_join_points():
     assert_alpha_equal(monadic.cps(term), onepass.cps(term, context="dynamic"))
 
 
-@given(programs(4), encodings, layouts, st.sampled_from([{}, {"normalize": False}, {"compact": True}, {"analyze": True}]))
+@given(
+    programs(4), encodings, layouts, st.sampled_from([{}, {"normalize": False}, {"compact": True}, {"analyze": True}])
+)
 def test_each_encoding_evaluates_as_its_strategy_says(term, strategy, layout, extra):
     expected = observe_source(term, MEANS[strategy])
     assert observe_dynamic(monadic.cps(term, strategy=strategy, **layout, **extra)) == expected

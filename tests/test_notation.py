@@ -157,8 +157,15 @@ def test_terms_are_immutable_values():
 
 def test_binding():
     assert free_variables(parse("let rec f x = g y and g z = f x in let y = y in fst y")) == {"x", "y"}
-    assert alpha_equal(parse(r"\(a, b). case a of inl a -> a | inr c -> b"), parse(r"\(b, a). case b of inl c -> c | inr b -> a"))
-    for left, right in [(r"\x. \y. x", r"\x. \y. y"), (r"\x. y", r"\y. y"), ("a + b", "a - b"), ("reset (a)", "reset2 (a)")]:
+    assert alpha_equal(
+        parse(r"\(a, b). case a of inl a -> a | inr c -> b"), parse(r"\(b, a). case b of inl c -> c | inr b -> a")
+    )
+    for left, right in [
+        (r"\x. \y. x", r"\x. \y. y"),
+        (r"\x. y", r"\y. y"),
+        ("a + b", "a - b"),
+        ("reset (a)", "reset2 (a)"),
+    ]:
         assert not alpha_equal(parse(left), parse(right))
     result = substitute(parse(r"\y. \y1. x y y1 (\x. x) z"), {"x": parse("y y1"), "z": Var("x")})
     assert_alpha_equal(result, r"\a. \b. y y1 a b (\c. c) x")

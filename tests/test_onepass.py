@@ -14,7 +14,6 @@ from twolevel import (
     App,
     Lam,
     Let,
-    LimitError,
     OptionError,
     Position,
     TransformError,

@@ -33,16 +33,42 @@ def test_scripts_need_only_the_standard_library(path, tmp_path):
 
 
 def test_any_name_and_string_is_safe(tmp_path):
-    names = ["class", "None", "ﬁ", "fi", "x'", "x_", "type1", "int", "attempt", "__debug__", "saved", "program", "`a b`", "_"]
+    names = [
+        "class",
+        "None",
+        "ﬁ",
+        "fi",
+        "x'",
+        "x_",
+        "type1",
+        "int",
+        "attempt",
+        "__debug__",
+        "saved",
+        "program",
+        "`a b`",
+        "_",
+    ]
     lets = "".join(f"let {name} = (\\y. y) {number} in " for number, name in enumerate(names))
-    term = parse(lets + f"let p = print \"'''\\\"\\\"\\\"\\\\ é\\n\" in ({' + '.join(names)}, ﬁ, {'9' * 5000} > 0)")
+    term = parse(lets + f'let p = print "\'\'\'\\"\\"\\"\\\\ é\\n" in ({" + ".join(names)}, ﬁ, {"9" * 5000} > 0)')
     done = run_script(to_source(term, source_name="a'\n\"b"), tmp_path)
     assert done.stdout == "'''\"\"\"\\ é\n\n(91, (2, true))\n"
 
 
 @pytest.mark.parametrize(
     "source",
-    ["1 +\n 2 / 0", r"(\x. x) (1, 2)", r"let f = \x. x 1 in f 2", "hd nil", r"(\x. x * 2) true", "if 1 then 2 else 3", "fst = 1", "not 1", "y", "case 1 of inl a -> a | inr b -> b"],
+    [
+        "1 +\n 2 / 0",
+        r"(\x. x) (1, 2)",
+        r"let f = \x. x 1 in f 2",
+        "hd nil",
+        r"(\x. x * 2) true",
+        "if 1 then 2 else 3",
+        "fst = 1",
+        "not 1",
+        "y",
+        "case 1 of inl a -> a | inr b -> b",
+    ],
 )
 def test_errors_are_the_machines(source):
     with pytest.raises(EvaluationError) as expected:
@@ -84,7 +110,9 @@ def test_a_self_tail_call_is_a_loop():
 
 def test_space():
     assert to_callable(parse("let rec sum n = if n = 0 then 0 else n + sum (n - 1) in sum"))(200_000) == 20_000_100_000
-    mutual = to_callable(parse("let rec even n = n = 0 || odd (n - 1) and odd n = n <> 0 && reset (even (n - 1)) in even"))
+    mutual = to_callable(
+        parse("let rec even n = n = 0 || odd (n - 1) and odd n = n <> 0 && reset (even (n - 1)) in even")
+    )
     tracemalloc.start()
     try:
         assert mutual(20_000)

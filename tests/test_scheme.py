@@ -13,7 +13,10 @@ from twolevel.scheme.data import List, Symbol
 from twolevel.scheme.reader import read
 from twolevel.scheme.standard import HOST
 
-HOSTS = {"guile": (["guile", "guile-3.0"], ["--no-auto-compile"]), "chez": (["chezscheme", "chez", "scheme"], ["--script"])}
+HOSTS = {
+    "guile": (["guile", "guile-3.0"], ["--no-auto-compile"]),
+    "chez": (["chezscheme", "chez", "scheme"], ["--script"]),
+}
 
 
 @pytest.fixture(params=HOSTS)
@@ -59,7 +62,9 @@ def assert_only_tail_calls(text):
             stack += [(rest[0], False), *[(branch, tail) for branch in rest[1:]]]
         else:
             callee = rest[0].name if name == "apply" and isinstance(rest[0], Symbol) else name
-            assert tail or callee in HOST or callee in ("set!", "define", "error", "exit"), f"{callee} at {form.position}"
+            assert tail or callee in HOST or callee in ("set!", "define", "error", "exit"), (
+                f"{callee} at {form.position}"
+            )
             stack += [(each, False) for each in form.items]
     assert not re.search("call/cc|call-with-current|dynamic-wind|call-with-values", text)
 
@@ -76,7 +81,9 @@ def test_cases(case, host):
     assert_only_tail_calls(output)
 
 
-@pytest.mark.parametrize("path", [*sorted((ROOT / "tests" / "programs").glob("*.scm")), *EXAMPLES.glob("*.scm")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path", [*sorted((ROOT / "tests" / "programs").glob("*.scm")), *EXAMPLES.glob("*.scm")], ids=lambda p: p.name
+)
 def test_whole_programs_agree_with_the_host(path, host):
     text = path.read_text(encoding="utf-8")
     output = transformed(text)
@@ -90,22 +97,46 @@ def test_whole_programs_agree_with_the_host(path, host):
         ("(display (+ 1 (reset (+ 10 (shift k (k (k 100)))))))", "121"),
         ("(display (reset (map (lambda (x) (shift k (append (k x) (k (- x))))) '(1 2))))", "(1 2 1 -2 -1 2 -1 -2)"),
         ("(define (go) (reset 1)) (define (reset x) (+ x 1)) (display (go))", "2"),
-        ("(define old car) (define (car x) 'new) (display (list (old '(1)) (car '(1)) (map cadr '((1 2)))))", "(1 new (2))"),
+        (
+            "(define old car) (define (car x) 'new) (display (list (old '(1)) (car '(1)) (map cadr '((1 2)))))",
+            "(1 new (2))",
+        ),
         ("(set! + -) (display (+ 5 3)) (define (list . x) 0) (display `(,(list) ,@'(1)))", "2(0 1)"),
         ("(define x 1) (define (f) x) (display (f)) (define x 2) (display (f))", "12"),
-        ("(define (if a) a) (define lambda 2) (define (apply) 3) (display (cond (#t (map if (list lambda (apply))))))", "(2 3)"),
-        ("(define (f if1 list1) (list (let ((if1 1) (list1 2)) (list if1 list1)) (if if1 list1 0))) (display (f 3 4))", "((1 2) 4)"),
-        ("(define (%map-one) 1) (define %extents 2) (display (call/cc (lambda (k) (map - (list (%map-one) %extents)))))", "(-1 -2)"),
+        (
+            "(define (if a) a) (define lambda 2) (define (apply) 3) (display (cond (#t (map if (list lambda (apply))))))",
+            "(2 3)",
+        ),
+        (
+            "(define (f if1 list1) (list (let ((if1 1) (list1 2)) (list if1 list1)) (if if1 list1 0))) (display (f 3 4))",
+            "((1 2) 4)",
+        ),
+        (
+            "(define (%map-one) 1) (define %extents 2) (display (call/cc (lambda (k) (map - (list (%map-one) %extents)))))",
+            "(-1 -2)",
+        ),
         ("#!fold-case (DISPLAY 'AB) #!no-fold-case (display 'AB) (display [let ([x #xFF]) x])", "abAB255"),
         ("(define (|a b| 1+ +) (list 1+ (let ((+ 3)) +) +)) (display (|a b| 1 2))", "(1 3 2)"),
         ("(display (let ((=> #f) (else #f)) (cond (else 0) (#t => 'ok))))", "ok"),
         ("(define ((adder a) b) (+ a b)) (display ((adder 1) 2)) (display (case 3 ((3) => -) (else 0)))", "3-3"),
         ("(define (f) (define (a) (b)) (define c 1) (define (b) c) (a)) (display (f))", "1"),
-        ("(define k #f) (define n 0) (define x (call/cc (lambda (c) (set! k c) 0))) (display x) (set! n (+ n 1)) (if (< n 3) (k n))", "012"),
-        ("(define k #f) (define r '()) (set! r (cons (list (list 1) (call/cc (lambda (c) (set! k c)))) r)) (if (null? (cdr r)) (k 0)) (display (eq? (caar r) (caadr r)))", "#t"),
-        ("(display (let ((c #f)) (letrec ((x (call/cc (lambda (k) (set! c k) 0))) (y (call/cc (lambda (k) (set! c k) 0)))) (if c (let ((k c)) (set! c #f) (set! x 1) (set! y 1) (k 0)) (+ x y)))))", "0"),
-        ("(define (loop n) (if (= n 0) (delay 'end) (delay-force (loop (- n 1))))) (display (force (loop 100000)))", "end"),
-        ("(with-output-to-file \"t.txt\" (lambda () (write 'a))) (display (with-input-from-file \"t.txt\" read))", "a"),
+        (
+            "(define k #f) (define n 0) (define x (call/cc (lambda (c) (set! k c) 0))) (display x) (set! n (+ n 1)) (if (< n 3) (k n))",
+            "012",
+        ),
+        (
+            "(define k #f) (define r '()) (set! r (cons (list (list 1) (call/cc (lambda (c) (set! k c)))) r)) (if (null? (cdr r)) (k 0)) (display (eq? (caar r) (caadr r)))",
+            "#t",
+        ),
+        (
+            "(display (let ((c #f)) (letrec ((x (call/cc (lambda (k) (set! c k) 0))) (y (call/cc (lambda (k) (set! c k) 0)))) (if c (let ((k c)) (set! c #f) (set! x 1) (set! y 1) (k 0)) (+ x y)))))",
+            "0",
+        ),
+        (
+            "(define (loop n) (if (= n 0) (delay 'end) (delay-force (loop (- n 1))))) (display (force (loop 100000)))",
+            "end",
+        ),
+        ('(with-output-to-file "t.txt" (lambda () (write \'a))) (display (with-input-from-file "t.txt" read))', "a"),
         ("(dynamic-wind list (lambda () (exit)) (lambda () (display 'out))) (display 'never)", "out"),
         (
             "(guard (e (#t (display e))) (guard (e (#f 0)) (dynamic-wind (lambda () (display '<)) (lambda () (raise 1)) (lambda () (display '>)))))",
@@ -113,7 +144,10 @@ def test_whole_programs_agree_with_the_host(path, host):
         ),
         ("(cond-expand ((and r7rs (not other)) (define x 1)) (else (define x 2))) (display x)", "1"),
         ("(define-syntax m (syntax-rules ::: () ((_ a :::) '(a ::: ...)))) (display (m 1 2))", "(1 2 ...)"),
-        ("(import (prefix (scheme base) b:) (rename (scheme write) (display show))) (b:define x (b:map b:- (b:list 1))) (show x)", "(-1)"),
+        (
+            "(import (prefix (scheme base) b:) (rename (scheme write) (display show))) (b:define x (b:map b:- (b:list 1))) (show x)",
+            "(-1)",
+        ),
         ("(define (f x) x)" + "(display (f 1))" * 70, "1" * 70),
     ],
 )
@@ -122,7 +156,7 @@ def test_meaning(program, prints, host):
 
 
 def test_an_uncaught_exception_stops_the_program(host):
-    assert host(transformed("(display 1) (error \"bad\" 2) (display 3)"), status=1) == "1"
+    assert host(transformed('(display 1) (error "bad" 2) (display 3)'), status=1) == "1"
 
 
 def random_expression(r, depth, variables):
@@ -221,7 +255,16 @@ def test_options_that_do_not_apply_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("start", "end"), [("(f ", ")"), ("(let ((x (f))) ", ")"), ("(f) ", ""), ("'(", ")"), ("`(,a ", ")"), ("(lambda () ", ")"), ("(if a 1 ", ")")]
+    ("start", "end"),
+    [
+        ("(f ", ")"),
+        ("(let ((x (f))) ", ")"),
+        ("(f) ", ""),
+        ("'(", ")"),
+        ("`(,a ", ")"),
+        ("(lambda () ", ")"),
+        ("(if a 1 ", ")"),
+    ],
 )
 def test_depth_does_not_matter(start, end):
     text = start * (DEEP // 5) + "1" + end * (DEEP // 5)

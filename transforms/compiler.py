@@ -77,13 +77,17 @@ class Compiler:
         options = Options(strategy, order=order).checked()
         return lower(term, self._rules(options), options)
 
-    def to_source(self, term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>") -> str:
+    def to_source(
+        self, term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>"
+    ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
         from twolevel.python.script import script
 
         return script(self._lowered(term, strategy, order), source_name)
 
-    def to_callable(self, term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left") -> Callable[..., Any]:
+    def to_callable(
+        self, term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left"
+    ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
         from twolevel.python.boundary import load
 

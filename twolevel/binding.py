@@ -1,14 +1,14 @@
 """Names and scope: fresh names, free variables, alpha-equality and substitution, for every kind of node."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count, filterfalse
 from typing import Any
 
 from twolevel.errors import TwoLevelError
+from twolevel.rewriting import map_variables
 from twolevel.syntax import App, Case, Lam, Var
 from twolevel.term import Term, binders, members, outline, walk
-from twolevel.rewriting import map_variables
 from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
 
@@ -34,10 +34,10 @@ class Names:
         return next(self._series.get(hint) or self.series(hint))
 
 
-def survey(term: Term) -> tuple[set[str], dict[type, Term]]:
+def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
     """Every name in a term, and the first node of each kind other than `Var`, `Lam` and `App`."""
     names: set[str] = set()
-    kinds: dict[type, Term] = {}
+    kinds: dict[type[Term], Term] = {}
     stack: list[Any] = [term]
     while stack:
         top = stack.pop()
@@ -133,7 +133,8 @@ def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
     def replace(variable: Var, meaning: Term | str | None) -> Term:
         return meaning if isinstance(meaning, Term) else renamed(variable, meaning)
 
-    return map_variables(term, bind, replace, replacements.items())
+    outermost: dict[str, Term | str] = dict(replacements)
+    return map_variables(term, bind, replace, outermost.items())
 
 
 def renamed(variable: Var, name: str | None) -> Var:

@@ -76,9 +76,7 @@ Node = TypeVar("Node", bound=Term)
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
-def node(
-    children: str = "", binds: Mapping[str, str] | None = None
-) -> Callable[[type[Node]], type[Node]]:
+def node(children: str = "", binds: Mapping[str, str] | None = None) -> Callable[[type[Node]], type[Node]]:
     """Declare a subclass of `Term` as a kind of node.
 
     `children` names the fields that hold a term or a tuple of terms. `binds` maps each field that
@@ -88,6 +86,7 @@ def node(
     reach = {binder: scope.split() for binder, scope in (binds or {}).items()}
 
     def declare(cls: type[Node]) -> type[Node]:
+        cls.__doc__ = cls.__doc__ or cls.__name__  # or dataclass would make one up, slowly
         cls = dataclass(frozen=True, slots=True, eq=False, repr=False)(cls)
         types = {each.name: str(each.type) for each in fields(cls) if each.name != "position"}
         for name in (*child_fields, *reach):
@@ -117,7 +116,7 @@ def _children_getter(names: list[str], single: bool) -> Callable[[Any], tuple[Te
     if single and len(names) > 1:
         return attrgetter(*names)
     if single:
-        only = attrgetter(*names)
+        only = attrgetter(names[0])
         return lambda term: (only(term),)
     return lambda term: tuple([child for name in names for child in members(term, name)])
 

@@ -7,7 +7,7 @@ back, so a leaf needs no generator of its own.
 
 from collections.abc import Callable, Generator, Iterable
 from types import GeneratorType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 from twolevel.term import Term, children, rebuild
 
@@ -15,7 +15,11 @@ T = TypeVar("T")
 Task = Generator[Any, Any, T]
 
 
-def run(task: Task[T] | T) -> T:
+@overload
+def run(task: Task[T]) -> T: ...
+@overload
+def run(task: Task[T] | T) -> T: ...
+def run(task: Any) -> Any:
     stack: list[Any] = []
     result: Any = task
     while True:
@@ -23,7 +27,7 @@ def run(task: Task[T] | T) -> T:
             stack.append(result)
             result = None
         elif not stack:
-            return result  # type: ignore[no-any-return]
+            return result
         try:
             result = stack[-1].send(result)
         except StopIteration as finished:

@@ -49,7 +49,7 @@ def run(arguments: Sequence[str]) -> int:
     if is_scheme and command != "onepass":
         parser.error(f"{command} does not apply to Scheme; use twolevel onepass, and run its output in a Scheme system")
     name = "<text>" if text is not None else "<stdin>" if path in (None, "-") else path
-    layout = {key: options.pop(key) for key in ("width", "unicode") if key in options}
+    layout: dict[str, object] = {key: options.pop(key) for key in ("width", "unicode") if key in options}
     source = ""
     try:
         source = read_input(path) if text is None else normalize(text)

@@ -33,10 +33,16 @@ _SHAPE_HELP = {
 }
 _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     **{name: {"choices": get_args(CHOICES[name]), "help": help} for name, help in _SHAPE_HELP.items()},
-    "strategy:monadic": _choice("value name reynolds reynolds-variant strictness totality", "the encoding (default: value)"),
+    "strategy:monadic": _choice(
+        "value name reynolds reynolds-variant strictness totality", "the encoding (default: value)"
+    ),
     "keep-eta": _flag(r"keep \a. k a, as figures 2 and 7 do"),
     "iterate": _flag("transform again until no control operator is left, and every call is a tail call"),
-    "primitive": {"action": "append", "metavar": "NAME", "help": "Scheme: a host procedure to call directly; may be repeated"},
+    "primitive": {
+        "action": "append",
+        "metavar": "NAME",
+        "help": "Scheme: a host procedure to call directly; may be repeated",
+    },
     "reduce": _flag("remove the administrative redexes in a second pass"),
     "bootstrap": _flag("use the transformer as transformed by itself"),
     "naive": _flag("the paper's unoptimized transformation"),
@@ -55,7 +61,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "emit:direct": _choice("direct monadic", "monadic stops at the meta-language, and takes any encoding"),
     "check": _flag("only check that the term is in CPS"),
     "composable": _flag("with --check: admit the calls that shift and reset leave"),
-    "max-steps": {"type": _at_least(0), "metavar": "N", "help": "stop after N steps (run: none; steps: 10,000; stats: 1,000,000)"},
+    "max-steps": {
+        "type": _at_least(0),
+        "metavar": "N",
+        "help": "stop after N steps (run: none; steps: 10,000; stats: 1,000,000)",
+    },
     "pattern": _choice("direct cps", "the evaluation pattern for a term of the meta-language"),
     "json": _flag("give JSON"),
     "format": _choice("text html latex", "(default: text)"),
@@ -77,17 +87,27 @@ COMMANDS = {
     "onepass": Command(
         "transform into CPS, with no administrative redex",
         f"{_SHAPE} context keep-eta iterate primitive {_PRINT}",
-        [r"-e '\f. f (g x)'", "--strategy name --context dynamic -e 'f x'", "--syntax scheme -e '(lambda (x) (f (g x)))'"],
+        [
+            r"-e '\f. f (g x)'",
+            "--strategy name --context dynamic -e 'f x'",
+            "--syntax scheme -e '(lambda (x) (f (g x)))'",
+        ],
     ),
-    "plotkin": Command("Plotkin's transformation", f"{_SHAPE} context reduce {_PRINT}", ["-e 'f x'", "--reduce -e 'f x'"]),
-    "metacircular": Command("the transformer written with shift and reset", f"context bootstrap {_PRINT}", ["-e 'f (g x)'"]),
+    "plotkin": Command(
+        "Plotkin's transformation", f"{_SHAPE} context reduce {_PRINT}", ["-e 'f x'", "--reduce -e 'f x'"]
+    ),
+    "metacircular": Command(
+        "the transformer written with shift and reset", f"context bootstrap {_PRINT}", ["-e 'f (g x)'"]
+    ),
     "ml": Command(
         "type-preserving CPS for Damas-Milner",
         f"strategy context naive unrestricted instantiation types {_PRINT}",
         ["--types -e 'let id x = x in (id 1, id true)'"],
     ),
     "fomega": Command(
-        "type-preserving CPS for F-omega", f"strategy polymorphism naive answer types {_PRINT}", [r"--types -e '/\a. \x:a. x'"]
+        "type-preserving CPS for F-omega",
+        f"strategy polymorphism naive answer types {_PRINT}",
+        [r"--types -e '/\a. \x:a. x'"],
     ),
     "monadic": Command(
         "CPS by way of the monadic meta-language",
@@ -103,10 +123,14 @@ COMMANDS = {
     "steps": Command("print each reduction step", f"{_RUN} pattern {_PRINT}", [r"-e '(\x. x + x) (1 + 2)'"]),
     "type": Command("print the type", f"strategy unrestricted answer {_PRINT}", [r"-e '\f. \x. f (f x)'"]),
     "stats": Command(
-        "compare sizes, redexes and steps", f"{_SHAPE} context polymorphism answer max-steps json", [r"-e '(\x. x) (\y. y)'"]
+        "compare sizes, redexes and steps",
+        f"{_SHAPE} context polymorphism answer max-steps json",
+        [r"-e '(\x. x) (\y. y)'"],
     ),
     "python": Command("compile to a Python script", "strategy order", [r"-e 'let f x = x * 2 in f 21'"]),
-    "explain": Command("show the two levels", f"{_SHAPE} format {_PRINT}", [r"-e '\f. f (g x)'", "--format latex -e 'f x'"]),
+    "explain": Command(
+        "show the two levels", f"{_SHAPE} format {_PRINT}", [r"-e '\f. f (g x)'", "--format latex -e 'f x'"]
+    ),
 }
 
 
@@ -121,10 +145,16 @@ def parser_for(command: str) -> argparse.ArgumentParser:
         argument_default=argparse.SUPPRESS,
         allow_abbrev=False,
     )
-    parser.add_argument("file", nargs="?", default=None, metavar="FILE", help="the program; - or nothing for standard input")
+    parser.add_argument(
+        "file", nargs="?", default=None, metavar="FILE", help="the program; - or nothing for standard input"
+    )
     parser.add_argument("-e", dest="text", default=None, metavar="TEXT", help="the program itself")
-    parser.add_argument("-o", "--output", default=None, metavar="FILE", help="write the result there, whole or not at all")
-    parser.add_argument("--syntax", default=None, choices=["notation", "scheme"], help="default: scheme for .scm, .ss and .sps")
+    parser.add_argument(
+        "-o", "--output", default=None, metavar="FILE", help="write the result there, whole or not at all"
+    )
+    parser.add_argument(
+        "--syntax", default=None, choices=["notation", "scheme"], help="default: scheme for .scm, .ss and .sps"
+    )
     for option in options.split():
         parser.add_argument("--" + option.partition(":")[0], **_OPTIONS[option])
     parser.add_argument("--version", action="version", version=f"twolevel {__version__}")

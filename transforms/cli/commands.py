@@ -49,7 +49,13 @@ def onepass_scheme(job: Job, text: str) -> None:
     from transforms.onepass import cps
     from twolevel import scheme
 
-    fixed = {"convention": "uncurried", "continuation": "first", "strategy": "value", "order": "left", "context": "empty"}
+    fixed = {
+        "convention": "uncurried",
+        "continuation": "first",
+        "strategy": "value",
+        "order": "left",
+        "context": "empty",
+    }
     different = [name for name, value in job.options.items() if name != "primitive" and fixed.get(name) != value]
     job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
     if job.layout.pop("unicode", False):
@@ -102,7 +108,9 @@ def fomega(job: Job, term: Term) -> None:
     result = cps(term, **job.options)
     if wants_types:
         source = type_of(term, **job.only("answer"))
-        _show_types(job, source, translate_type(source, **job.only("strategy", "polymorphism", "answer")), type_of(result))
+        _show_types(
+            job, source, translate_type(source, **job.only("strategy", "polymorphism", "answer")), type_of(result)
+        )
     job.show(result)
 
 
@@ -132,7 +140,9 @@ def direct(job: Job, term: Term) -> None:
 def _runnable(job: Job, term: Term) -> tuple[Term, bool]:
     """The term to run, and whether it is in the meta-language."""
     if _calculus(term) == "monadic":
-        job.refuse("to the meta-language, whose order is explicit", "strategy", "order", "polymorphism", "answer", "erase")
+        job.refuse(
+            "to the meta-language, whose order is explicit", "strategy", "order", "polymorphism", "answer", "erase"
+        )
         return term, True
     job.refuse("outside the meta-language", "pattern")
     if job.only("answer", "erase"):
@@ -197,7 +207,9 @@ def stats(job: Job, term: Term) -> None:
     table = [("", "size", "redexes", "eta-redexes", "steps", "CPS forms")]
     for name, row in rows.items():
         taken = {"value": "{}", "limit": "over {}", "stuck": "stuck after {}"}[row.outcome].format(row.steps)
-        table.append((name, str(row.size), str(row.redexes), str(row.eta_redexes), taken, " ".join(row.forms) or "none"))
+        table.append(
+            (name, str(row.size), str(row.redexes), str(row.eta_redexes), taken, " ".join(row.forms) or "none")
+        )
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *numbers, forms in table:
         job.write("  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), forms]))
@@ -218,5 +230,19 @@ def explain(job: Job, term: Term) -> None:
 
 HANDLERS: dict[str, Callable[[Job, Term], None]] = {
     handler.__name__.rstrip("_"): handler
-    for handler in (onepass, plotkin, metacircular, ml, fomega, monadic, direct, run, steps, type_, stats, python, explain)
+    for handler in (
+        onepass,
+        plotkin,
+        metacircular,
+        ml,
+        fomega,
+        monadic,
+        direct,
+        run,
+        steps,
+        type_,
+        stats,
+        python,
+        explain,
+    )
 }

@@ -15,7 +15,9 @@ def _eliminated(term: Term, options: Options, reading: Reading, control: Control
     options.checked()
     apart = Apart(term)
     shapes = Shapes(options.convention == "curried", options.continuation == "last")
-    return apart, Eliminator(apart.term, apart.names, shapes, reading, options.context == "dynamic", control).eliminate()
+    return apart, Eliminator(
+        apart.term, apart.names, shapes, reading, options.context == "dynamic", control
+    ).eliminate()
 
 
 def direct_style(
@@ -58,4 +60,6 @@ def check_cps(
 
     Every call must be a tail call, unless `composable` admits what shift and reset translate to.
     """
-    _eliminated(term, Options(strategy, convention, continuation, "left", context), strategy, "all" if composable else "jumps")
+    _eliminated(
+        term, Options(strategy, convention, continuation, "left", context), strategy, "all" if composable else "jumps"
+    )

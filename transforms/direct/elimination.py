@@ -50,8 +50,17 @@ def _after(before: Before, last: Term) -> Term:
 class Eliminator:
     """The binders of the term must be named apart."""
 
-    def __init__(self, term: Term, names: Names, shapes: Shapes, reading: Reading, dynamic: bool, control: Control) -> None:
-        self.term, self.names, self.shapes, self.reading, self.dynamic, self.control = term, names, shapes, reading, dynamic, control
+    def __init__(
+        self, term: Term, names: Names, shapes: Shapes, reading: Reading, dynamic: bool, control: Control
+    ) -> None:
+        self.term, self.names, self.shapes, self.reading, self.dynamic, self.control = (
+            term,
+            names,
+            shapes,
+            reading,
+            dynamic,
+            control,
+        )
         self.roles = Roles(term, shapes, reading == "name", totals=reading == "any" and dynamic)
         self.parameter_kind = Kind.COMPUTATION if reading == "name" else Kind.VALUE
         self.kinds: dict[str, Kind] = {}
@@ -163,7 +172,9 @@ class Eliminator:
         at = continuation.position
         if isinstance(continuation, s.Lam):
             self.kinds[continuation.parameter] = Kind.VALUE
-            return s.Bind(continuation.parameter, computation, (yield self.answer(continuation.body, current)), position=at)
+            return s.Bind(
+                continuation.parameter, computation, (yield self.answer(continuation.body, current)), position=at
+            )
         if not isinstance(continuation, s.Var) or self.kind(continuation) is not Kind.CONTINUATION:
             refuse(continuation, "expected a continuation")
         k = continuation.name
@@ -175,7 +186,11 @@ class Eliminator:
             result = s.Var(self.names.fresh("v"))
             jump = s.Bind(result.name, computation, Jump(continuation, result, position=at), position=at)
         if k in self.composable:
-            return jump if current is None else self.abandon(jump, continuation, "the current continuation is dropped here")
+            return (
+                jump
+                if current is None
+                else self.abandon(jump, continuation, "the current continuation is dropped here")
+            )
         if current is None:
             self.require_control(continuation, "this continuation is called for its result, not in tail position")
             self.called_for_result.add(k)
@@ -229,7 +244,9 @@ class Eliminator:
                 return self.variable(term, Kind.VALUE)
             case s.Const():
                 return term
-            case s.Lam() if self.reading == "any" and not (self.shapes.curried and isinstance(term.body, s.Function | s.Var)):
+            case s.Lam() if self.reading == "any" and not (
+                self.shapes.curried and isinstance(term.body, s.Function | s.Var)
+            ):
                 return (yield from self.computation(term))
             case s.Lam() | s.MultiLam():
                 return (yield from self.function(term))
@@ -242,18 +259,27 @@ class Eliminator:
                 if not inner:
                     return rebuild(term, [left, right])
                 right, decided = _after(inner, s.Unit(right)), s.Unit(s.Const(term.operator == "||"))
-                return self.named(s.If(left, *((right, decided) if term.operator == "&&" else (decided, right))), before)
+                return self.named(
+                    s.If(left, *((right, decided) if term.operator == "&&" else (decided, right))), before
+                )
             case s.Shift(name, body, level):
                 self.require_control(term, "a control operator is left")
                 self.kinds[name] = Kind.CONTINUATION
                 self.composable.add(name)
-                return self.named(s.Shift(name, (yield self.apart(self.answer(body, None))), level + 1, position=term.position), before)
+                return self.named(
+                    s.Shift(name, (yield self.apart(self.answer(body, None))), level + 1, position=term.position),
+                    before,
+                )
             case s.Reset(body, level):
                 self.require_control(term, "a control operator is left")
-                return self.named(s.Reset((yield self.apart(self.answer(body, None))), level + 1, position=term.position), before)
+                return self.named(
+                    s.Reset((yield self.apart(self.answer(body, None))), level + 1, position=term.position), before
+                )
             case s.App() | s.MultiApp() | s.If() | s.Case() | s.Let() | s.LetRec():
                 return (yield from self.total(term) if self.roles.finds_totals else self.nested(term, before))
-        refuse(term, "a primitive must be applied" if isinstance(term, s.Builtin) else "this has no place in a CPS term")
+        refuse(
+            term, "a primitive must be applied" if isinstance(term, s.Builtin) else "this has no place in a CPS term"
+        )
 
     def apart(self, visit: Task[Term]) -> Task[Term]:
         """Visit a term whose effects of level 1 do not reach outside it."""

@@ -83,7 +83,12 @@ class Roles:
     def _visit(self, term: Term, total: bool) -> list[tuple[Term, bool]]:
         """Note the facts of one node, and return its children, each with whether it is inside a total term."""
         self._bound.update(binders(term))
-        if isinstance(term, s.Let) and self.finds_totals and isinstance(term.value, s.Function) and (calls := self.total_calls(term.value)):
+        if (
+            isinstance(term, s.Let)
+            and self.finds_totals
+            and isinstance(term.value, s.Function)
+            and (calls := self.total_calls(term.value))
+        ):
             self.total_functions[term.name] = calls
             return [(term.value, True), (term.body, total)]
         if total and not (isinstance(term, s.Function) and not self.total_calls(term)):
@@ -122,7 +127,11 @@ class Roles:
             whole = self.shapes.function(term) if number % 2 == 0 or not self.shapes.curried else None
             if whole and (self.shapes.curried or whole.parameters):
                 self._bound.update([*whole.parameters, whole.continuation])
-                facts = [(id(term), False), (whole.continuation, True), *[(name, False) for name in whole.parameters]]
+                facts: list[tuple[Key, bool]] = [
+                    (id(term), False),
+                    (whole.continuation, True),
+                    *[(name, False) for name in whole.parameters],
+                ]
                 self._guesses += [(2, key, VALUE, differ) for key, differ in facts]
                 term, number = whole.body, number - 2
                 continue

@@ -28,7 +28,9 @@ class Shapes(NamedTuple):
             if not isinstance(term, s.MultiApp) or not term.arguments:
                 return None
             everything = term.arguments
-            return CpsCall(term.function, *((everything[:-1], everything[-1]) if self.last else (everything[1:], everything[0])))
+            return CpsCall(
+                term.function, *((everything[:-1], everything[-1]) if self.last else (everything[1:], everything[0]))
+            )
         if not (isinstance(term, s.Call) and isinstance(inner := term.function, s.Call)):
             return None
         data, control = (inner, term) if self.last else (term, inner)

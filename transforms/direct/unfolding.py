@@ -89,6 +89,8 @@ class Unfolder:
 
     def function(self, term: s.Function, body: Term) -> Term:
         match term, body:
-            case s.Lam(thunk), s.App(s.StrictLam() as strict, s.Var(forced)) if thunk == forced and self.uses[thunk] == 1:
+            case s.Lam(thunk), s.App(s.StrictLam() as strict, s.Var(forced)) if (
+                thunk == forced and self.uses[thunk] == 1
+            ):
                 return strict
         return rebuild(term, [body])

@@ -40,7 +40,9 @@ class StyledPrinter(Printer):
         return APPLICATION, [OPEN, (term.function, APPLICATION), FILL, *operand, CLOSE]
 
 
-def _shown(panel: Panel, signs: Signs, width: int, decorate: Callable[[Term], tuple[Mark, Mark] | None] | None = None) -> str:
+def _shown(
+    panel: Panel, signs: Signs, width: int, decorate: Callable[[Term], tuple[Mark, Mark] | None] | None = None
+) -> str:
     return render(StyledPrinter(panel, signs, decorate).pieces(), width, signs.escape)
 
 
@@ -49,11 +51,18 @@ def as_text(panels: Sequence[Panel], width: int, colour: bool, unicode: bool) ->
         return f"\x1b[{code}m{text}\x1b[0m" if colour else text
 
     lam = "λ" if unicode else "\\"
-    lambdas: dict[Style, str] = {"plain": lam, "redex": paint("1;31", lam + "*"), "static": paint("1;34", lam + "^"), "dynamic": paint("32", lam)}
+    lambdas: dict[Style, str] = {
+        "plain": lam,
+        "redex": paint("1;31", lam + "*"),
+        "static": paint("1;34", lam + "^"),
+        "dynamic": paint("32", lam),
+    }
     signs = Signs(lambdas, {"static": paint("1;34", "@^"), "dynamic": paint("32", "@")}, str)
     legends = {
         "Plotkin": f"{lambdas['redex']} starts an administrative redex",
-        "Two-level": f"{lambdas['static']} and {signs.applications['static']} are static; {lambdas['dynamic']} and {signs.applications['dynamic']} are dynamic",
+        "Two-level": "; ".join(
+            f"{lambdas[style]} and {sign} are {style}" for style, sign in signs.applications.items()
+        ),
     }
     sections = []
     for panel in panels:
@@ -76,7 +85,9 @@ def as_html(panels: Sequence[Panel]) -> str:
             extent = f' data-size="{size(term)}"' if panel is panels[0] else ""
             return term.position and (Mark(f'<span data-from="{term.position.line}"{extent}>'), Mark("</span>"))
 
-        return f"<section><h2>{panel.title}</h2><p>{panel.note}</p><pre>{_shown(panel, signs, 56, origin)}</pre></section>"
+        return (
+            f"<section><h2>{panel.title}</h2><p>{panel.note}</p><pre>{_shown(panel, signs, 56, origin)}</pre></section>"
+        )
 
     page = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     return page.replace("<!-- panels -->", "\n".join(map(section, panels))).rstrip()
@@ -86,7 +97,7 @@ def _latex_text(text: str) -> str:
     def character(c: str) -> str:
         if not c.isascii():
             return f"<U+{ord(c):04X}>"  # pdfLaTeX would stop at most of these
-        return rf"\symbol{{{ord(c)}}}" if c in "\\{}$&#^_~%`\"" else c
+        return rf"\symbol{{{ord(c)}}}" if c in '\\{}$&#^_~%`"' else c
 
     return "".join(map(character, text))
 
@@ -103,5 +114,7 @@ def as_latex(panels: Sequence[Panel]) -> str:
     for panel in panels:
         lines = [r"\mbox{}" + line.replace(" ", "~") for line in _shown(panel, signs, 52).split("\n")]
         body = "\\\\\n".join(lines)
-        sections.append(f"\\paragraph{{{panel.title}}} {panel.note}\n\\begin{{flushleft}}\\ttfamily\n{body}\n\\end{{flushleft}}")
+        sections.append(
+            f"\\paragraph{{{panel.title}}} {panel.note}\n\\begin{{flushleft}}\\ttfamily\n{body}\n\\end{{flushleft}}"
+        )
     return "\n\n".join(sections)

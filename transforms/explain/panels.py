@@ -63,7 +63,11 @@ class Unreduced(Transformer):
 
     def style(self, term: Term) -> Style:
         head = term.function if isinstance(term, App) else term
-        static = head.parameter in self.static if isinstance(head, Lam) else isinstance(head, Var) and head.name in self.closures
+        static = (
+            head.parameter in self.static
+            if isinstance(head, Lam)
+            else isinstance(head, Var) and head.name in self.closures
+        )
         return "static" if static else "dynamic"
 
 
@@ -102,6 +106,11 @@ def panels(term: Term, options: Options) -> list[Panel]:
             plotkin,
             lambda term: "redex" if id(term) in redexes else "plain",
         ),
-        Panel("Two-level", "the static part runs while the term is transformed; the dynamic part is built", two_level, unreduced.style),
+        Panel(
+            "Two-level",
+            "the static part runs while the term is transformed; the dynamic part is built",
+            two_level,
+            unreduced.style,
+        ),
         Panel("One-pass", f"size {size(result)}; no administrative redex", result),
     ]

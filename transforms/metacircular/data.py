@@ -53,15 +53,15 @@ class Codec:
             case s.App() | s.MultiApp():
                 fields = "app", (yield encode(term.function)), make_list((yield each(encode, term.arguments)))
             case s.Prim(operator, operands):
-                fields = "pure" if operator.pure else "effect", operator, make_list((yield each(encode, operands)))
+                fields = ("pure" if operator.pure else "effect", operator, make_list((yield each(encode, operands))))
             case s.If(test, consequent, alternative):
                 fields = "if", *(yield each(encode, (test, consequent, alternative)))
             case s.Case(scrutinee, x, left, y, right):
-                fields = "case", (yield encode(scrutinee)), (x, (yield encode(left))), (y, (yield encode(right)))
+                fields = ("case", (yield encode(scrutinee)), (x, (yield encode(left))), (y, (yield encode(right))))
             case s.Let(name, value, body):
                 fields = "let", name, (yield encode(value)), (yield encode(body))
             case s.LetRec(names, functions, body):
-                fields = "letrec", make_list(names), make_list((yield each(encode, functions))), (yield encode(body))
+                fields = ("letrec", make_list(names), make_list((yield each(encode, functions))), (yield encode(body)))
             case s.Escape(name, body) | s.Shift(name, body, 1):
                 fields = type(term).__name__.lower(), name, (yield encode(body))
             case s.Reset(body, 1):

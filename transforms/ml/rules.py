@@ -12,9 +12,9 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import parse
 from twolevel import syntax as s
+from twolevel.rewriting import Rewriter
 from twolevel.staging import app
 from twolevel.term import Term, children, node, rebuild
-from twolevel.rewriting import Rewriter
 from twolevel.traversal import Task, each, map_children, run
 
 

@@ -31,7 +31,9 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
     Evaluating it only once could be told by `print`, so in a program that prints it must also be used once.
     """
     uses: dict[str, int] = {}
-    prints = any(isinstance(each, s.Prim) and not each.operator.pure and each.operator not in _FAILING for each in walk(term))
+    prints = any(
+        isinstance(each, s.Prim) and not each.operator.pure and each.operator not in _FAILING for each in walk(term)
+    )
 
     def visit(term: Term) -> Task[tuple[Term, str | None]]:
         """The marked term, and the variable that it evaluates first."""
@@ -125,7 +127,9 @@ def mark_total(term: Term, lazy_data: bool) -> Term:
             computations.update(binders(term))
         parts = []
         for index, child in enumerate(children(term)):
-            called = depth + 1 if isinstance(term, s.Call) else depths.get(term.name, 0) if isinstance(term, s.Let) else 0
+            called = (
+                depth + 1 if isinstance(term, s.Call) else depths.get(term.name, 0) if isinstance(term, s.Let) else 0
+            )
             direct = index == 0 and (isinstance(term, s.Call) or isinstance(child, s.Function))
             parts.append((yield visit(child, called if direct else 0)))
             if isinstance(term, s.Let) and direct:

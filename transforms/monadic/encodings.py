@@ -10,9 +10,9 @@ from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import TransformError
 from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
+from twolevel.rewriting import map_variables
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild
-from twolevel.rewriting import map_variables
 
 LAZY_CONSTRUCTORS = (PAIR, INL, INR)
 PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
@@ -77,7 +77,9 @@ class Encoding(Stage):
                 return s.Unit(rebuild(term, list(map(encode, operands))), position=at)
             case s.Prim(operator, operands):
                 returns = operator.pure and not (self.lazy_data and operator in PROJECTIONS)
-                return self.evaluate(operands, lambda xs: s.Unit(rebuild(term, xs), position=at) if returns else rebuild(term, xs))
+                return self.evaluate(
+                    operands, lambda xs: s.Unit(rebuild(term, xs), position=at) if returns else rebuild(term, xs)
+                )
             case s.If(test, left, right) | s.Case(test, _, left, _, right):
                 return self.bind(encode(test), lambda x: rebuild(term, [x, encode(left), encode(right)]))
             case s.Let(name, value, body) | s.Def(name, value, body):
@@ -111,7 +113,10 @@ class ByName(Encoding):
 
     def call(self, term: s.Call) -> Term:
         # E (e0 e1) = let x0 <= E e0 in x0 (E e1)
-        return self.bind(self.encode(term.function), lambda x: s.application(x, list(map(self.encode, term.arguments)), term.position))
+        return self.bind(
+            self.encode(term.function),
+            lambda x: s.application(x, list(map(self.encode, term.arguments)), term.position),
+        )
 
     def forcing(self, term: s.Function, body: Term, names: Sequence[str] | None = None) -> Term:
         """λt. let x <= t in body"""
@@ -156,7 +161,10 @@ class Strictness(ByName):
     def call(self, term: s.Call) -> Term:
         if not isinstance(term, analyses.EagerApp):
             return super().call(term)
-        return self.bind(self.encode(term.function), lambda f: self.bind(self.encode(term.argument), lambda x: s.App(f, x, position=term.position)))
+        return self.bind(
+            self.encode(term.function),
+            lambda f: self.bind(self.encode(term.argument), lambda x: s.App(f, x, position=term.position)),
+        )
 
 
 class Totality(Encoding):
@@ -167,7 +175,11 @@ class Totality(Encoding):
 
     def translate(self, term: Term) -> Term:
         at = term.position
-        if isinstance(term, s.Let) and isinstance(term.value, analyses.Terminating) and isinstance(term.value.body, s.Function):
+        if (
+            isinstance(term, s.Let)
+            and isinstance(term.value, analyses.Terminating)
+            and isinstance(term.value.body, s.Function)
+        ):
             return rebuild(term, [self.trivial(term.value), self.encode(term.body)])
         if not isinstance(term, analyses.Terminating):
             return super().translate(term)

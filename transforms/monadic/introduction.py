@@ -46,7 +46,9 @@ class Introduction(Transformer):
 class ANormal(Introduction):
     """A suspended computation becomes a function of no argument."""
 
-    def call(self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None) -> Term:
+    def call(
+        self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
+    ) -> Term:
         return self.perform(s.application(function, arguments, position), kappa)
 
     def function(self, parameters: Sequence[str], body: Term, position: Position | None = None) -> Term:

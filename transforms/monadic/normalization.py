@@ -54,6 +54,7 @@ class Normalizer(Stage):
         return self.apply(lambda term: self.in_context(term, context), term)
 
     def in_context(self, term: Term, context: Waiting | None) -> Term:
+        atomic: Term
         match term:
             case s.Bind(_, first):  # let.assoc
                 return self.computation(first, Waiting(term, context))
@@ -63,10 +64,14 @@ class Normalizer(Stage):
                 return s.Unit(self.value(value), position=term.position)
             case s.Let() | s.LetRec():
                 *bound, body = children(term)
-                return rebuild(term, [*[self.apply(self.value, each) for each in bound], self.computation(body, context)])
+                return rebuild(
+                    term, [*[self.apply(self.value, each) for each in bound], self.computation(body, context)]
+                )
             case s.If(test, left, right) | s.Case(test, _, left, _, right):
                 atomic = rebuild(term, [self.value(test), self.computation(left, None), self.computation(right, None)])
-            case s.App() | s.MultiApp() if self.compact and context and isinstance(callee := self.lookup(term.function), s.Function):
+            case s.App() | s.MultiApp() if (
+                self.compact and context and isinstance(callee := self.lookup(term.function), s.Function)
+            ):
                 function = rebuild(callee, [self.computation(callee.body, context)])  # let.ctxt
                 return rebuild(term, [function, *[self.apply(self.value, each) for each in term.arguments]])
             case _:

@@ -17,7 +17,11 @@ Pattern = Literal["direct", "cps"]
 
 
 def steps(
-    term: Term, *, pattern: Pattern = "direct", max_steps: int | None = MAX_STEPS, output: Callable[[str], object] = print
+    term: Term,
+    *,
+    pattern: Pattern = "direct",
+    max_steps: int | None = MAX_STEPS,
+    output: Callable[[str], object] = print,
 ) -> Iterator[Term]:
     """The computation after each step, down to `[V]`.
 
@@ -36,7 +40,9 @@ class _Patterns:
         taken = 0
         while True:
             context, redex = [], term
-            while isinstance(redex, s.Bind) and not isinstance(redex.value, s.Unit | s.Bind if self.flatten else s.Unit):
+            while isinstance(redex, s.Bind) and not isinstance(
+                redex.value, s.Unit | s.Bind if self.flatten else s.Unit
+            ):
                 context.append(Frame(redex, 0))
                 redex = redex.value
             try:

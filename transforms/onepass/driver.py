@@ -6,7 +6,7 @@ from typing import TypeVar
 from transforms.onepass import rules
 from transforms.onepass.control import CONTROL
 from transforms.onepass.options import Options
-from transforms.onepass.scopes import Resolver
+from transforms.onepass.scopes import Resolver, needs_resolving
 from transforms.onepass.table import Rules, no_rule
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
@@ -39,7 +39,7 @@ def prepare(
                 raise no_rule(example)
     transformer = make(table, Names(taken), options)
     transformer.may_compose = s.Shift in kinds or s.Reset in kinds
-    if any(kind._shape.binders and kind is not s.MultiLam for kind in kinds):  # type: ignore[attr-defined]
+    if needs_resolving(term, kinds, transformer.by_name):
         term = Resolver(transformer.names, transformer.by_name, naive).resolve(term)
     return transformer, term
 

@@ -46,7 +46,9 @@ class SchemeTransformer(Transformer):
                 return then(values)
             if not later[index] or max(effects[index], later[index]) <= Effect.READS:
                 return self.cps(terms[index], keep)
-            return self.cps(terms[index], lambda m: keep(m) if isinstance(m, s.Var | n.Literal) else self.perform(m, keep))
+            return self.cps(
+                terms[index], lambda m: keep(m) if isinstance(m, s.Var | n.Literal) else self.perform(m, keep)
+            )
 
         return evaluate()
 
@@ -73,7 +75,9 @@ def host_call(t: SchemeTransformer, term: n.HostCall, kappa: Continuation) -> Te
 @rule(n.Apply)
 def apply(t: SchemeTransformer, term: n.Apply, kappa: Continuation) -> Term:
     # [[(apply M N)]] κ = [[M]] (λm. [[N]] (λn. (apply m (lambda (a) κ a) n)))
-    return t.all((term.function, *term.arguments), lambda ms: n.Apply(ms[0], (t.reify(kappa), *ms[1:]), position=term.position))
+    return t.all(
+        (term.function, *term.arguments), lambda ms: n.Apply(ms[0], (t.reify(kappa), *ms[1:]), position=term.position)
+    )
 
 
 @rule(n.Assign, n.Define)
@@ -98,7 +102,10 @@ def conditional(t: SchemeTransformer, term: s.If, kappa: Continuation) -> Term:
     # With no call in its branches, a conditional is a direct expression, and needs no join point.
     if max(t.effects.of(term.consequent), t.effects.of(term.alternative)) == Effect.CALLS:
         return rules.conditional(t, term, kappa)
-    return t.cps(term.test, lambda p: t.apply(kappa, rebuild(term, [p, t.cps(term.consequent, EMPTY), t.cps(term.alternative, EMPTY)])))
+    return t.cps(
+        term.test,
+        lambda p: t.apply(kappa, rebuild(term, [p, t.cps(term.consequent, EMPTY), t.cps(term.alternative, EMPTY)])),
+    )
 
 
 @rule(n.Program)
@@ -106,7 +113,9 @@ def program(t: SchemeTransformer, term: n.Program, kappa: Continuation) -> Term:
     """From the first call on, the statements share one chain. Every so often its continuation gets a name."""
     statements = term.statements
     first = next((i for i, each in enumerate(statements) if t.effects.of(each) == Effect.CALLS), len(statements))
-    links = [n.sequence(statements[start : start + LINK_LENGTH]) for start in range(first, len(statements), LINK_LENGTH)]
+    links = [
+        n.sequence(statements[start : start + LINK_LENGTH]) for start in range(first, len(statements), LINK_LENGTH)
+    ]
     names = [t.fresh("rest") for _ in links[1:]]
     ends: list[Continuation] = [*map(Dynamic, names), kappa]
     chain = [t.apply(lambda pair: t.cps(*pair), pair) for pair in zip(links, ends, strict=False)]

@@ -23,6 +23,31 @@ class Evaluated(s.Var):
     """A variable that holds a value, where others hold computations."""
 
 
+class _Operands:
+    """The continuation of each operand in turn. As closures it would take four times the memory."""
+
+    __slots__ = ("last_serious", "t", "terms", "then", "values")
+
+    def __init__(
+        self, t: "Transformer", terms: Sequence[Term], then: Callable[[list[Term]], Term], last_serious: int | None
+    ) -> None:
+        self.t = t
+        self.terms = terms
+        self.then = then
+        self.last_serious = last_serious
+        self.values: list[Term] = []
+
+    def __call__(self, value: Term) -> Term:
+        self.values.append(value)
+        return self.proceed()
+
+    def proceed(self) -> Term:
+        index = len(self.values)
+        if index == len(self.terms):
+            return self.then(self.values[::-1] if self.t.leftward else self.values)
+        return self.t.cps(self.terms[index], Immediate(self) if index == self.last_serious else self)
+
+
 class Transformer(Stage):
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(names)
@@ -56,22 +81,9 @@ class Transformer(Stage):
 
         `immediate` says that `then` evaluates its arguments at once.
         """
-        values = list(terms)
-        indices = range(len(terms))[:: -1 if self.leftward else 1]
-        serious = [index for index in indices if not self.is_trivial(terms[index])] if immediate else []
-
-        def evaluate(step: int) -> Term:
-            if step == len(indices):
-                return then(values)
-            index = indices[step]
-
-            def store(value: Term) -> Term:
-                values[index] = value
-                return evaluate(step + 1)
-
-            return self.cps(terms[index], Immediate(store) if serious[-1:] == [index] else store)
-
-        return evaluate(0)
+        ordered = terms[::-1] if self.leftward else terms
+        serious = [index for index, term in enumerate(ordered) if not self.is_trivial(term)] if immediate else []
+        return _Operands(self, ordered, then, serious[-1] if serious else None).proceed()
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""
@@ -125,7 +137,9 @@ class Transformer(Stage):
     def is_immediate(self, kappa: Continuation) -> bool:
         return self.may_compose and isinstance(kappa, Dynamic | Empty | Binding | Immediate)
 
-    def call(self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None) -> Term:
+    def call(
+        self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
+    ) -> Term:
         """Call a CPS function on translated arguments."""
         k = self.reify(kappa, position)
         if not self.curried:
@@ -144,7 +158,9 @@ class Transformer(Stage):
             return self.close(parameters[0], self.suspend(body), position)
         return s.abstraction(parameters, self.suspend(body), position)
 
-    def procedure(self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None) -> Term:
+    def procedure(
+        self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None
+    ) -> Term:
         """A CPS function whose body is built from its continuation."""
         k = self.fresh("k", position)
         inside = self.apply(body, Dynamic(k))

@@ -15,7 +15,11 @@ from twolevel.traversal import Task, map_children, run
 
 class Reducer:
     def __init__(
-        self, names: Names, administrative: Container[str], continuations: Container[str], joins: dict[int, tuple[str, Term]]
+        self,
+        names: Names,
+        administrative: Container[str],
+        continuations: Container[str],
+        joins: dict[int, tuple[str, Term]],
     ) -> None:
         self.names = names
         self.administrative = administrative
@@ -55,10 +59,9 @@ class Reducer:
     def joined(self, term: Term) -> Task[Term]:
         k, _ = self.joins.pop(id(term))
         continuation = self.lookup(Var(k))
-        result: Term
         if type(continuation) is not Lam or self.is_identity(continuation):
-            result = yield self.visit(term)
-            return result
+            unshared: Term = yield self.visit(term)
+            return unshared
         join = self.arguments[k] = Var(self.names.fresh("k"))
         return Let(join.name, (yield self.visit(continuation)), (yield self.visit(term)), position=term.position)
 

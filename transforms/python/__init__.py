@@ -11,7 +11,7 @@ __all__ = ["to_callable", "to_source"]
 
 
 def to_source(term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>") -> str:
-    """A module that needs only the standard library. Run as a script, it prints what the program does, then its value."""
+    """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
     return Compiler().to_source(term, strategy=strategy, order=order, source_name=source_name)
 
 

@@ -49,7 +49,9 @@ def measure(term: Term, dynamic: bool, max_steps: int, **semantics: Any) -> Row:
     machine = Machine(max_steps=max_steps, output=lambda line: None, **semantics)
     outcome = "value"
     try:
-        machine.evaluate(App(term, _IDENTITY) if dynamic else term, dict.fromkeys(sorted(free_variables(term)), object()))
+        machine.evaluate(
+            App(term, _IDENTITY) if dynamic else term, dict.fromkeys(sorted(free_variables(term)), object())
+        )
     except (EvaluationError, LimitError) as error:
         outcome = "limit" if isinstance(error, LimitError) else "stuck"
     beta, eta = (sum(map(test, walk(term))) for test in (_is_beta_redex, _is_eta_redex))

@@ -92,9 +92,8 @@ def _level(token: Token) -> int:
 def _term(atom: Term | _Group) -> Term:
     if not isinstance(atom, _Group):
         return atom
-    match atom.items:
-        case [s.Var(name) as only] if name in s.BUILTINS:
-            return Parenthesized(name, position=only.position)
+    if len(atom.items) == 1 and type(only := atom.items[0]) is s.Var and only.name in s.BUILTINS:
+        return Parenthesized(only.name, position=only.position)
     return s.tuple_of(atom.items, atom.position)
 
 
@@ -133,16 +132,16 @@ class Builder:
         reduce_while_tighter(0)
         return operands[0]
 
-    def operand(self, items: list[Any]) -> Term:
-        result, position = _term(items[0]), items[0].position
-        for item in items[1:]:
-            if type(item) is _Group:
-                result = s.application(result, item.items, position)
-            elif type(item) is _TypeArgument:
-                result = ts.TypeApp(result, item.type, position=position)
-            else:
-                result = s.App(result, item, position=position)
-        return result
+    def alone(self, items: list[Any]) -> Term:
+        return _term(items[0])
+
+    def application(self, items: list[Any]) -> Term:
+        function, operand = items
+        if type(operand) is _Group:
+            return s.application(_term(function), operand.items, function.position)
+        if type(operand) is _TypeArgument:
+            return ts.TypeApp(_term(function), operand.type, position=function.position)
+        return s.App(_term(function), operand, position=function.position)
 
     def variable(self, items: list[Token]) -> Term:
         return s.Var(_name(items[0]), position=items[0].position)
@@ -180,6 +179,9 @@ class Builder:
         if keyword.text == "escape":
             return s.Escape(_name(name), body, position=keyword.position)
         return s.Shift(_name(name), body, _level(keyword), position=keyword.position)
+
+    def simple_function(self, items: list[Any]) -> Term:
+        return s.Lam(_name(items[1]), items[2], position=items[0].position)
 
     def function(self, items: list[Any]) -> Term:
         return _abstract(items[1:-1], items[-1], items[0].position)

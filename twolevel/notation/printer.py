@@ -9,15 +9,7 @@ from twolevel import type_syntax as ts
 from twolevel.binding import free_variables
 from twolevel.errors import OptionError
 from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, joined, render
-from twolevel.notation.lexicon import (
-    APPLICATION,
-    ATOM,
-    COMPARISON,
-    LOOSEST,
-    PRECEDENCE,
-    RIGHT_ASSOCIATIVE,
-    is_plain,
-)
+from twolevel.notation.lexicon import APPLICATION, ATOM, COMPARISON, LOOSEST, PRECEDENCE, RIGHT_ASSOCIATIVE, is_plain
 from twolevel.primitives import PAIR, PRIMITIVES
 from twolevel.term import Term, members, walk
 from twolevel.values import show_atom
@@ -122,12 +114,16 @@ class Printer:
     def function(self, term: s.Function | ts.TypeLam) -> Layout:
         pieces = [OPEN, *self.header(term)]
         ends: Pieces = []
-        while isinstance(term.body, s.Function | ts.TypeLam):
-            term = term.body
-            marks = self.marked(term, [])
-            pieces += FILL, OPEN, *marks[:1], *self.header(term), CLOSE
-            ends += marks[1:]
-        return LOOSEST, [*pieces, INDENT, (term.body, LOOSEST), *reversed(ends), CLOSE]
+        while True:
+            body, start = term.body, ""
+            match body:  # a function that is returned at once goes on in the heading
+                case s.App(s.Var(k), s.Lam(_, s.Lam() | s.MultiLam()) as returned) if not self.decorate:
+                    body, start = returned, self.name(k) + " ("
+            if not isinstance(body, s.Function | ts.TypeLam):
+                return LOOSEST, [*pieces, INDENT, (body, LOOSEST), *reversed(ends), CLOSE]
+            term, marks = body, self.marked(body, [])
+            pieces += FILL, OPEN, *marks[:1], *([start] if start else []), *self.header(term), CLOSE
+            ends += [")"] if start else marks[1:]
 
     def call(self, term: s.Call | ts.TypeApp) -> Layout:
         hanging = _hanging(term)
@@ -329,32 +325,29 @@ def _type_name(name: str) -> str:
     return name if is_plain(name) else _backquoted(name)
 
 
-_FORMS: dict[type, Callable[[Printer, Any], Layout]] = {
-    kind: form
-    for form, kinds in [
-        (Printer.variable, [s.Var]),
-        (Printer.constant, [s.Const]),
-        (Printer.builtin, [s.Builtin]),
-        (Printer.function, [s.Lam, s.StrictLam, s.MultiLam, ts.TypedLam, ts.TypeLam]),
-        (Printer.call, [s.App, s.MultiApp, ts.TypeApp]),
-        (Printer.primitive, [s.Prim]),
-        (Printer.short_circuit, [s.ShortCircuit]),
-        (Printer.conditional, [s.If]),
-        (Printer.case, [s.Case]),
-        (Printer.let, [s.Let, s.Def, s.Bind, ts.TypeLet]),
-        (Printer.let_rec, [s.LetRec]),
-        (Printer.capture, [s.Escape, s.Shift]),
-        (Printer.reset, [s.Reset]),
-        (Printer.control, [s.CallCC, s.Throw]),
-        (Printer.typed_control, [ts.TypedCallCC, ts.Abort]),
-        (Printer.unit, [s.Unit]),
-        (Printer.total, [s.Total]),
-        (Printer.type_variable, [ts.TypeVar]),
-        (Printer.type_binding, [ts.Forall, ts.Operator]),
-        (Printer.arrow, [ts.Arrow, ts.KindArrow]),
-        (Printer.operator_app, [ts.OperatorApp]),
-        (Printer.star, [ts.Star]),
-        (Printer.ml_type, [ts.MLType]),
-    ]
-    for kind in kinds
+_METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
+    Printer.variable: [s.Var],
+    Printer.constant: [s.Const],
+    Printer.builtin: [s.Builtin],
+    Printer.function: [s.Lam, s.StrictLam, s.MultiLam, ts.TypedLam, ts.TypeLam],
+    Printer.call: [s.App, s.MultiApp, ts.TypeApp],
+    Printer.primitive: [s.Prim],
+    Printer.short_circuit: [s.ShortCircuit],
+    Printer.conditional: [s.If],
+    Printer.case: [s.Case],
+    Printer.let: [s.Let, s.Def, s.Bind, ts.TypeLet],
+    Printer.let_rec: [s.LetRec],
+    Printer.capture: [s.Escape, s.Shift],
+    Printer.reset: [s.Reset],
+    Printer.control: [s.CallCC, s.Throw],
+    Printer.typed_control: [ts.TypedCallCC, ts.Abort],
+    Printer.unit: [s.Unit],
+    Printer.total: [s.Total],
+    Printer.type_variable: [ts.TypeVar],
+    Printer.type_binding: [ts.Forall, ts.Operator],
+    Printer.arrow: [ts.Arrow, ts.KindArrow],
+    Printer.operator_app: [ts.OperatorApp],
+    Printer.star: [ts.Star],
+    Printer.ml_type: [ts.MLType],
 }
+_FORMS = {kind: method for method, kinds in _METHODS.items() for kind in kinds}

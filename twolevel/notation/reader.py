@@ -13,17 +13,25 @@ from twolevel import syntax as s
 from twolevel.errors import ParseError, count
 from twolevel.notation.builder import QUOTED, Builder, Parenthesized
 from twolevel.notation.printer import excerpt
-from twolevel.notation.scanner import scan
+from twolevel.notation.scanner import Token, scan
 from twolevel.primitives import Primitive
+from twolevel.rewriting import Rewriter
 from twolevel.source import normalize
 from twolevel.term import Term
-from twolevel.rewriting import Rewriter
 from twolevel.type_syntax import Abort, TypeApp, TypedCallCC
 
 _PUNCTUATION = {
     **{f"_{word.upper()}": f"'{word}'" for word in ("then", "else", "in", "of", "and")},
-    **{"_RPAREN": "')'", "_RBRACKET": "']'", "_RBRACE": "'}'", "_RANGLE": "'⟩'", "_COMMA": "','"},
-    **{"_DOT": "'.'", "_ARROW": "'->'", "_BAR": "'|'", "EQUALS": "'='", "$END": "the end of the input"},
+    "_RPAREN": "')'",
+    "_RBRACKET": "']'",
+    "_RBRACE": "'}'",
+    "_RANGLE": "'⟩'",
+    "_COMMA": "','",
+    "_DOT": "'.'",
+    "_ARROW": "'->'",
+    "_BAR": "'|'",
+    "EQUALS": "'='",
+    "$END": "the end of the input",
 }
 
 
@@ -45,9 +53,10 @@ def read(text: str, start: str) -> Term:
     """Read a `term`, an F-omega `type` or an `ml_type`."""
     parser: Any = _parser(start).parse_interactive("")
     result = None
+    punctuation: dict[str, Token] = {}  # it waits on the stack but is never read, so one of each will do
     for index, token in enumerate(scan(normalize(text))):
         try:
-            result = parser.feed_token(token)
+            result = parser.feed_token(punctuation.setdefault(token.type, token) if token.type[0] == "_" else token)
         except UnexpectedToken:
             expected = _in_words(parser.accepts())
             found = "the end of the input" if token.type == "$END" else f"'{token.text[:40]}'"

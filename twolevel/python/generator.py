@@ -95,7 +95,9 @@ class Generator:
 
     def outside(self, hint: str, value: Any, term: Term) -> ast.expr:
         if self.standalone:
-            raise TransformError(f"{hint} is a Python object, which a script cannot hold; use to_callable", term.position)
+            raise TransformError(
+                f"{hint} is a Python object, which a script cannot hold; use to_callable", term.position
+            )
         return ast.Name(self.constant(hint, value).identifier)
 
     def function(self, local: Local, term: s.Function, block: Block, depth: int, recursive: bool = False) -> Task[None]:
@@ -172,19 +174,31 @@ class Generator:
     def jump(self, term: Term, block: Block, depth: int) -> Task[None]:
         if isinstance(term, Request):
             k, body = yield each(lambda part: self.value(part, block, depth, "k"), (term.continuation, term.body))
-            block.append(_bounce(ast.Constant(None), [ast.Name(term.operator), ast.Constant(term.level), k.code, body.code]))
+            block.append(
+                _bounce(ast.Constant(None), [ast.Name(term.operator), ast.Constant(term.level), k.code, body.code])
+            )
             return
         assert isinstance(term, s.Call)
         callee = yield self.value(term.function, block, depth)
         arguments = []
         for index, argument in enumerate(term.arguments):
-            arguments.append((yield self.value(argument, block, depth, "then" if isinstance(argument, s.Lam) and not index else "t")).code)
+            arguments.append(
+                (
+                    yield self.value(
+                        argument, block, depth, "then" if isinstance(argument, s.Lam) and not index else "t"
+                    )
+                ).code
+            )
         local, loop = callee.local, self.loop
         if loop and local is loop.function and len(arguments) == len(loop.parameters):
             pairs = zip(loop.parameters, arguments, strict=True)
-            changed = [(ast.Name(p.identifier), a) for p, a in pairs if not (isinstance(a, ast.Name) and a.id == p.identifier)]
+            changed = [
+                (ast.Name(p.identifier), a) for p, a in pairs if not (isinstance(a, ast.Name) and a.id == p.identifier)
+            ]
             if changed:
-                block.append(ast.Assign([ast.Tuple([p for p, _ in changed])], ast.Tuple([a for _, a in changed]), lineno=0))
+                block.append(
+                    ast.Assign([ast.Tuple([p for p, _ in changed])], ast.Tuple([a for _, a in changed]), lineno=0)
+                )
             block.append(ast.Continue())
             loop.jumps.append(term)
         elif local and local.arity == len(arguments):
@@ -211,7 +225,9 @@ class Generator:
         local = self.named(value, block)
         code = self.variables.load(local)
         complaint = _call("attempt", _where(term.position), ast.Name(check), *map(ast.Constant, details), code)
-        block.append(ast.If(ast.Compare(_call("type", code), [ast.IsNot()], [ast.Name(kind)]), [ast.Expr(complaint)], []))
+        block.append(
+            ast.If(ast.Compare(_call("type", code), [ast.IsNot()], [ast.Name(kind)]), [ast.Expr(complaint)], [])
+        )
         local.known = kind
         self.learned.append(local)
         return self.variable(local)
@@ -229,7 +245,9 @@ class Generator:
             case s.Const(constant):
                 return self.literal(constant, term)
         assert isinstance(term, s.Prim)
-        result = self.primitive(term, (yield each(lambda operand: self.value(operand, block, depth), term.operands)), block, hint)
+        result = self.primitive(
+            term, (yield each(lambda operand: self.value(operand, block, depth), term.operands)), block, hint
+        )
         return self.variable(self.named(result, block)) if result.depth > MAX_NESTING else result
 
     def literal(self, constant: Any, term: Term) -> Value:
@@ -255,13 +273,19 @@ class Generator:
                 return Value(ast.BinOp(left, _ARITHMETIC[name], right), "int", depth)
             return Value(ast.Compare(left, [_COMPARISONS[name]], [right]), "bool", depth)
         if standard and name == "not":
-            return Value(ast.UnaryOp(ast.Not(), self.checked(operands[0], "bool", block, term, "negate").code), "bool", depth)
+            return Value(
+                ast.UnaryOp(ast.Not(), self.checked(operands[0], "bool", block, term, "negate").code), "bool", depth
+            )
         compares = standard and name in _COMPARISONS
-        codes = [self.variables.load(self.named(each, block)) if compares and each.depth else each.code for each in operands]
+        codes = [
+            self.variables.load(self.named(each, block)) if compares and each.depth else each.code for each in operands
+        ]
         implementation = operator.implementation
         function = ast.Name(implementation.__name__) if standard else self.outside(name, implementation, term)
         code = _call("attempt", _where(term.position), function, *codes)
         if compares:  # integers are by far the most common
-            types = ast.Compare(_call("type", codes[0]), [ast.Is(), ast.Is()], [ast.Name("int"), _call("type", codes[1])])
+            types = ast.Compare(
+                _call("type", codes[0]), [ast.Is(), ast.Is()], [ast.Name("int"), _call("type", codes[1])]
+            )
             code = ast.IfExp(types, ast.Compare(codes[0], [_COMPARISONS[name]], [codes[1]]), code)
         return self.variable(self.named(Value(code, _RESULTS.get(name) if standard else None), block, hint))

@@ -96,7 +96,9 @@ def malformed(form: Datum, expected: str) -> NoReturn:
     raise ParseError(f"{what}: expected {expected}", form.position)
 
 
-def parts(form: Datum, expected: str, least: int = 0, most: int | None = None, within: Datum | None = None) -> tuple[Datum, ...]:
+def parts(
+    form: Datum, expected: str, least: int = 0, most: int | None = None, within: Datum | None = None
+) -> tuple[Datum, ...]:
     """The items of a proper list of the right length. An error names the form that it is `within`."""
     if isinstance(form, List) and form.tail is None and least <= len(form.items) <= (most or len(form.items)):
         return form.items

@@ -95,7 +95,9 @@ class Environment:
         self._meanings.setdefault(key, []).append((self.depth, meaning))
 
     def variable(self, name: str, depth: int | None = None) -> Variable:
-        made = Variable(name, self.names.fresh(name if is_numberable(name) else "x"), self.depth + 1 if depth is None else depth)
+        made = Variable(
+            name, self.names.fresh(name if is_numberable(name) else "x"), self.depth + 1 if depth is None else depth
+        )
         self.variables[made.unique] = made
         return made
 
@@ -111,7 +113,7 @@ class Environment:
                 return meanings[visible - 1][1]
             if not isinstance(key, Mark):
                 return self.unbound(key, min(limit, self.outermost))
-            key, limit = key.base, min(limit, key.depth)
+            limit, key = min(limit, key.depth), key.base
 
     def means(self, datum: Datum, key: Key, limit: int = STANDARD) -> bool:
         """Whether a datum is a name that means what `key` does at that depth: `else`, say, unless shadowed."""

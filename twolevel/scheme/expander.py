@@ -6,7 +6,20 @@ from typing import NamedTuple
 from twolevel import syntax as s
 from twolevel.errors import ParseError, Position
 from twolevel.scheme import nodes as n
-from twolevel.scheme.data import Atom, Datum, Labeled, List, Symbol, Vector, make_list, malformed, name_of, parts, standard, words
+from twolevel.scheme.data import (
+    Atom,
+    Datum,
+    Labeled,
+    List,
+    Symbol,
+    Vector,
+    make_list,
+    malformed,
+    name_of,
+    parts,
+    standard,
+    words,
+)
 from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Environment, Macro, Meaning, Special, Variable
 from twolevel.scheme.syntax_rules import SyntaxRules
 from twolevel.term import Term
@@ -55,11 +68,13 @@ class Expander:
         self.environment.spend(3)
         if isinstance(form, Symbol):
             return use(self.reference(form), form.position)
-        if isinstance(form, Labeled) or (isinstance(form, Atom) and form.text[0] == form.text[-1] == "#" and "\\" not in form.text):
+        if isinstance(form, Labeled) or (
+            isinstance(form, Atom) and form.text[0] == form.text[-1] == "#" and "\\" not in form.text
+        ):
             raise ParseError("a datum label may stand only in quoted data", form.position)
         if not isinstance(form, List):
             return self.literal(form)
-        return meaning.expand(self, form) if isinstance(meaning, Special) else self.call(form)  # type: ignore[no-any-return]
+        return meaning.expand(self, form) if isinstance(meaning, Special) else self.call(form)
 
     def expressions(self, forms: Sequence[Datum]) -> Task[list[Term]]:
         return each(self.expression, forms)
@@ -138,7 +153,10 @@ class Expander:
             formals = make_list(target.items[1:], target.tail, target.position)
             if not body:
                 malformed(form, _DEFINE)
-            target, body = target.items[0], [List((standard("lambda", form.position), formals, *body), None, form.position)]
+            target, body = (
+                target.items[0],
+                [List((standard("lambda", form.position), formals, *body), None, form.position)],
+            )
         return self.define(name_of(target, form)), body[0] if body else Atom("#f", form.position)
 
     def scan(self, forms: Sequence[Datum]) -> list[tuple[Variable | None, Datum]]:

@@ -14,7 +14,10 @@ from twolevel.scheme.standard import REFUSED_SYNTAX
 from twolevel.term import Term
 from twolevel.traversal import Task
 
-KEYWORDS: dict[str, Special | Macro] = {"cond-expand": Macro(cond_expand), "define-record-type": Macro(define_record_type)}
+KEYWORDS: dict[str, Special | Macro] = {
+    "cond-expand": Macro(cond_expand),
+    "define-record-type": Macro(define_record_type),
+}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -140,7 +143,9 @@ def cond(x: Expander, form: List, keyword: str) -> Task[Term]:
 def case(x: Expander, form: List, keyword: str) -> Task[Term]:
     _, key, *clauses = parts(form, "(case key clause ...)", 3)
     t = x.environment.variable("key")
-    return s.Let(t.unique, (yield x.expression(key)), (yield _clauses(x, clauses, form, use(t))), position=form.position)
+    return s.Let(
+        t.unique, (yield x.expression(key)), (yield _clauses(x, clauses, form, use(t))), position=form.position
+    )
 
 
 def _bindings(bindings: Datum, form: List, most: int = 2) -> list[tuple[Datum, ...]]:
@@ -257,7 +262,12 @@ def apply(x: Expander, form: List, keyword: str) -> Task[Term]:
 @special("quasiquote")
 def quasiquote(x: Expander, form: List, keyword: str) -> Task[Term]:
     def tagged(datum: Datum | None, name: str) -> bool:
-        return isinstance(datum, List) and len(datum.items) == 2 and not datum.tail and x.environment.means(datum.items[0], name)
+        return (
+            isinstance(datum, List)
+            and len(datum.items) == 2
+            and not datum.tail
+            and x.environment.means(datum.items[0], name)
+        )
 
     def build(datum: Datum, level: int) -> Task[Term | None]:
         """None for a constant."""
@@ -273,7 +283,12 @@ def quasiquote(x: Expander, form: List, keyword: str) -> Task[Term]:
         level += tagged(datum, "quasiquote") - unquoted
         items, tail = datum.items, datum.tail if isinstance(datum, List) else None
         end = List(items[-2:], None, datum.position)  # (a . ,b) is read as (a unquote b)
-        if isinstance(datum, List) and len(items) > 2 and not tail and (tagged(end, "unquote") or tagged(end, "quasiquote")):
+        if (
+            isinstance(datum, List)
+            and len(items) > 2
+            and not tail
+            and (tagged(end, "unquote") or tagged(end, "quasiquote"))
+        ):
             items, tail = items[:-2], end
         splices = [level == 1 and tagged(item, "unquote-splicing") for item in items]
         built = []

@@ -11,12 +11,15 @@ _SHAPE = "a library such as (scheme base), perhaps under only, except, prefix or
 
 
 def starts_with(form: Datum, *names: str) -> bool:
-    return isinstance(form, List) and bool(form.items) and isinstance(head := form.items[0], Symbol) and head.name in names
+    return (
+        isinstance(form, List) and bool(form.items) and isinstance(head := form.items[0], Symbol) and head.name in names
+    )
 
 
 def read_header(forms: list[Datum], known: Iterable[str]) -> tuple[list[Literal], dict[str, str]]:
     """Take the imports off the front. Returns them, and the standard name behind each renamed one."""
-    header, renamed = [], {}
+    header: list[Literal] = []
+    renamed: dict[str, str] = {}
     known = list(known)
     while forms and starts_with(forms[0], "import"):
         form = forms.pop(0)
@@ -42,8 +45,10 @@ def _visible(known: list[str], filters: list[tuple[Datum, ...]], form: Datum) ->
     for kind, _, *arguments in reversed(filters):
         how = name_of(kind, form).name
         if how == "rename":
-            pairs = [[name_of(name, form).name for name in parts(pair, _SHAPE, 2, 2, within=form)] for pair in arguments]
-            new = {old: new for old, new in pairs}
+            pairs = [
+                [name_of(name, form).name for name in parts(pair, _SHAPE, 2, 2, within=form)] for pair in arguments
+            ]
+            new = dict(pairs)
             names = {new.get(name, name): original for name, original in names.items()}
             continue
         listed = [name_of(argument, form).name for argument in arguments]

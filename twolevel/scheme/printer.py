@@ -69,7 +69,9 @@ def _form(term: Term) -> Pieces:
         case s.Let(name, value, body):
             return [OPEN, OPEN, f"(let (({name} ", value, ")", ")", CLOSE, LINE, (body,), ")", CLOSE]
         case s.LetRec(names, functions, body):
-            bindings = [[OPEN, f"({name} ", function, ")", CLOSE] for name, function in zip(names, functions, strict=True)]
+            bindings = [
+                [OPEN, f"({name} ", function, ")", CLOSE] for name, function in zip(names, functions, strict=True)
+            ]
             inside = [piece for part in joined(bindings, [INDENT]) for piece in part]
             return [OPEN, OPEN, "(letrec (", *inside, ")", CLOSE, LINE, (body,), ")", CLOSE]
         case s.If(test, consequent, alternative):
@@ -78,7 +80,14 @@ def _form(term: Term) -> Pieces:
         case n.Define(s.Var(name), s.Lam() | s.MultiLam() as function):
             return _block(["(define ", _formals(function, name)], function.body)
         case n.Define(variable, value) | n.Assign(variable, value):
-            return [OPEN, "(define " if isinstance(term, n.Define) else "(set! ", variable, *_filled([value]), ")", CLOSE]
+            return [
+                OPEN,
+                "(define " if isinstance(term, n.Define) else "(set! ",
+                variable,
+                *_filled([value]),
+                ")",
+                CLOSE,
+            ]
         case s.Shift(name, body, 1):
             return _block([f"(shift {name}"], body)
         case s.Reset(body, 1):

@@ -63,7 +63,9 @@ def _plain_names(forms: list[Datum], keywords: Iterable[str]) -> list[str]:
 
 
 class Linker:
-    def __init__(self, expander: Expander, public: set[str], renamed: dict[str, str], primitives: frozenset[str]) -> None:
+    def __init__(
+        self, expander: Expander, public: set[str], renamed: dict[str, str], primitives: frozenset[str]
+    ) -> None:
         self.expander = expander
         self.environment = expander.environment
         self.public = public
@@ -83,7 +85,9 @@ class Linker:
             if not asks or self.hides_records or "%record" not in self.library:
                 break
         everything = (*library, *body)
-        defined = [each.variable.name for each in everything if isinstance(each, n.Define) and isinstance(each.variable, s.Var)]
+        defined = [
+            each.variable.name for each in everything if isinstance(each, n.Define) and isinstance(each.variable, s.Var)
+        ]
         program = n.Program(tuple(header), tuple(defined), everything, position=Position(1, 1))
         originals = {v.unique: v.name for v in self.environment.variables.values() if self.may_keep_name(v)}
         result = restore_names(program, originals, self.environment.names)
@@ -109,7 +113,9 @@ class Linker:
         """Those that need their standard value first, since they are assigned, or used before their definition."""
         ready: dict[Variable | None, int] = {}
         for statement in statements:
-            ready.setdefault(statement.variable, statement.start if isinstance(statement.value, n.Procedure) else statement.end)
+            ready.setdefault(
+                statement.variable, statement.start if isinstance(statement.value, n.Procedure) else statement.end
+            )
         result = []
         for variable in self.environment.free.values():
             early = variable.first_use < ready[variable] if variable in ready else variable.assigned
@@ -118,7 +124,9 @@ class Linker:
                 variable.definitions += 1
                 result.append(variable)
             elif variable.name in REFUSED_PROCEDURES and not variable.definitions and variable.position:
-                raise ParseError(f"{variable.name} is not supported: {REFUSED_PROCEDURES[variable.name]}", variable.position)
+                raise ParseError(
+                    f"{variable.name} is not supported: {REFUSED_PROCEDURES[variable.name]}", variable.position
+                )
         return result
 
     def arranged(self, initial: list[Variable], statements: list[Statement]) -> list[Term]:
@@ -140,7 +148,9 @@ class Linker:
                 leading.append(n.Define(use(variable), value if in_place else n.FALSE, position=at))
                 if in_place:
                     continue
-            (leading if index < direct else rest).append(n.Assign(use(variable), value, position=at) if variable else value)
+            (leading if index < direct else rest).append(
+                n.Assign(use(variable), value, position=at) if variable else value
+            )
         return leading + rest
 
     def lowered(self, term: Term) -> Term:
@@ -184,12 +194,18 @@ class Linker:
         arguments = tuple((yield each(self.lower, call.arguments)))
         if name == "apply":
             return n.Apply(arguments[0], arguments[1:], position=call.position)
-        return n.HostCall(s.Var(name.removeprefix(_HOST_PREFIX)), arguments, name not in READING, position=call.position)
+        return n.HostCall(
+            s.Var(name.removeprefix(_HOST_PREFIX)), arguments, name not in READING, position=call.position
+        )
 
     def procedure(self, name: str) -> s.Var:
         name = SYNONYMS.get(name, name)
         if name not in self.library:
-            self.library[name] = self.environment.unbound(name, STANDARD).unique if name[0] == "%" else self.environment.variable("%" + name, STANDARD).unique
+            self.library[name] = (
+                self.environment.unbound(name, STANDARD).unique
+                if name[0] == "%"
+                else self.environment.variable("%" + name, STANDARD).unique
+            )
             self.unwritten.append(name)
         return s.Var(self.library[name])
 

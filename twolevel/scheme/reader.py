@@ -22,7 +22,19 @@ _TOKEN = re.compile(
 )
 _BLOCK = re.compile(r"\#\||\|\#")
 _ESCAPE = re.compile(r"\\(?:[xX]([0-9a-fA-F]{1,6});|[ \t]*\n[ \t]*|(.))", re.DOTALL)
-_ESCAPES = {"a": "\a", "b": "\b", "t": "\t", "n": "\n", "r": "\r", '"': '"', "\\": "\\", "|": "|", "f": "\f", "v": "\v", "0": "\0"}
+_ESCAPES = {
+    "a": "\a",
+    "b": "\b",
+    "t": "\t",
+    "n": "\n",
+    "r": "\r",
+    '"': '"',
+    "\\": "\\",
+    "|": "|",
+    "f": "\f",
+    "v": "\v",
+    "0": "\0",
+}
 _CHARACTER = re.compile(
     r".|[xX][0-9a-fA-F]{1,6}|alarm|backspace|delete|escape|newline|null|return|space|tab|nul|linefeed|page|esc|rubout|vtab",
     re.DOTALL | re.IGNORECASE,
@@ -42,7 +54,9 @@ _RADICES = [("(?:#d)?", _DECIMAL)] + [
     for letter, digits in [("b", "01"), ("o", "0-7"), ("x", "0-9a-f")]
 ]
 _ATOM = re.compile(
-    "|".join([r"#t|#f|#true|#false|#[0-9]+#", *[f"(?:{radix}(?:#[ei])?|#[ei]{radix}){number}" for radix, number in _RADICES]]),
+    "|".join(
+        [r"#t|#f|#true|#false|#[0-9]+#", *[f"(?:{radix}(?:#[ei])?|#[ei]{radix}){number}" for radix, number in _RADICES]]
+    ),
     re.IGNORECASE,
 )
 

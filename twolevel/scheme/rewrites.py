@@ -23,7 +23,9 @@ def define_record_type(environment: Environment, form: List) -> Datum:
     record, value = standard("record", at), standard("value", at)
     result = [make("define", own_type, make("list", make("quote", name))), make("define", name, own_type)]
     if not isinstance(constructor, Atom):
-        maker, *given = (constructor, *names) if isinstance(constructor, Symbol) else parts(constructor, shape, 1, within=form)
+        maker, *given = (
+            (constructor, *names) if isinstance(constructor, Symbol) else parts(constructor, shape, 1, within=form)
+        )
         parameters = {name_of(each, form).key: standard(name_of(each, form).name, at) for each in given}
         if len(parameters) < len(given) or not parameters.keys() <= {each.key for each in names}:
             malformed(List(form.items[:1], None, constructor.position), "a constructor of distinct, declared fields")
@@ -32,10 +34,16 @@ def define_record_type(environment: Environment, form: List) -> Datum:
     if not isinstance(predicate, Atom):
         result.append(make("define", make(predicate, record), make("%is?", record, own_type)))
     for index, (_, *procedures) in enumerate(fields, start=2):
-        actions = (make("vector-ref", record, index), ()), (make("vector-set!", record, index, value), (value,))
+        actions = ((make("vector-ref", record, index), ()), (make("vector-set!", record, index, value), (value,)))
         for procedure, (action, extra) in zip(procedures, actions, strict=False):
             complaint = make("%wrong-record", make("quote", procedure), record)
-            result.append(make("define", make(procedure, record, *extra), make("if", make("%is?", record, own_type), action, complaint)))
+            result.append(
+                make(
+                    "define",
+                    make(procedure, record, *extra),
+                    make("if", make("%is?", record, own_type), action, complaint),
+                )
+            )
     return make("begin", *result)
 
 

@@ -2,7 +2,9 @@
 
 from itertools import product
 
-_COMPARISONS = [f"{kind}{test}?" for kind in ("char", "char-ci", "string", "string-ci") for test in ("=", "<", ">", "<=", ">=")]
+_COMPARISONS = [
+    f"{kind}{test}?" for kind in ("char", "char-ci", "string", "string-ci") for test in ("=", "<", ">", "<=", ">=")
+]
 _ACCESSORS = [f"c{''.join(path)}r" for length in (1, 2, 3, 4) for path in product("ad", repeat=length)]
 
 _READING = """
@@ -50,17 +52,41 @@ _NO_FILES = "put the file's text into the program"
 _NO_LIBRARIES = "put its definitions at the top level of the program"
 _NO_MACROS = "write the macro with syntax-rules"
 REFUSED_PROCEDURES = {
-    **dict.fromkeys(["eval", "environment", "interaction-environment", "null-environment", "scheme-report-environment"], _NO_EVAL),
+    **dict.fromkeys(
+        ["eval", "environment", "interaction-environment", "null-environment", "scheme-report-environment"], _NO_EVAL
+    ),
     "load": _NO_FILES,
 }
 REFUSED_SYNTAX = {
     **dict.fromkeys(["include", "include-ci"], _NO_FILES),
     **dict.fromkeys(["define-library", "library", "define-module", "use-modules"], _NO_LIBRARIES),
-    **dict.fromkeys(["syntax-case", "define-macro", "defmacro", "er-macro-transformer", "sc-macro-transformer"], _NO_MACROS),
+    **dict.fromkeys(
+        ["syntax-case", "define-macro", "defmacro", "er-macro-transformer", "sc-macro-transformer"], _NO_MACROS
+    ),
     "import": "move it to the start of the program",
 }
 LIBRARIES = frozenset(
-    [f"(scheme {name})" for name in "base case-lambda char complex cxr eval file inexact lazy load process-context r5rs read repl time write".split()]
+    [
+        f"(scheme {name})"
+        for name in [
+            "base",
+            "case-lambda",
+            "char",
+            "complex",
+            "cxr",
+            "eval",
+            "file",
+            "inexact",
+            "lazy",
+            "load",
+            "process-context",
+            "r5rs",
+            "read",
+            "repl",
+            "time",
+            "write",
+        ]
+    ]
     + [f"(srfi {number})" for number in (0, 6, 9, 11, 16, 23, 34, 39)]  # R7RS took these in
     + ["(ice-9 control)"]  # Guile's shift and reset
 )

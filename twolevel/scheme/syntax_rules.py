@@ -112,7 +112,9 @@ class SyntaxRules:
             for slot in last:
                 slot.depth -= 1
             last = [slot for slot in last if slot.depth]
-        tail, more = (yield self.template(datum.tail, rule, escaped)) if isinstance(datum, List) and datum.tail else (None, [])
+        tail, more = (
+            (yield self.template(datum.tail, rule, escaped)) if isinstance(datum, List) and datum.tail else (None, [])
+        )
         return SequenceTemplate(datum, items, tail), waiting + last + more
 
     def __call__(self, environment: Environment, form: List) -> Datum:
@@ -121,7 +123,8 @@ class SyntaxRules:
             expansion = _Expansion(environment, self.depth, form.position)
             found: dict[Key, Any] = {}
             if run(expansion.match(rule.pattern, operands, found)):
-                return run(expansion.fill(rule.template, {slot: found[slot.key] for slot in rule.slots}))
+                result: Datum = run(expansion.fill(rule.template, {slot: found[slot.key] for slot in rule.slots}))
+                return result
         name = form.items[0].name if isinstance(form.items[0], Symbol) else ""
         raise ParseError(f"malformed {name}: none of its patterns matches", form.position)
 

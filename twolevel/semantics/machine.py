@@ -237,7 +237,7 @@ class Machine:
         if operation == c.ABORT:
             return code[1], environment, None, None
         if operation == c.ESCAPE:
-            return code[1], self.extend(environment, code[2], Continuation(self, frames, 0, [])), frames, resets
+            return (code[1], self.extend(environment, code[2], Continuation(self, frames, 0, [])), frames, resets)
         crossed = []
         while resets is not None and resets[0] < code[3]:
             level, outside, resets = resets

@@ -75,7 +75,9 @@ class Checker:
         self.budget = Budget(term)
         self.names = names_for(term, *given.values(), ts.INT, ts.BOOL, ts.ANS)
         self.types = Types(self.budget, self.names)
-        self.constructors = Scope((base.name, Kinded(self.types.atom(base.name), ts.STAR)) for base in (ts.INT, ts.BOOL, ts.ANS))
+        self.constructors = Scope(
+            (base.name, Kinded(self.types.atom(base.name), ts.STAR)) for base in (ts.INT, ts.BOOL, ts.ANS)
+        )
         self.int, self.bool = run(self.proper(ts.INT)), run(self.proper(ts.BOOL))
         self.answer = run(self.proper(ts.ANS if answer is None else as_type(answer)))
         self.constructors.push(ts.ANS.name, Kinded(self.answer, ts.STAR))
@@ -88,7 +90,9 @@ class Checker:
         return run(self.types.written(type))
 
     def mismatch(self, expected: Type | str, found: Typed) -> TypeCheckError:
-        wanted, got = (t if isinstance(t, str) else excerpt(self.written(t), length=200) for t in (expected, found.type))
+        wanted, got = (
+            t if isinstance(t, str) else excerpt(self.written(t), length=200) for t in (expected, found.type)
+        )
         return TypeCheckError(f"type mismatch: expected {wanted}, but found {got}", found.position)
 
     def atom_for(self, name: str) -> Type:
@@ -103,7 +107,9 @@ class Checker:
                     raise TypeCheckError(f"unbound type variable {written}", written.position)
                 return meaning
             case ts.Arrow(domain, codomain):
-                return Kinded(self.types.make(ts.Arrow, (yield self.proper(domain)), (yield self.proper(codomain))), ts.STAR)
+                return Kinded(
+                    self.types.make(ts.Arrow, (yield self.proper(domain)), (yield self.proper(codomain))), ts.STAR
+                )
             case ts.Forall(name, kind, body) | ts.Operator(name, kind, body):
                 atom = self.atom_for(name)
                 inside = yield self.constructors.within([(name, Kinded(atom, kind))], self.kinded, body)
@@ -190,13 +196,15 @@ class Checker:
                 operand, outcome = _SIGNATURES[operator.name]
                 first = yield self.typed(operands[0])
                 boolean = operand is ts.BOOL or (operand is None and first.type.identity == self.bool.identity)
-                needed, result = self.bool if boolean else self.int, self.int if outcome is ts.INT else self.bool
+                needed, result = (self.bool if boolean else self.int, self.int if outcome is ts.INT else self.bool)
                 if first.type.identity != needed.identity:
                     raise self.mismatch(needed, first)
                 parts = [first, *[(yield self.against(needed, operands[1]))]] if operands[1:] else [first]
             case s.Builtin("not"):
                 body = Typed(s.Prim(PRIMITIVES["not"], (Typed(s.Var("x"), self.bool),)), self.bool)
-                return Typed(ts.TypedLam("x", body, Checked(self.bool)), types.make(ts.Arrow, self.bool, self.bool), position=at)
+                return Typed(
+                    ts.TypedLam("x", body, Checked(self.bool)), types.make(ts.Arrow, self.bool, self.bool), position=at
+                )
             case _:
                 raise TypeCheckError(_not_fomega(term), at)
         assert result is not None

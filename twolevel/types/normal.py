@@ -80,7 +80,9 @@ class Types:
             return (yield from self.instantiate(function, argument))
         return self.make(ts.OperatorApp, function, argument)
 
-    def rewrite(self, root: Type, touched: Callable[[Type, int], object], leaf: Callable[[Type, int], Any]) -> Task[Type]:
+    def rewrite(
+        self, root: Type, touched: Callable[[Type, int], object], leaf: Callable[[Type, int], Any]
+    ) -> Task[Type]:
         """Replace the touched variables, given how many binders are above each, and normalize again."""
         done: dict[tuple[Type, int], Type] = {}
 
@@ -100,7 +102,9 @@ class Types:
         return visit(root, 0)
 
     def shift(self, root: Type, by: int) -> Task[Type]:
-        return self.rewrite(root, lambda t, depth: by and t.indices >> depth, lambda t, _: self.make(INDEX, detail=t.detail + by))
+        return self.rewrite(
+            root, lambda t, depth: by and t.indices >> depth, lambda t, _: self.make(INDEX, detail=t.detail + by)
+        )
 
     def instantiate(self, binder: Type, argument: Type) -> Task[Type]:
         def leaf(index: Type, depth: int) -> Task[Type] | Type:
@@ -110,7 +114,9 @@ class Types:
 
     def abstract(self, form: Any, name: str, kind: Term, atom: Type, body: Type) -> Task[Type]:
         """Bind the newest atom in `body`."""
-        body = yield self.rewrite(body, lambda t, _: t.newest == atom.detail, lambda _, depth: self.make(INDEX, detail=depth))
+        body = yield self.rewrite(
+            body, lambda t, _: t.newest == atom.detail, lambda _, depth: self.make(INDEX, detail=depth)
+        )
         return (yield from self.binder(form, name, kind, body))
 
     def written(self, root: Type) -> Task[Term]:

@@ -1,0 +1,95 @@
+"""Time and peak memory as terms grow. Each measurement has a process of its own, with the collector left as it is."""
+
+import os
+import resource
+import sys
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise, product
+from multiprocessing import get_context
+from statistics import median
+
+from benchmarks.measuring import Results, progress, require, seconds
+from benchmarks.workloads import bushy, deep
+from transforms import fomega, metacircular, ml, monadic, onepass, plotkin
+from transforms.direct import direct_style
+from twolevel import Term, parse, show, size
+
+SHAPES = {"deep": deep, "bushy": bushy}
+_TYPES = {"f": "int -> int", "g": "int -> int -> int", "x": "int"}
+STAGES: dict[str, Callable[[Term], Callable[[], object]]] = {
+    "reading": lambda term: partial(parse, show(term)),
+    "printing": lambda term: partial(show, onepass.cps(term)),
+    "onepass": lambda term: partial(onepass.cps, term),
+    "plotkin": lambda term: partial(plotkin.cps, term),
+    "ml": lambda term: partial(ml.cps, term, environment=_TYPES),
+    "fomega": lambda term: partial(fomega.cps, term, environment=_TYPES),
+    "monadic": lambda term: partial(monadic.cps, term),
+    "direct": lambda term: partial(direct_style, onepass.cps(term)),
+    "metacircular": lambda term: partial(metacircular.cps, term),
+}
+LARGEST = {"metacircular": 100_000}  # it runs on the machine, and a million would take minutes
+NOISE = 4.0  # MB; the resident size cannot tell less than this
+
+
+def _peak() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def _resident() -> float:
+    if not os.path.exists("/proc/self/statm"):
+        return _peak()
+    with open("/proc/self/statm") as file:
+        return int(file.read().split()[1]) * resource.getpagesize() / 2**20
+
+
+def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], float, float]:
+    stage, shape, nodes = job
+    STAGES[stage](SHAPES[shape](10))()  # tables and caches are built once, whatever the size
+    term = SHAPES[shape](nodes)
+    action, kept = STAGES[stage](term), list[object]()
+    before = _resident()
+    times = [seconds(lambda: kept.append(action()))]
+    memory = _peak() - before
+    result = kept.pop()
+    if nodes <= 10_000:
+        require(result == term if stage in ("reading", "direct") else len(str(result)) > size(term), stage)
+        times += [seconds(action) for _ in range(4 if nodes > 100 else 0)]
+    return job, median(times), memory
+
+
+def measure(results: Results) -> None:
+    sizes = [10, 100] if results.quick else [1_000, 10_000, 100_000, 1_000_000]
+    jobs = [job for job in product(STAGES, SHAPES, sizes) if job[2] <= LARGEST.get(job[0], job[2])]
+    measured: dict[tuple[str, str, int], tuple[float, float]] = {}
+    with get_context("fork").Pool(min(2, os.cpu_count() or 1), maxtasksperchild=1) as pool:
+        for job, taken, memory in pool.imap_unordered(_one, sorted(jobs, key=lambda job: -job[2])):
+            progress(f"scaling {len(measured) + 1}/{len(jobs)}: {job[0]}, {job[1]}, {job[2]:,} nodes")
+            measured[job] = taken, memory
+    rows, worst = [], {"time": (0.0, ""), "memory": (0.0, "")}
+    results.plots["scaling"] = curves = {}
+    for stage, shape in product(STAGES, SHAPES):
+        points = curves[stage, shape] = [
+            (n, *measured[stage, shape, n]) for n in sizes if (stage, shape, n) in measured
+        ]
+        growths = {
+            "time": [after[1] / before[1] for before, after in pairwise(points)],
+            "memory": [after[2] / before[2] for before, after in pairwise(points) if before[2] >= NOISE],
+        }
+        for what, factors in growths.items():
+            worst[what] = max(worst[what], (max(factors, default=0.0), f"{stage}, {shape}"))
+        nodes, taken, memory = points[-1]
+        shown = [" / ".join(f"{factor:.1f}" for factor in factors) for factors in growths.values()]
+        rows.append([stage, shape, *shown, f"{nodes:,}", f"{taken:.1f}", f"{memory:.0f}"])
+    results.table(
+        "scaling",
+        ["stage", "shape", "time, each tenfold step", "memory, each step", "largest", "its seconds", "its MB"],
+        rows,
+    )
+    for what, (factor, where) in worst.items():
+        results.target(
+            f"ten times the input, every stage: {what}",
+            "at most 13 times",
+            f"{factor:.1f} times ({where})",
+            factor <= 13,
+        )
