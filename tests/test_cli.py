@@ -91,6 +91,10 @@ def test_a_huge_file_is_refused(cli, tmp_path):
     assert "64 MB" in cli("run", tmp_path / "huge.lam").err
 
 
+def test_a_huge_typed_result_is_refused(cli):
+    assert "too large to print" in cli("fomega", "-e", r"\x:int. " * 3000 + "x").err
+
+
 def test_output_is_whole_or_absent(cli, tmp_path):
     target = tmp_path / "out.lam"
     assert cli("onepass", "-e", "x", "-o", target) == (0, "", "")

@@ -1,7 +1,7 @@
 import pytest
 from generators import OPTIONS, programs
 from helpers import DEEP, assert_alpha_equal, cases, observe, observe_dynamic, observe_source
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from transforms import plotkin
@@ -54,6 +54,14 @@ def test_iteration_keeps_the_meaning_and_leaves_no_operator(term, chosen):
     result = cps(term, **chosen, iterate=True)
     assert observe(result) == expected
     assert observe_dynamic(cps(term, **chosen, iterate=True, context="dynamic")) == expected
+    assert not any(isinstance(each, Shift | Reset) for each in walk(result))
+
+
+@settings(max_examples=30)
+@given(programs(2, levels=2, escapes=True), options, st.booleans())
+def test_plotkins_transformation_iterates_too(term, chosen, reduce):
+    result = plotkin.cps(term, **chosen, reduce=reduce, iterate=True)
+    assert observe_dynamic(result) == observe_source(term, **chosen)
     assert not any(isinstance(each, Shift | Reset) for each in walk(result))
 
 

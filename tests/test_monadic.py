@@ -164,6 +164,12 @@ def test_an_encoding_of_ones_own():
     assert observe_dynamic(monadic.cps(term, strategy=ArgumentsFirst)) == (0, ["2", "3", "1"])
 
 
+@pytest.mark.parametrize("function", [monadic.cps, monadic.normalize, monadic.introduce, monadic.anf, monadic.steps])
+def test_other_calculi_are_refused_inside_the_meta_language(function):
+    with pytest.raises(TransformError, match="1:2: the meta-language has no counterpart"):
+        function(parse(r"[\x:int. [x]]"))
+
+
 def test_control_is_refused_by_name():
     with pytest.raises(TransformError, match=r"1:5: .* shift"):
         monadic.cps(parse("1 + shift c in 1"))

@@ -88,8 +88,9 @@ def test_python_and_compiled_functions_call_each_other():
     program = to_callable(parse(r"\l. (sort (l, \x. base - x), hd words, \y. y + base)"), bindings)
     ordered, (word, add) = program([1, 3, 2])
     assert (ordered, word, add(1)) == ([3, 2, 1], "bb", 11)
-    with pytest.raises(TypeError, match="len"):
-        to_callable(parse("size 1"), {"size": len})()
+    with pytest.raises(TypeError, match="len") as raised:
+        to_callable(parse("2 + size 1"), {"size": len})()
+    assert raised.value.__notes__ == ["at 1:5 of the compiled program"]
 
 
 def test_a_continuation_outlives_the_run():

@@ -102,6 +102,10 @@ def test_whole_programs_agree_with_the_host(path, host):
             "(1 new (2))",
         ),
         ("(set! + -) (display (+ 5 3)) (define (list . x) 0) (display `(,(list) ,@'(1)))", "2(0 1)"),
+        (
+            "(define (f) (time (while (sort 1)))) (define (time x) x) (define (while x) x) (define (sort x) x) (display (f))",
+            "1",
+        ),
         ("(define x 1) (define (f) x) (display (f)) (define x 2) (display (f))", "12"),
         (
             "(define (if a) a) (define lambda 2) (define (apply) 3) (display (cond (#t (map if (list lambda (apply))))))",

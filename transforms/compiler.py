@@ -8,7 +8,7 @@ from transforms.onepass.driver import RULES, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
-from twolevel import Primitive, Term, TransformError, evaluate, parse
+from twolevel import Primitive, Term, TransformError, parse
 from twolevel.notation.lexicon import is_plain
 from twolevel.semantics.options import Order, Strategy
 
@@ -69,6 +69,8 @@ class Compiler:
 
     def evaluate(self, term: Term, *, max_steps: int | None = None) -> Any:
         """Run the term's CPS form on the machine."""
+        from twolevel import evaluate
+
         return evaluate(self.cps(term), max_steps=max_steps)
 
     def _lowered(self, term: Term, strategy: Strategy, order: Order) -> Term:

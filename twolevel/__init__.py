@@ -1,5 +1,7 @@
 """Terms, their notation and their meaning. The transformations are in the package `transforms`."""
 
+from typing import TYPE_CHECKING
+
 from twolevel.binding import alpha_equal, free_variables, substitute
 from twolevel.errors import (
     EvaluationError,
@@ -13,7 +15,6 @@ from twolevel.errors import (
 )
 from twolevel.notation import parse, show
 from twolevel.primitives import PRIMITIVES, Primitive
-from twolevel.semantics import evaluate, steps
 from twolevel.syntax import (
     App,
     Builtin,
@@ -40,6 +41,20 @@ from twolevel.syntax import (
 )
 from twolevel.term import Term, node, size, walk
 from twolevel.values import NIL, show_value
+
+if TYPE_CHECKING:
+    from twolevel.semantics.machine import evaluate
+    from twolevel.semantics.stepper import steps
+else:
+
+    def __getattr__(name: str) -> object:
+        """A program that only transforms does not pay for importing the semantics."""
+        if name not in ("evaluate", "steps"):
+            raise AttributeError(f"module 'twolevel' has no attribute {name!r}")
+        from twolevel.semantics import machine, stepper
+
+        return machine.evaluate if name == "evaluate" else stepper.steps
+
 
 __version__ = "0.1.0"
 __all__ = [

@@ -10,10 +10,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from twolevel.binding import Names
+from twolevel.binding import Names, names_for
 from twolevel.errors import Position
 from twolevel.syntax import App, Lam, Let, Var
 from twolevel.term import Term, children, distribute
+
+__all__ = ["Stage", "app"]
 
 Static = Callable[[Term], Term]
 
@@ -60,6 +62,11 @@ class Stage:
         self.fuel = FUEL
         self.unowned = 0  # holes that only a search of the result can find
         self._holes: list[Hole] = []
+
+    @classmethod
+    def avoiding(cls, term: Term) -> "Stage":
+        """A stage whose fresh names are not the term's."""
+        return cls(names_for(term))
 
     def fresh(self, hint: str = "v", position: Position | None = None) -> Var:
         """A variable that occurs nowhere else."""

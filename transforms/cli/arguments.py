@@ -94,7 +94,7 @@ COMMANDS = {
         ],
     ),
     "plotkin": Command(
-        "Plotkin's transformation", f"{_SHAPE} context reduce {_PRINT}", ["-e 'f x'", "--reduce -e 'f x'"]
+        "Plotkin's transformation", f"{_SHAPE} context reduce iterate {_PRINT}", ["-e 'f x'", "--reduce -e 'f x'"]
     ),
     "metacircular": Command(
         "the transformer written with shift and reset", f"context bootstrap {_PRINT}", ["-e 'f (g x)'"]

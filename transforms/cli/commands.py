@@ -103,9 +103,11 @@ def ml(job: Job, term: Term) -> None:
 def fomega(job: Job, term: Term) -> None:
     from transforms.fomega import cps, translate_type
     from twolevel.types import type_of
+    from twolevel.types.limits import check_printable
 
     wants_types = job.options.pop("types", False)
     result = cps(term, **job.options)
+    check_printable(result)
     if wants_types:
         source = type_of(term, **job.only("answer"))
         _show_types(

@@ -232,7 +232,8 @@ class Eliminator:
         whole = self.shapes.function(term)
         lazy = self.reading != "value" or self.kind(term.body) is Kind.COMPUTATION  # λx. y is λx. λk. y k
         if whole is None and not (lazy and self.shapes == (True, True) and isinstance(term.body, s.Var)):
-            refuse(term, "this function takes no continuation")
+            hint = " (for a whole program \\k. ..., use the dynamic context)" if term is self.term else ""
+            refuse(term, f"this function takes no continuation{hint}")
         parameters = whole.parameters if whole else term.parameters
         self.kinds |= dict.fromkeys(parameters, self.parameter_kind)
         body = s.Lam(whole.continuation, whole.body, position=term.position) if whole else term.body

@@ -10,7 +10,6 @@ from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from transforms.plotkin.naive import Naive
-from transforms.plotkin.reduction import Reducer
 from twolevel import errors
 from twolevel.binding import Names
 from twolevel.errors import LimitError, Position
@@ -91,7 +90,7 @@ def panels(term: Term, options: Options) -> list[Panel]:
     plotkin = naive.transform(resolved)
     heads = [each.function for each in walk(plotkin) if isinstance(each, App)]
     redexes = {id(head) for head in heads if isinstance(head, Lam) and head.parameter in naive.administrative}
-    reducer = Reducer(naive.names, naive.administrative, naive.continuations, naive.joins)
+    reducer = naive.reducer()
     reducer.reduce(plotkin)
     unreduced, resolved = prepare(source, table, options, Unreduced)
     two_level = unreduced.transform(resolved)
@@ -108,7 +107,7 @@ def panels(term: Term, options: Options) -> list[Panel]:
         ),
         Panel(
             "Two-level",
-            "the static part runs while the term is transformed; the dynamic part is built",
+            "the transformer runs the static part, and builds the dynamic part",
             two_level,
             unreduced.style,
         ),

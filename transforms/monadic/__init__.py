@@ -6,10 +6,11 @@ from typing import Literal
 from transforms.monadic import analyses
 from transforms.monadic.encodings import ENCODINGS, Encoding, Reynolds, ReynoldsVariant
 from transforms.monadic.introduction import RULES, ANormal, Introduction
-from transforms.monadic.language import is_monadic
+from transforms.monadic.language import check_nodes, is_monadic
 from transforms.monadic.normalization import Normalizer
 from transforms.monadic.patterns import steps
 from transforms.monadic.types import infer
+from transforms.onepass.driver import refuse_foreign_calculus
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.binding import Apart, names_for, survey
@@ -38,7 +39,8 @@ def encode(
     make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
     if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
-    survey(term)
+    for kind, example in survey(term)[1].items():
+        refuse_foreign_calculus(kind, example)
     apart = Apart(run(_without_sugar(term)))
     source = analyses.mark_strict(apart.term, order == "right", lazy_data) if analyze else apart.term
     return apart.restore(make(apart.names, order == "right", lazy_data).encode_program(source))
@@ -54,7 +56,7 @@ def _without_sugar(term: Term) -> Task[Term]:
 
 def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:
     """The monadic normal form. A value is named by a let where it would be copied, or its name is in `keep`."""
-    return Normalizer(term, compact, keep).normalize()
+    return Normalizer(check_nodes(term), compact, keep).normalize()
 
 
 def introduce(
@@ -62,12 +64,12 @@ def introduce(
 ) -> Term:
     """A computation of the meta-language, in continuation-passing style."""
     options = Options(convention=convention, continuation=continuation, context=context).checked()
-    return Introduction(RULES, names_for(term), options).transform(term)
+    return Introduction(RULES, names_for(term), options).transform(check_nodes(term))
 
 
 def anf(term: Term) -> Term:
     """A computation of the meta-language, in the plain notation. From a normal form, that is A-normal form."""
-    return ANormal(RULES, names_for(term), Options()).transform(term)
+    return ANormal(RULES, names_for(term), Options()).transform(check_nodes(term))
 
 
 _normalize = normalize
@@ -91,7 +93,7 @@ def cps(
 
     >>> from twolevel import parse
     >>> print(cps(parse("f (g x)"), emit="monadic"))
-    let v3 <= g x in f v3
+    let v1 <= g x in f v1
     """
     check_choice("emit", emit, Emit)
     if compact and not normalize:

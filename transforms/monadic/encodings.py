@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from transforms.monadic import analyses
-from transforms.onepass.driver import refuse_foreign_calculus
+from transforms.monadic.language import foreign
 from transforms.onepass.transformer import Evaluated, Suspended
 from twolevel import syntax as s
 from twolevel.binding import Names
-from twolevel.errors import TransformError
 from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.rewriting import map_variables
 from twolevel.staging import Stage
@@ -87,9 +86,7 @@ class Encoding(Stage):
                 return form(name, encode(value), encode(body), position=at)
             case s.LetRec(_, functions, body):
                 return rebuild(term, [*[self.apply(self.function, each) for each in functions], encode(body)])
-        refuse_foreign_calculus(type(term), term)
-        what = type(term).__name__.lower()
-        raise TransformError(f"the meta-language has no counterpart of {what}; use onepass", term.position)
+        raise foreign(term)
 
     def encode_program(self, term: Term) -> Term:
         free = self.holds_value(s.Lam("x", s.Var("x")))  # a free variable is like a parameter

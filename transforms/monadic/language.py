@@ -9,9 +9,24 @@ A computation in the place of a value is suspended: that is how an argument is p
 
 from twolevel import syntax as s
 from twolevel.binding import survey
+from twolevel.errors import TransformError
+from twolevel.notation.printer import excerpt
 from twolevel.term import Term
 
 META_NODES = (s.Unit, s.Bind, s.Total)
+_OTHER_NODES = (s.Const, s.MultiLam, s.MultiApp, s.Prim, s.ShortCircuit, s.If, s.Case, s.Let, s.LetRec)
+
+
+def check_nodes(term: Term) -> Term:
+    for kind, example in survey(term)[1].items():
+        if kind not in META_NODES and kind not in _OTHER_NODES:
+            raise foreign(example)
+    return term
+
+
+def foreign(term: Term) -> TransformError:
+    what = excerpt(term, length=30).splitlines()[0]
+    return TransformError(f"the meta-language has no counterpart of {what}; use onepass or fomega", term.position)
 
 
 def is_monadic(term: Term) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from transforms.monadic.language import is_suspended
+from transforms.monadic.language import check_nodes, is_suspended
 from twolevel import syntax as s
 from twolevel import values
 from twolevel.binding import free_variables, names_for, substitute
@@ -28,7 +28,7 @@ def steps(
     The direct pattern descends into nested lets to find its redex; the cps pattern flattens them by let.assoc.
     """
     check_choice("pattern", pattern, Pattern)
-    return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(term, max_steps)
+    return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(check_nodes(term), max_steps)
 
 
 class _Patterns:

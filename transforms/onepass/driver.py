@@ -44,13 +44,21 @@ def prepare(
     return transformer, term
 
 
-def transform(term: Term, table: Rules, options: Options, iterate: bool) -> Term:
-    def once(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
-        transformer, term = prepare(term, table, options, Transformer)
-        return transformer.transform(term), transformer.composed
+Pass = Callable[[Term, Rules, Options], tuple[Term, bool]]  # the result, and whether it needs another pass
 
-    if iterate:
-        _check_levels(term)
+
+def one_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
+    transformer, term = prepare(term, table, options, Transformer)
+    return transformer.transform(term), transformer.composed
+
+
+def transform(
+    term: Term, table: Rules, options: Options, iterate: bool, once: Pass = one_pass, highest: int = MAX_ITERATED_LEVEL
+) -> Term:
+    for operator in walk(term) if iterate and isinstance(term, Term) else ():
+        if isinstance(operator, s.Shift | s.Reset) and operator.level > highest:
+            message = f"each level multiplies the size of an iterated result, so the limit is level {highest}"
+            raise LimitError(message, operator.position)
     while True:
         result, composed = once(term, table, options)
         if not (iterate and composed):
@@ -59,10 +67,3 @@ def transform(term: Term, table: Rules, options: Options, iterate: bool) -> Term
         if options.context == "dynamic":
             result, _ = once(term, table, options._replace(context="empty"))
         term, table, options = result, RULES["value"], options._replace(strategy="value", order="left")
-
-
-def _check_levels(term: Term) -> None:
-    for operator in walk(term) if isinstance(term, Term) else ():
-        if isinstance(operator, s.Shift | s.Reset) and operator.level > MAX_ITERATED_LEVEL:
-            message = f"each level doubles the size of an iterated result, so the limit is level {MAX_ITERATED_LEVEL}"
-            raise LimitError(message, operator.position)

@@ -14,6 +14,7 @@ from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
+from transforms.plotkin.reduction import Reducer
 from twolevel.binding import Names
 from twolevel.errors import Position
 from twolevel.staging import app
@@ -52,4 +53,9 @@ class Naive(Transformer):
 
     def compose(self, computation: Term, kappa: Continuation) -> Term:
         # `k M` would invite the second pass to substitute M, which is not a value.
+        self.composed = True
         return self.perform(computation, kappa)
+
+    def reducer(self) -> Reducer:
+        """The second pass, for what this one has built."""
+        return Reducer(self.names, self.administrative, self.continuations, self.joins)

@@ -1,6 +1,7 @@
 """One method for each rule of the grammar. The parser calls them as it reduces, so nothing recurses."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -31,10 +32,6 @@ class _Group(NamedTuple):
 
     items: list[Term]
     position: Position
-
-
-class _TypeArgument(NamedTuple):
-    type: Term
 
 
 class _Parameter(NamedTuple):
@@ -112,7 +109,17 @@ def _abstract(parameters: list[_Parameter], body: Term, position: Position) -> T
     return body
 
 
+def _heading(method: Callable[[Any, list[Any]], Term]) -> Callable[[Any, list[Any]], tuple[Any, ...]]:
+    """Put a method off until `open_form` has the term that ends its form."""
+    return lambda builder, items: (method, *items)
+
+
 class Builder:
+    def open_form(self, items: list[Any]) -> Term:
+        (method, *heading), last = items
+        result: Term = method(self, [*heading, last])
+        return result
+
     def term(self, items: list[Any]) -> Term:
         operands: list[Term] = [items[0]]
         operators: list[Token] = []
@@ -139,8 +146,6 @@ class Builder:
         function, operand = items
         if type(operand) is _Group:
             return s.application(_term(function), operand.items, function.position)
-        if type(operand) is _TypeArgument:
-            return ts.TypeApp(_term(function), operand.type, position=function.position)
         return s.App(_term(function), operand, position=function.position)
 
     def variable(self, items: list[Token]) -> Term:
@@ -164,6 +169,7 @@ class Builder:
     def total(self, items: list[Any]) -> Term:
         return s.Total(items[1], position=items[0].position)
 
+    @_heading
     def bind(self, items: list[Any]) -> Term:
         keyword, name, _, value, body = items
         return s.Bind(_name(name), value, body, position=keyword.position)
@@ -174,15 +180,18 @@ class Builder:
     def reset(self, items: list[Any]) -> Term:
         return s.Reset(_term(items[1]), _level(items[0]), position=items[0].position)
 
+    @_heading
     def capture(self, items: list[Any]) -> Term:
         keyword, name, body = items
         if keyword.text == "escape":
             return s.Escape(_name(name), body, position=keyword.position)
         return s.Shift(_name(name), body, _level(keyword), position=keyword.position)
 
+    @_heading
     def simple_function(self, items: list[Any]) -> Term:
         return s.Lam(_name(items[1]), items[2], position=items[0].position)
 
+    @_heading
     def function(self, items: list[Any]) -> Term:
         return _abstract(items[1:-1], items[-1], items[0].position)
 
@@ -199,16 +208,19 @@ class Builder:
     def typed(self, items: list[Any]) -> _Parameter:
         return _Parameter(ts.TypedLam, _name(items[-2]), (items[-1],))
 
+    @_heading
     def conditional(self, items: list[Any]) -> Term:
         return s.If(*items[1:], position=items[0].position)
 
-    def branch(self, items: list[Any]) -> list[Any]:
+    def pattern(self, items: list[Any]) -> list[Any]:
         if items[0].text not in ("inl", "inr"):
             raise ParseError(f"expected 'inl' or 'inr', but found '{items[0].text}'", items[0].position)
         return items
 
+    @_heading
     def case(self, items: list[Any]) -> Term:
-        keyword, scrutinee, left, right = items
+        keyword, scrutinee, first, first_body, second, second_body = items
+        left, right = [*first, first_body], [*second, second_body]
         if left[0].text == right[0].text:
             raise ParseError("expected one branch for 'inl' and one for 'inr'", right[0].position)
         if left[0].text == "inr":
@@ -216,8 +228,13 @@ class Builder:
         return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=keyword.position)
 
     def binding(self, items: list[Any]) -> tuple[Token, Term]:
-        return items[0], _abstract(items[1:-2], items[-1], items[0].position)
+        (name, *parameters, _), value = items
+        return name, _abstract(parameters, value, name.position)
 
+    def definiendum(self, items: list[Any]) -> list[Any]:
+        return items
+
+    @_heading
     def let(self, items: list[Any]) -> Term:
         keyword, *bindings, body = items
         form = s.Let if keyword.text == "let" else s.Def
@@ -226,6 +243,7 @@ class Builder:
             result = form(_name(name), value, result, position=keyword.position)
         return result
 
+    @_heading
     def let_rec(self, items: list[Any]) -> Term:
         keyword, *bindings, body = items
         for name, value in bindings:
@@ -234,9 +252,11 @@ class Builder:
         names = _distinct([name for name, _ in bindings])
         return s.LetRec(tuple(names), tuple(value for _, value in bindings), body, position=keyword.position)
 
-    def type_argument(self, items: list[Any]) -> _TypeArgument:
-        return _TypeArgument(items[1])
+    def type_application(self, items: list[Any]) -> Term:
+        function, _, argument = items
+        return ts.TypeApp(_term(function), argument, position=function.position)
 
+    @_heading
     def type_let(self, items: list[Any]) -> Term:
         keyword, name, _, value, body = items
         return ts.TypeLet(_type_name(name), value, body, position=keyword.position)
@@ -252,7 +272,7 @@ class Builder:
             result = forms.get(keyword.type, ts.Operator)(name, kind, result, position=keyword.position)
         return result
 
-    type_function = type_binding
+    type_function = _heading(type_binding)
 
     def type_variable(self, items: list[Token]) -> Term:
         return ts.TypeVar(_type_name(items[0]), position=items[0].position)

@@ -303,7 +303,7 @@ def _hanging(term: Term) -> tuple[s.Call, int] | None:
         places.append((term.function, 0))
     for call, index in places:
         argument = call.arguments[index]
-        if isinstance(argument, s.Lam) and not isinstance(argument.body, s.Function):
+        if isinstance(argument, s.Lam) and not isinstance(argument.body, s.Function | s.Var | s.Const):
             return call, index
     return None
 

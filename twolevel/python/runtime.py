@@ -15,11 +15,20 @@ class Failure(Exception):
     """A run-time error: its message, then its line and column in the source, if they are known."""
 
 
+def locate(error: Exception, where: Any) -> None:
+    """An exception of the user's own Python code keeps its type, and gains the source position as a note."""
+    if where and not isinstance(error, Failure) and not hasattr(error, "__notes__"):
+        error.add_note(f"at {where[0]}:{where[1]} of the compiled program")
+
+
 def attempt(where: Any, operation: Callable[..., Any], *operands: Any) -> Any:
     try:
         return operation(*operands)
     except Fault as fault:
         raise Failure(str(fault), where) from None
+    except Exception as error:
+        locate(error, where)
+        raise
 
 
 def finish(value: Any) -> Any:
@@ -33,8 +42,9 @@ def trampoline(function: Any, *arguments: Any) -> Any:
         try:
             while function is not None:
                 function, arguments, where = function(*arguments)
-        except TypeError as error:
-            if error.__traceback__ and error.__traceback__.tb_next:
+        except Exception as error:
+            if not isinstance(error, TypeError) or (error.__traceback__ and error.__traceback__.tb_next):
+                locate(error, where)
                 raise
             if callable(function):
                 raise Failure(str(wrong_count(function.__code__.co_argcount - 1, len(arguments) - 1)), where) from None

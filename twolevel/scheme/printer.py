@@ -41,7 +41,7 @@ def _formals(term: s.Function, name: str | None = None) -> str:
 
 def _continuation(term: Term) -> s.Lam | None:
     first = term.arguments[0] if isinstance(term, s.Call) and term.arguments else None
-    return first if isinstance(first, s.Lam) else None
+    return first if isinstance(first, s.Lam) and not isinstance(first.body, s.Var | n.Literal) else None
 
 
 def _block(start: Pieces, body: Term) -> Pieces:

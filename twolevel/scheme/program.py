@@ -14,7 +14,7 @@ from twolevel.scheme.expander import Expander, Statement, use
 from twolevel.scheme.imports import read_header, starts_with
 from twolevel.scheme.prelude import prelude
 from twolevel.scheme.reader import read
-from twolevel.scheme.standard import HOST, READING, REFUSED_PROCEDURES, REFUSED_SYNTAX, SYNONYMS
+from twolevel.scheme.standard import HOST, HOST_SYNTAX, READING, REFUSED_PROCEDURES, REFUSED_SYNTAX, SYNONYMS
 from twolevel.term import Term
 from twolevel.traversal import Task, each, map_children, run
 
@@ -30,7 +30,7 @@ def read_program(text: str, primitives: Iterable[str]) -> n.Program:
     public = {name for name in (*HOST, *definitions, *SYNONYMS) if name[0] != "%"}
     header, renamed = read_header(forms, [*public, *keywords])
     words = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
-    names = Names([*words, *public, *keywords, *n.SYNTAX, *primitives, "exit", "error"])
+    names = Names([*words, *public, *keywords, *n.SYNTAX, *HOST_SYNTAX, *primitives])
     environment = Environment(keywords, names, len(text))
     for name in _plain_names(forms, keywords):
         environment.bind(name, environment.unbound(name, TOP_LEVEL))
@@ -96,7 +96,9 @@ class Linker:
 
     def may_keep_name(self, variable: Variable) -> bool:
         name = variable.name
-        standard = variable.depth <= TOP_LEVEL and (name in self.public or name in prelude().keywords)
+        standard = variable.depth <= TOP_LEVEL and (
+            name in self.public or name in prelude().keywords or name in HOST_SYNTAX
+        )
         return is_numberable(name) and name not in n.SYNTAX and not standard and variable.depth != STANDARD
 
     def standard_name(self, variable: Variable) -> str | None:

@@ -1,9 +1,11 @@
 """A type can be exponentially larger than its term, so both type systems work to a budget."""
 
 from twolevel.errors import LimitError, Position
-from twolevel.term import Term, size
+from twolevel.term import Term, children, size
+from twolevel.traversal import Task, each, run
 
 BASE, PER_NODE = 100_000, 20
+MAX_PRINTED = 10_000_000
 
 
 class Budget:
@@ -22,3 +24,18 @@ class Budget:
         if nodes > self.limit:
             rule = f"{BASE:,} nodes, and {PER_NODE} more for each node of the term"
             raise LimitError(f"the types grow too large: the limit is {rule}", self.position)
+
+
+def check_printable(term: Term) -> None:
+    """Annotations share their parts in memory, but the text repeats them."""
+    sizes: dict[int, int] = {}
+
+    def measure(part: Term) -> Task[int]:
+        if id(part) not in sizes:
+            sizes[id(part)] = 1 + sum((yield each(measure, children(part))))
+        return sizes[id(part)]
+
+    if run(measure(term)) > MAX_PRINTED:
+        raise LimitError(
+            f"with its annotations the result is too large to print: the limit is {MAX_PRINTED:,} nodes", term.position
+        )
