@@ -106,6 +106,7 @@ def test_whole_programs_agree_with_the_host(path, host):
             "(define (f) (time (while (sort 1)))) (define (time x) x) (define (while x) x) (define (sort x) x) (display (f))",
             "1",
         ),
+        ("(define (sort n) (if (= n 0) (add 1) (sort (- n 1)))) (define (add x) x) (display (sort 2))", "1"),
         ("(define x 1) (define (f) x) (display (f)) (define x 2) (display (f))", "12"),
         (
             "(define (if a) a) (define lambda 2) (define (apply) 3) (display (cond (#t (map if (list lambda (apply))))))",

@@ -201,7 +201,12 @@ class Totality(Encoding):
         if isinstance(term, s.Function):
             return self.function(term)
         inside = term.body if isinstance(term, analyses.Terminating) else term
-        value = rebuild(inside, [self.apply(self.trivial, child) for child in children(inside)])
+        parts = [self.apply(self.trivial, child) for child in children(inside)]
+        value = (
+            s.Lam(inside.parameter, *parts, position=inside.position)
+            if isinstance(inside, s.Lam)
+            else rebuild(inside, parts)
+        )
         return value if isinstance(value, s.Const | s.Prim) else s.Total(value, position=term.position)
 
 

@@ -95,9 +95,9 @@ class Environment:
         self._meanings.setdefault(key, []).append((self.depth, meaning))
 
     def variable(self, name: str, depth: int | None = None) -> Variable:
-        made = Variable(
-            name, self.names.fresh(name if is_numberable(name) else "x"), self.depth + 1 if depth is None else depth
-        )
+        depth = self.depth + 1 if depth is None else depth
+        hint = name if depth > TOP_LEVEL else "%" + name.lstrip("%")  # no host has a name like that
+        made = Variable(name, self.names.fresh(hint if is_numberable(hint) else "x"), depth)
         self.variables[made.unique] = made
         return made
 

@@ -14,7 +14,7 @@ from twolevel.scheme.expander import Expander, Statement, use
 from twolevel.scheme.imports import read_header, starts_with
 from twolevel.scheme.prelude import prelude
 from twolevel.scheme.reader import read
-from twolevel.scheme.standard import HOST, HOST_SYNTAX, READING, REFUSED_PROCEDURES, REFUSED_SYNTAX, SYNONYMS
+from twolevel.scheme.standard import HOST, READING, REFUSED_PROCEDURES, REFUSED_SYNTAX, SYNONYMS
 from twolevel.term import Term
 from twolevel.traversal import Task, each, map_children, run
 
@@ -30,7 +30,7 @@ def read_program(text: str, primitives: Iterable[str]) -> n.Program:
     public = {name for name in (*HOST, *definitions, *SYNONYMS) if name[0] != "%"}
     header, renamed = read_header(forms, [*public, *keywords])
     words = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
-    names = Names([*words, *public, *keywords, *n.SYNTAX, *HOST_SYNTAX, *primitives])
+    names = Names([*words, *public, *keywords, *n.SYNTAX, *primitives])
     environment = Environment(keywords, names, len(text))
     for name in _plain_names(forms, keywords):
         environment.bind(name, environment.unbound(name, TOP_LEVEL))
@@ -74,9 +74,12 @@ class Linker:
         self.library: dict[str, str] = {}  # the standard procedures that are used as values, with their new names
         self.unwritten: list[str] = []
         self.hides_records = False
+        self.ready: dict[Variable | None, int] = {}  # when each is first defined, by the expander's clock
 
     def link(self, header: list[n.Literal], statements: list[Statement]) -> n.Program:
-        initial = self.redefined_standard_names(statements)
+        for variable, value, start, end in statements:
+            self.ready.setdefault(variable, start if isinstance(value, n.Procedure) else end)
+        initial = self.redefined_standard_names()
         while True:
             self.library, self.hides_records = {}, "%record" in self.library
             body = self.arranged(initial, statements)
@@ -95,11 +98,13 @@ class Linker:
         return result
 
     def may_keep_name(self, variable: Variable) -> bool:
+        """Chez would take a use before the definition for its own procedure or macro of that name, if it has one."""
         name = variable.name
-        standard = variable.depth <= TOP_LEVEL and (
-            name in self.public or name in prelude().keywords or name in HOST_SYNTAX
-        )
-        return is_numberable(name) and name not in n.SYNTAX and not standard and variable.depth != STANDARD
+        if variable.depth <= TOP_LEVEL:
+            standard = variable.depth == STANDARD or name in self.public or name in prelude().keywords
+            if standard or variable.first_use < self.ready.get(variable, 0):
+                return False
+        return is_numberable(name) and name not in n.SYNTAX
 
     def standard_name(self, variable: Variable) -> str | None:
         """What a variable is when the program does not define it, if it is anything."""
@@ -111,16 +116,11 @@ class Linker:
             return None
         return "%vector?" if name == "vector?" and self.hides_records else name
 
-    def redefined_standard_names(self, statements: list[Statement]) -> list[Variable]:
+    def redefined_standard_names(self) -> list[Variable]:
         """Those that need their standard value first, since they are assigned, or used before their definition."""
-        ready: dict[Variable | None, int] = {}
-        for statement in statements:
-            ready.setdefault(
-                statement.variable, statement.start if isinstance(statement.value, n.Procedure) else statement.end
-            )
         result = []
         for variable in self.environment.free.values():
-            early = variable.first_use < ready[variable] if variable in ready else variable.assigned
+            early = variable.first_use < self.ready[variable] if variable in self.ready else variable.assigned
             if early and variable.depth == TOP_LEVEL and self.standard_name(variable):
                 variable.assigned = True
                 variable.definitions += 1
@@ -203,11 +203,10 @@ class Linker:
     def procedure(self, name: str) -> s.Var:
         name = SYNONYMS.get(name, name)
         if name not in self.library:
+            own = self.environment.free.get((name, TOP_LEVEL))
             self.library[name] = (
-                self.environment.unbound(name, STANDARD).unique
-                if name[0] == "%"
-                else self.environment.variable("%" + name, STANDARD).unique
-            )
+                own if own and not own.definitions else self.environment.unbound(name, STANDARD)
+            ).unique
             self.unwritten.append(name)
         return s.Var(self.library[name])
 

@@ -39,13 +39,6 @@ _WRITING = """
 READING = frozenset([*_READING.split(), *_COMPARISONS, *_ACCESSORS])
 HOST = READING | frozenset(_WRITING.split())
 
-# Guile or Chez would expand a use of these that came before the program's own definition.
-HOST_SYNTAX = frozenset(
-    """alias assert critical-section current-filename datum define* define-record define-structure eval-when export
-    false-if-exception fluid-let lambda* meta module rec record-case syntax time trace untrace while with-values
-    λ""".split()  # noqa: SIM905
-)
-
 # In the prelude these take a shorter name, so that the output does not even mention the host's.
 SYNONYMS = {
     "call/cc": "%capture",
