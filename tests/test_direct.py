@@ -16,7 +16,7 @@ contexts = st.sampled_from(["empty", "dynamic"])
 @given(pure_terms(), options, contexts, st.booleans())
 def test_it_inverts_the_transformation_of_pure_terms(term, chosen, context, keep_eta):
     back = direct_style(cps(term, **chosen, context=context, keep_eta=keep_eta), **chosen, context=context)
-    assert_alpha_equal(back, term)
+    assert back == term  # names included
 
 
 @given(pure_terms(), options)

@@ -1,6 +1,5 @@
 """Names and scope: fresh names, free variables, alpha-equality and substitution, for every kind of node."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, count, filterfalse
 from typing import Any
@@ -148,7 +147,9 @@ class Apart:
         self.names = names_for(term)
         self.originals: dict[str, str] = {}
         self._seen = set(free_occurrences(term))
-        self.term = map_variables(term, self._own_name, renamed)
+        bound = [name for each in walk(term) if each._shape.binders for name in binders(each)]
+        apart_already = len(self._seen.union(bound)) == len(self._seen) + len(bound)
+        self.term = term if apart_already else map_variables(term, self._own_name, renamed)
 
     def _own_name(self, name: str, binder: Term) -> tuple[str, str]:
         new = self.names.fresh(name) if name in self._seen else name
@@ -162,23 +163,53 @@ class Apart:
 
 
 def restore_names(term: Term, originals: Mapping[str, str], names: Names) -> Term:
-    """Give a binder its original name when no other variable of that name is still to come in its scope."""
+    """Give each binder its original name, unless a variable that has that name occurs in its scope."""
     if not originals:
         return term
-    to_come = Counter(each.name for each in walk(term) if isinstance(each, Var))
-    holders = {name: name for name in free_occurrences(term)}  # the variable that last took each name
-    taken_by: dict[str, Term] = {}  # and the node that bound it
+    times, ends = _timeline(term)
+    now = 0
+    holders: dict[str, list[tuple[str, Term | None, int]]] = {
+        name: [(name, None, ends[id(term)])] for name in free_occurrences(term)
+    }
 
     def bind(name: str, binder: Term) -> tuple[str, str]:
-        new = originals.get(name, name)
-        if to_come[holders.get(new, "")] or (taken_by.get(new) is binder and not isinstance(binder, Case)):
-            new = name if name != new else names.fresh(name)
-        else:
-            holders[new], taken_by[new] = name, binder
+        new, end = originals.get(name, name), ends[id(binder)]
+        holding = holders.setdefault(new, [])
+        while holding and holding[-1][2] <= now and holding[-1][1] is not binder:
+            holding.pop()
+        if holding:
+            holder, bound_by, _ = holding[-1]
+            sibling = bound_by is binder and not isinstance(binder, Case)
+            if sibling or (times.get(holder) and times[holder][-1] < end):
+                new = name if name != new else names.fresh(name)
+                return new, new
+        holding.append((name, binder, end))
         return new, new
 
     def replace(variable: Var, name: str | None) -> Term:
-        to_come[variable.name] -= 1
+        nonlocal now
+        now += 1
+        times[variable.name].pop()
         return renamed(variable, name)
 
     return map_variables(term, bind, replace)
+
+
+def _timeline(term: Term) -> tuple[dict[str, list[int]], dict[int, int]]:
+    """Counting variables from left to right: when each name occurs (soonest last), and when each binding node ends."""
+    times: dict[str, list[int]] = {}
+    ends: dict[int, int] = {}
+    now = 0
+    stack: list[Any] = [id(term), term]
+    while stack:
+        top = stack.pop()
+        if type(top) is int:
+            ends[top] = now
+        elif isinstance(top, Var):
+            times.setdefault(top.name, []).append(now)
+            now += 1
+        else:
+            if top._shape.binders:
+                stack.append(id(top))
+            stack += top._shape.children(top)[::-1]
+    return {name: moments[::-1] for name, moments in times.items()}, ends

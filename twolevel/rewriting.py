@@ -39,23 +39,24 @@ class Rewriter(Generic[Meaning]):
         return term
 
     def rewrite(self, term: Term, context: Any = None) -> Term:
-        work: list[tuple[Any, ...]] = [(_VISIT, term, context)]
+        work: list[tuple[Any, ...]] = [(_VISIT, term, context, None, None)]
         results: list[Term] = []
         while work:
-            action, term, context, *rest = work.pop()
+            action, term, context, detail, bound = work.pop()
             if action == _VISIT:
                 if isinstance(term, Var):
                     results.append(self.variable(term, context))
                 elif type(term) is Const:
                     results.append(term)
                 else:
-                    self._plan(*self.enter(term, context), work, len(results))
+                    term, context = self.enter(term, context)
+                    self._plan(term, context, work, len(results))
             elif action == _LEAVE:
-                start, bound = rest
-                result = rebuild(term, results[start:], **_new_names(term, bound))
-                results[start:] = [self.leave(result, context)]
+                inside = results[detail:]
+                result = rebuild(term, inside, **_new_names(term, bound)) if bound else rebuild(term, inside)
+                results[detail:] = [self.leave(result, context)]
             else:
-                self._cross(action, term, context, *rest)
+                self._cross(action, term, context, detail, bound)
         return results[0]
 
     def _plan(self, term: Term, context: Any, work: list[tuple[Any, ...]], start: int) -> None:
@@ -66,7 +67,10 @@ class Rewriter(Generic[Meaning]):
             inner = self.inside(term, field, context)
             if reaching:
                 work.append((_CLOSE, term, context, reaching, bound))
-            work += [(_VISIT, child, inner) for child in reversed(members(term, field))]
+            if shape.places:
+                work.append((_VISIT, getattr(term, field), inner, None, None))
+            else:
+                work += [(_VISIT, child, inner, None, None) for child in reversed(members(term, field))]
             if reaching:
                 work.append((_OPEN, term, context, reaching, bound))
 
@@ -79,9 +83,9 @@ class Rewriter(Generic[Meaning]):
                 self.scope.push(name, meaning) if action == _OPEN else self.scope.pop(name)
 
 
-def _new_names(term: Term, bound: list[Any] | None) -> dict[str, Any]:
+def _new_names(term: Term, bound: list[Any]) -> dict[str, Any]:
     changes: dict[str, Any] = {}
-    for binder, entries in zip(term._shape.binders, bound or (), strict=True):
+    for binder, entries in zip(term._shape.binders, bound, strict=True):
         if entries and (names := tuple([name for name, _ in entries])) != members(term, binder):
             changes |= distribute(term, [binder], names)
     return changes

@@ -27,6 +27,7 @@ class Shape(NamedTuple):
     binders: tuple[str, ...]
     data: tuple[str, ...]
     children: Callable[[Any], tuple[Term, ...]]
+    places: tuple[int, ...] | None  # where the children are among the fields, if each child field holds one term
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -95,12 +96,14 @@ def node(children: str = "", binds: Mapping[str, str] | None = None) -> Callable
         for binder, scope in reach.items():
             if not set(scope) <= set(child_fields):
                 raise TypeError(f"{cls.__name__}: the scope of {binder!r} must be among the children")
+        single = all(types[child] in _ONE_TERM for child in child_fields)
         cls._shape = Shape(
             fields=tuple(types),
             scopes={child: tuple(b for b in reach if child in reach[b]) for child in child_fields},
             binders=tuple(reach),
             data=tuple(name for name in types if name not in child_fields and name not in reach),
-            children=_children_getter(child_fields, all(types[c] in _ONE_TERM for c in child_fields)),
+            children=_children_getter(child_fields, single),
+            places=tuple(map(list(types).index, child_fields)) if single else None,
         )
         return cls
 
@@ -118,6 +121,8 @@ def _children_getter(names: list[str], single: bool) -> Callable[[Any], tuple[Te
     if single:
         only = attrgetter(names[0])
         return lambda term: (only(term),)
+    if len(names) == 1:
+        return lambda term: members(term, names[0])
     return lambda term: tuple([child for name in names for child in members(term, name)])
 
 
@@ -168,8 +173,11 @@ def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
     shape = term._shape
     if not changes and all(map(is_, new_children, shape.children(term))):
         return term
-    changes |= distribute(term, shape.scopes, new_children)
+    if shape.places is None:
+        changes |= distribute(term, shape.scopes, new_children)
     values = [changes[name] if name in changes else getattr(term, name) for name in shape.fields]
+    for index, place in enumerate(shape.places or ()):
+        values[place] = new_children[index]
     return type(term)(*values, position=changes.get("position", term.position))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from twolevel import syntax as s
 from twolevel.binding import Names, restore_names
@@ -228,6 +229,7 @@ class Linker:
 _ASSIGNED = ("%extents", "%handlers")
 
 
+@lru_cache
 def _spelled(name: str) -> str:
     """A free name as Scheme reads it."""
     try:
