@@ -46,7 +46,7 @@ def _plot(results: Results, path: Path) -> None:
     conditionals.set(title="Nested conditionals", xlabel="depth", ylabel="size", yscale="log")
     conditionals.legend()
     for index, ((stage, shape), points) in enumerate(results.plots["scaling"].items()):
-        nodes, seconds, megabytes = zip(*points, strict=True)
+        nodes, seconds, megabytes, _ = zip(*points, strict=True)
         colour, line = f"C{index // 2}", "-" if shape == "deep" else ":"
         time.plot(nodes, seconds, line, color=colour, label=stage if shape == "deep" else None)
         memory.plot(nodes[1:], [max(each, 1) for each in megabytes[1:]], line, color=colour)

@@ -1,5 +1,6 @@
 """Time and peak memory as terms grow. Each measurement has a process of its own, with the collector left as it is."""
 
+import gc
 import os
 import resource
 import sys
@@ -8,12 +9,16 @@ from functools import partial
 from itertools import pairwise, product
 from multiprocessing import get_context
 from statistics import median
+from time import perf_counter
+from typing import Any, NamedTuple
 
 from benchmarks.measuring import Results, progress, require, seconds
 from benchmarks.workloads import bushy, deep
 from transforms import fomega, metacircular, ml, monadic, onepass, plotkin
 from transforms.direct import direct_style
-from twolevel import Term, parse, show, size
+from transforms.onepass.options import Context
+from twolevel import Term, parse, show
+from twolevel.types import erase
 
 SHAPES = {"deep": deep, "bushy": bushy}
 _TYPES = {"f": "int -> int", "g": "int -> int -> int", "x": "int"}
@@ -43,53 +48,77 @@ def _resident() -> float:
         return int(file.read().split()[1]) * resource.getpagesize() / 2**20
 
 
-def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], float, float]:
+class Point(NamedTuple):
+    nodes: int
+    time: float
+    memory: float
+    own_time: float  # outside the garbage collector
+
+
+def _timed(action: Callable[[], object]) -> tuple[float, float]:
+    """The seconds that an action takes, in all and outside the collector."""
+    marks: list[float] = []
+
+    def watched() -> object:
+        gc.callbacks.append(lambda phase, details: marks.append(perf_counter()))
+        try:
+            return action()
+        finally:
+            gc.callbacks.pop()
+
+    taken = seconds(watched)
+    return taken, taken - (sum(marks[1::2]) - sum(marks[::2]))
+
+
+def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], Point]:
     stage, shape, nodes = job
     STAGES[stage](SHAPES[shape](10))()  # tables and caches are built once, whatever the size
     term = SHAPES[shape](nodes)
     action, kept = STAGES[stage](term), list[object]()
     before = _resident()
-    times = [seconds(lambda: kept.append(action()))]
+    times = [_timed(lambda: kept.append(action()))]
     memory = _peak() - before
     result = kept.pop()
     if nodes <= 10_000:
-        require(result == term if stage in ("reading", "direct") else len(str(result)) > size(term), stage)
-        times += [seconds(action) for _ in range(4 if nodes > 100 else 0)]
-    return job, median(times), memory
+        require(_is_right(stage, term, result), f"{stage} on a {shape} term")
+        times += [_timed(action) for _ in range(4 if nodes > 100 else 0)]
+    return job, Point(nodes, median(whole for whole, _ in times), memory, median(own for _, own in times))
+
+
+def _is_right(stage: str, term: Term, result: Any) -> bool:
+    """Each result must lead back to the source."""
+    if stage in ("reading", "direct"):
+        return bool(result == term)
+    passing = parse(result) if stage == "printing" else erase(result)
+    context: Context = "empty" if stage in ("printing", "onepass", "metacircular") else "dynamic"
+    return direct_style(passing, context=context) == term
 
 
 def measure(results: Results) -> None:
     sizes = [10, 100] if results.quick else [1_000, 10_000, 100_000, 1_000_000]
     jobs = [job for job in product(STAGES, SHAPES, sizes) if job[2] <= LARGEST.get(job[0], job[2])]
-    measured: dict[tuple[str, str, int], tuple[float, float]] = {}
+    measured: dict[tuple[str, str, int], Point] = {}
     with get_context("fork").Pool(min(2, os.cpu_count() or 1), maxtasksperchild=1) as pool:
-        for job, taken, memory in pool.imap_unordered(_one, sorted(jobs, key=lambda job: -job[2])):
+        for job, point in pool.imap_unordered(_one, sorted(jobs, key=lambda job: -job[2])):
             progress(f"scaling {len(measured) + 1}/{len(jobs)}: {job[0]}, {job[1]}, {job[2]:,} nodes")
-            measured[job] = taken, memory
+            measured[job] = point
     rows, worst = [], {"time": (0.0, ""), "memory": (0.0, "")}
     results.plots["scaling"] = curves = {}
     for stage, shape in product(STAGES, SHAPES):
-        points = curves[stage, shape] = [
-            (n, *measured[stage, shape, n]) for n in sizes if (stage, shape, n) in measured
-        ]
+        points = curves[stage, shape] = [measured[stage, shape, n] for n in sizes if (stage, shape, n) in measured]
         growths = {
-            "time": [after[1] / before[1] for before, after in pairwise(points)],
-            "memory": [after[2] / before[2] for before, after in pairwise(points) if before[2] >= NOISE],
+            "time": [after.time / before.time for before, after in pairwise(points)],
+            "own time": [after.own_time / before.own_time for before, after in pairwise(points)],
+            "memory": [after.memory / before.memory for before, after in pairwise(points) if before.memory >= NOISE],
         }
-        for what, factors in growths.items():
-            worst[what] = max(worst[what], (max(factors, default=0.0), f"{stage}, {shape}"))
-        nodes, taken, memory = points[-1]
+        for what in worst:
+            worst[what] = max(worst[what], (max(growths[what], default=0.0), f"{stage}, {shape}"))
+        last = points[-1]
         shown = [" / ".join(f"{factor:.1f}" for factor in factors) for factors in growths.values()]
-        rows.append([stage, shape, *shown, f"{nodes:,}", f"{taken:.1f}", f"{memory:.0f}"])
-    results.table(
-        "scaling",
-        ["stage", "shape", "time, each tenfold step", "memory, each step", "largest", "its seconds", "its MB"],
-        rows,
-    )
+        largest = f"{last.nodes:,}: {last.time:.1f} s, {last.memory:.0f} MB"
+        rows.append([stage, shape, *shown, largest, f"{1 - last.own_time / last.time:.0%}"])
+    header = ["stage", "shape", "time, each tenfold step", "without the collector", "memory", "largest", "collecting"]
+    results.table("scaling", header, rows)
     for what, (factor, where) in worst.items():
-        results.target(
-            f"ten times the input, every stage: {what}",
-            "at most 13 times",
-            f"{factor:.1f} times ({where})",
-            factor <= 13,
-        )
+        found = f"{factor:.1f} times at worst ({where})"
+        results.target(f"ten times the input, every stage: {what}", "at most 13 times", found, factor <= 13)

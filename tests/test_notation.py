@@ -1,10 +1,13 @@
 import copy
 import pickle
+import shutil
+import subprocess
+import sys
 from dataclasses import FrozenInstanceError
 
 import pytest
 from generators import programs, pure_terms
-from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text
+from helpers import DEEP, ROOT, SHAPES, assert_alpha_equal, deep_text
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -110,6 +113,18 @@ def test_syntax_errors(text, message):
     with pytest.raises(ParseError) as raised:
         parse(text)
     assert str(raised.value) == message
+
+
+def test_damaged_parser_tables_are_built_again(tmp_path):
+    shutil.copytree(ROOT / "twolevel", tmp_path / "twolevel", ignore=shutil.ignore_patterns("__pycache__"))
+    kept = tmp_path / "twolevel" / "notation" / "__pycache__"
+    kept.mkdir()
+    for _ in range(2):
+        command = [sys.executable, "-c", "import twolevel; print(twolevel.parse('f  x'))"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert (done.stdout, done.stderr) == ("f x\n", "")
+        (tables,) = kept.glob("*.lark")
+        tables.write_bytes(tables.read_bytes()[:500])
 
 
 def test_long_integers():

@@ -7,7 +7,7 @@ from typing import Any
 from twolevel.errors import TwoLevelError
 from twolevel.rewriting import map_variables
 from twolevel.syntax import App, Case, Lam, Var
-from twolevel.term import Term, binders, members, outline, walk
+from twolevel.term import Term, binders, members, outline
 from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
 
@@ -48,10 +48,14 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
         elif kind is Lam:
             names.add(top.parameter)
             stack.append(top.body)
-        elif isinstance(top, Term) and hasattr(kind, "_shape"):
+        elif kind in kinds or (isinstance(top, Term) and hasattr(kind, "_shape")):
             kinds.setdefault(kind, top)
-            names.update([top.name] if isinstance(top, Var) else binders(top))
-            stack += top._shape.children(top)[::-1]
+            shape = top._shape
+            if shape.binders:
+                names.update(binders(top))
+            elif isinstance(top, Var):
+                names.add(top.name)
+            stack += shape.children(top)[::-1]
         else:
             hint = "read text with parse(), and declare a new kind of term with @node()"
             raise TwoLevelError(f"expected a term, but found a {kind.__name__}; {hint}")
@@ -91,9 +95,12 @@ def resolved(term: Term) -> Iterator[tuple[Term, int | None]]:
                 stack += shape.children(top)[::-1]
                 continue
             for field, reaching in reversed(shape.scopes.items()):
-                names = [name for binder in reaching for name in members(top, binder)]
-                inside = members(top, field)[::-1]
-                stack += (*names, *inside, names)
+                inside = (getattr(top, field),) if shape.places else members(top, field)[::-1]
+                if reaching:
+                    names = [name for binder in reaching for name in members(top, binder)]
+                    stack += (*names, *inside, names)
+                else:
+                    stack += inside
 
 
 def free_occurrences(term: Term) -> dict[str, Var]:
@@ -144,10 +151,15 @@ class Apart:
     """Gives every binder a name of its own, for a pass that moves code; and afterwards the old names back."""
 
     def __init__(self, term: Term) -> None:
-        self.names = names_for(term)
         self.originals: dict[str, str] = {}
-        self._seen = set(free_occurrences(term))
-        bound = [name for each in walk(term) if each._shape.binders for name in binders(each)]
+        self._seen: set[str] = set()
+        bound: list[str] = []
+        for subterm, binder in resolved(term):
+            if binder is None and isinstance(subterm, Var):
+                self._seen.add(subterm.name)
+            elif subterm._shape.binders:
+                bound += binders(subterm)
+        self.names = Names([*self._seen, *bound])
         apart_already = len(self._seen.union(bound)) == len(self._seen) + len(bound)
         self.term = term if apart_already else map_variables(term, self._own_name, renamed)
 

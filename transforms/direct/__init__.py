@@ -4,7 +4,7 @@ from transforms.direct.elimination import Control, Eliminator, Reading
 from transforms.direct.shapes import Shapes
 from transforms.direct.unfolding import Unfolder
 from transforms.onepass.options import Context, Convention, Options, Placement
-from twolevel.binding import Apart
+from twolevel.binding import Apart, survey
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -13,6 +13,7 @@ __all__ = ["check_cps", "direct_style", "eliminate"]
 
 def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
     options.checked()
+    survey(term)  # refuses what is not a term
     apart = Apart(term)
     shapes = Shapes(options.convention == "curried", options.continuation == "last")
     return apart, Eliminator(

@@ -13,7 +13,7 @@ from transforms.monadic.types import infer
 from transforms.onepass.driver import refuse_foreign_calculus
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
-from twolevel.binding import Apart, names_for, survey
+from twolevel.binding import Apart, Names, survey
 from twolevel.errors import OptionError, check_choice
 from twolevel.semantics.options import Order
 from twolevel.term import Term
@@ -39,9 +39,10 @@ def encode(
     make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
     if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
-    for kind, example in survey(term)[1].items():
+    kinds = survey(term)[1]
+    for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
-    apart = Apart(run(_without_sugar(term)))
+    apart = Apart(run(_without_sugar(term)) if s.Builtin in kinds or s.ShortCircuit in kinds else term)
     source = analyses.mark_strict(apart.term, order == "right", lazy_data) if analyze else apart.term
     return apart.restore(make(apart.names, order == "right", lazy_data).encode_program(source))
 
@@ -56,7 +57,8 @@ def _without_sugar(term: Term) -> Task[Term]:
 
 def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:
     """The monadic normal form. A value is named by a let where it would be copied, or its name is in `keep`."""
-    return Normalizer(check_nodes(term), compact, keep).normalize()
+    check_nodes(term)
+    return Normalizer(term, compact, keep).normalize()
 
 
 def introduce(
@@ -64,12 +66,12 @@ def introduce(
 ) -> Term:
     """A computation of the meta-language, in continuation-passing style."""
     options = Options(convention=convention, continuation=continuation, context=context).checked()
-    return Introduction(RULES, names_for(term), options).transform(check_nodes(term))
+    return Introduction(RULES, Names(check_nodes(term)), options).transform(term)
 
 
 def anf(term: Term) -> Term:
     """A computation of the meta-language, in the plain notation. From a normal form, that is A-normal form."""
-    return ANormal(RULES, names_for(term), Options()).transform(check_nodes(term))
+    return ANormal(RULES, Names(check_nodes(term)), Options()).transform(term)
 
 
 _normalize = normalize

@@ -17,11 +17,13 @@ META_NODES = (s.Unit, s.Bind, s.Total)
 _OTHER_NODES = (s.Const, s.MultiLam, s.MultiApp, s.Prim, s.ShortCircuit, s.If, s.Case, s.Let, s.LetRec)
 
 
-def check_nodes(term: Term) -> Term:
-    for kind, example in survey(term)[1].items():
+def check_nodes(term: Term) -> set[str]:
+    """Refuse a node of another calculus, and give the names of the term."""
+    names, kinds = survey(term)
+    for kind, example in kinds.items():
         if kind not in META_NODES and kind not in _OTHER_NODES:
             raise foreign(example)
-    return term
+    return names
 
 
 def foreign(term: Term) -> TransformError:

@@ -28,7 +28,8 @@ def steps(
     The direct pattern descends into nested lets to find its redex; the cps pattern flattens them by let.assoc.
     """
     check_choice("pattern", pattern, Pattern)
-    return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(check_nodes(term), max_steps)
+    check_nodes(term)
+    return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(term, max_steps)
 
 
 class _Patterns:

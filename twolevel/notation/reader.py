@@ -1,6 +1,8 @@
 """Run the LALR parser, word its errors, and tell primitives from the variables that shadow them."""
 
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
@@ -45,8 +47,12 @@ class _Scanner(Lexer):
 
 @cache
 def _parser(start: str) -> Lark:
-    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer=_Scanner, start=start, transformer=Builder())
+    folder = Path(__file__).parent
+    grammar = (folder / "grammar.lark").read_text(encoding="utf-8")
+    # Building the tables is a third of a short command's time, so they are kept where Python keeps bytecode.
+    tables = folder / "__pycache__" / f"{start}.{sys.implementation.cache_tag}.lark"
+    kept = str(tables) if tables.is_file() or os.access(tables.parent, os.W_OK) else False
+    return Lark(grammar, parser="lalr", lexer=_Scanner, start=start, transformer=Builder(), cache=kept)
 
 
 def read(text: str, start: str) -> Term:
