@@ -17,7 +17,7 @@ from benchmarks.workloads import bushy, deep
 from transforms import fomega, metacircular, ml, monadic, onepass, plotkin
 from transforms.direct import direct_style
 from transforms.onepass.options import Context
-from twolevel import Term, parse, show
+from twolevel import Term, parse, show, size
 from twolevel.types import erase
 
 SHAPES = {"deep": deep, "bushy": bushy}
@@ -74,6 +74,7 @@ def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], Point]:
     stage, shape, nodes = job
     STAGES[stage](SHAPES[shape](10))()  # tables and caches are built once, whatever the size
     term = SHAPES[shape](nodes)
+    require(abs(size(term) - nodes) < 4, f"the size of a {shape} term")
     action, kept = STAGES[stage](term), list[object]()
     before = _resident()
     times = [_timed(lambda: kept.append(action()))]

@@ -38,11 +38,12 @@ def deep(nodes: int) -> Term:
 
 
 def bushy(nodes: int) -> Term:
-    """A balanced tree of f M N."""
-    if nodes < 5:
+    """A balanced tree of g M N."""
+    calls = (nodes - 1) // 4  # each adds four nodes
+    if calls == 0:
         return Var("x")
-    half = (nodes - 3) // 2
-    return App(App(Var("g"), bushy(half)), bushy(nodes - 3 - half))
+    left = (calls - 1) // 2
+    return App(App(Var("g"), bushy(4 * left + 1)), bushy(4 * (calls - 1 - left) + 1))
 
 
 def scheme_program(lines: int) -> str:

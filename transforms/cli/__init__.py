@@ -28,6 +28,7 @@ def main(command: str | None = None) -> int:
         try:
             return run([command, *sys.argv[1:]] if command else sys.argv[1:])
         finally:
+            gc.freeze()  # nor need they be scanned on the way out
             sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
