@@ -107,6 +107,11 @@ def test_a_file_is_scheme_by_its_suffix(cli, tmp_path):
     assert cli("onepass", tmp_path / "a.ss").out == "(f (lambda (v) v) x)\n"
 
 
+@pytest.mark.parametrize("text", ["-1+2", "--x=y\n1", "-1=-1&&true"])
+def test_a_program_may_start_with_a_minus(text, cli):
+    assert cli("run", "-e", text).out in ("1\n", "true\n")
+
+
 def test_steps(cli):
     assert (
         cli("steps", "-e", r"(\x. print x) (1 + 2)").out

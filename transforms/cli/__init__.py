@@ -37,10 +37,21 @@ def main(command: str | None = None) -> int:
         return 141 if isinstance(error, BrokenPipeError) else 1
 
 
+def _with_text_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the program in `-e -1+2` for an option."""
+    result: list[str] = []
+    for argument in arguments:
+        if result[-1:] == ["-e"] and argument.startswith("-"):
+            result[-1] += argument
+        else:
+            result.append(argument)
+    return result
+
+
 def run(arguments: Sequence[str]) -> int:
     command = arguments[0] if arguments and arguments[0] in COMMANDS else top_parser().parse_args(arguments[:1]).command
     parser = parser_for(command)
-    options = vars(parser.parse_args(arguments[1:]))
+    options = vars(parser.parse_args(_with_text_attached(arguments[1:])))
     path, text, output, syntax = (options.pop(name) for name in ("file", "text", "output", "syntax"))
     if path is not None and text is not None:
         parser.error("give a FILE or -e TEXT, not both")
