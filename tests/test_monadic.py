@@ -8,7 +8,18 @@ from transforms import monadic, onepass, plotkin
 from transforms.direct import eliminate
 from transforms.ml import translate_type
 from transforms.monadic.types import MonadicInference
-from twolevel import Const, LimitError, TransformError, TypeCheckError, application, evaluate, parse, show, size
+from twolevel import (
+    Const,
+    EvaluationError,
+    LimitError,
+    TransformError,
+    TypeCheckError,
+    application,
+    evaluate,
+    parse,
+    show,
+    size,
+)
 from twolevel.type_syntax import MLType
 from twolevel.types import check, infer
 from twolevel.types.ml import solve
@@ -168,6 +179,11 @@ def test_an_encoding_of_ones_own():
 def test_other_calculi_are_refused_inside_the_meta_language(function):
     with pytest.raises(TransformError, match="1:2: the meta-language has no counterpart"):
         function(parse(r"[\x:int. [x]]"))
+
+
+def test_a_value_where_a_computation_belongs_is_pointed_at():
+    with pytest.raises(EvaluationError, match=r"1:19: expected a computation"):
+        list(monadic.steps(parse("let x <= [1] in x + 1")))
 
 
 def test_control_is_refused_by_name():

@@ -53,6 +53,8 @@ class Rewriter(Generic[Meaning]):
                     self._plan(term, context, work, len(results))
             elif action == _LEAVE:
                 inside = results[detail:]
+                if bound:
+                    self._cross(_CLOSE, term, context, next(reversed(term._shape.scopes.values()), ()), bound)
                 result = rebuild(term, inside, **_new_names(term, bound)) if bound else rebuild(term, inside)
                 results[detail:] = [self.leave(result, context)]
             else:
@@ -63,9 +65,10 @@ class Rewriter(Generic[Meaning]):
         shape = term._shape
         bound: list[Any] | None = [None] * len(shape.binders) if shape.binders else None
         work.append((_LEAVE, term, context, start, bound))
+        last = next(reversed(shape.scopes), None)
         for field, reaching in reversed(shape.scopes.items()):
             inner = self.inside(term, field, context)
-            if reaching:
+            if reaching and field != last:  # the last field's scope is closed on leaving, which saves a record
                 work.append((_CLOSE, term, context, reaching, bound))
             if shape.places:
                 work.append((_VISIT, getattr(term, field), inner, None, None))

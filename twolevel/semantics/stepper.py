@@ -165,13 +165,14 @@ class Stepper:
         operands = [_known(operand) for operand in redex.operands]
         if redex.operator is PRINT:
             self.output(values.display(operands[0]))
-            return s.Const(())
+            return s.Const((), position=redex.position)
         try:
-            return run(_as_term(redex.operator.implementation(*operands)))
+            result = run(_as_term(redex.operator.implementation(*operands)))
         except values.Fault:
             if any(_holds_variable(operand) for operand in redex.operands):
                 raise Stuck from None
             raise
+        return rebuild(result, children(result), position=result.position or redex.position)
 
 
 def call(function: Term, arguments: Sequence[Term]) -> Term:
