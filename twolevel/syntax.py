@@ -197,6 +197,7 @@ class Total(Term):
 
 Function = Lam | MultiLam
 Call = App | MultiApp
+META_NODES = (Unit, Bind, Total)
 BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})
 
 

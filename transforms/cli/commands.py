@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import twolevel
 from twolevel import OptionError, Term, show
 from twolevel.binding import survey
-from twolevel.syntax import Bind, Total, Unit
+from twolevel.syntax import META_NODES
 from twolevel.type_syntax import ANNOTATED
 
 
@@ -35,7 +35,7 @@ class Job:
 
 def _calculus(term: Term) -> str:
     kinds = survey(term)[1].keys()
-    return "fomega" if kinds & set(ANNOTATED) else "monadic" if kinds & {Unit, Bind, Total} else "untyped"
+    return "fomega" if kinds & set(ANNOTATED) else "monadic" if kinds & set(META_NODES) else "untyped"
 
 
 def onepass(job: Job, term: Term) -> None:
@@ -47,15 +47,10 @@ def onepass(job: Job, term: Term) -> None:
 
 def onepass_scheme(job: Job, text: str) -> None:
     from transforms.onepass import cps
+    from transforms.onepass.scheme import OPTIONS
     from twolevel import scheme
 
-    fixed = {
-        "convention": "uncurried",
-        "continuation": "first",
-        "strategy": "value",
-        "order": "left",
-        "context": "empty",
-    }
+    fixed = OPTIONS._asdict()
     different = [name for name, value in job.options.items() if name != "primitive" and fixed.get(name) != value]
     job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
     if job.layout.pop("unicode", False):

@@ -16,7 +16,9 @@ def cps_forms(term: Term) -> tuple[str, ...]:
 
 def _classify(term: Term, form: str) -> Task[int]:
     match term:
-        case s.Var() | s.Const() | s.Builtin() if term != s.Builtin("callcc") and term != s.Builtin("throw"):
+        case s.Builtin("callcc" | "throw"):
+            return _NEITHER
+        case s.Var() | s.Const() | s.Builtin():
             return _VALUE
         case s.Lam() | s.MultiLam():
             return _VALUE if (yield _classify(term.body, form)) else _NEITHER

@@ -6,7 +6,7 @@ from typing import Literal
 from transforms.monadic import analyses
 from transforms.monadic.encodings import ENCODINGS, Encoding, Reynolds, ReynoldsVariant
 from transforms.monadic.introduction import RULES, ANormal, Introduction
-from transforms.monadic.language import check_nodes, is_monadic
+from transforms.monadic.language import check_nodes
 from transforms.monadic.normalization import Normalizer
 from transforms.monadic.patterns import steps
 from transforms.monadic.types import infer
@@ -100,9 +100,10 @@ def cps(
     check_choice("emit", emit, Emit)
     if compact and not normalize:
         raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
-    keep: set[str] = set()
-    if not is_monadic(term):
-        keep = survey(term)[0]
+    keep, kinds = survey(term)
+    if any(kind in s.META_NODES for kind in kinds):
+        keep = set()  # its names need not be the user's
+    else:
         term = encode(term, strategy=strategy, order=order, lazy_data=lazy_data, analyze=analyze)
     if normalize:
         term = _normalize(term, compact=compact, keep=keep)

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS
 from twolevel import syntax as s
-from twolevel.primitives import CONS, CONSTRUCTORS, PRIMITIVES
+from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, binders, children, node, rebuild, walk
 from twolevel.traversal import Task, each, map_children, run
 
@@ -55,7 +56,7 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
 
 
 _FAILING = [PRIMITIVES[name] for name in ("/", "mod", "hd", "tl")]
-_LAZY = [*(each for each in CONSTRUCTORS if each is not CONS), PRIMITIVES["fst"], PRIMITIVES["snd"]]
+_LAZY = (*LAZY_CONSTRUCTORS, *PROJECTIONS)
 
 
 def _call_depths(term: Term) -> Mapping[str, int]:

@@ -4,17 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from transforms.monadic import analyses
-from transforms.monadic.language import foreign
+from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS, foreign
 from transforms.onepass.transformer import Evaluated, Suspended
 from twolevel import syntax as s
 from twolevel.binding import Names
-from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.rewriting import map_variables
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild
-
-LAZY_CONSTRUCTORS = (PAIR, INL, INR)
-PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
 
 
 class Encoding(Stage):

@@ -11,9 +11,11 @@ from twolevel import syntax as s
 from twolevel.binding import survey
 from twolevel.errors import TransformError
 from twolevel.notation.printer import excerpt
+from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.term import Term
 
-META_NODES = (s.Unit, s.Bind, s.Total)
+LAZY_CONSTRUCTORS = (PAIR, INL, INR)  # with lazy data, these hold computations
+PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
 _OTHER_NODES = (s.Const, s.MultiLam, s.MultiApp, s.Prim, s.ShortCircuit, s.If, s.Case, s.Let, s.LetRec)
 
 
@@ -21,7 +23,7 @@ def check_nodes(term: Term) -> set[str]:
     """Refuse a node of another calculus, and give the names of the term."""
     names, kinds = survey(term)
     for kind, example in kinds.items():
-        if kind not in META_NODES and kind not in _OTHER_NODES:
+        if kind not in s.META_NODES and kind not in _OTHER_NODES:
             raise foreign(example)
     return names
 
@@ -29,10 +31,6 @@ def check_nodes(term: Term) -> set[str]:
 def foreign(term: Term) -> TransformError:
     what = excerpt(term, length=30).splitlines()[0]
     return TransformError(f"the meta-language has no counterpart of {what}; use onepass or fomega", term.position)
-
-
-def is_monadic(term: Term) -> bool:
-    return any(kind in META_NODES for kind in survey(term)[1])
 
 
 def is_suspended(value: Term) -> bool:

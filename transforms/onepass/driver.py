@@ -23,7 +23,7 @@ T = TypeVar("T", bound=Transformer)
 def refuse_foreign_calculus(kind: type, term: Term) -> None:
     if issubclass(kind, ANNOTATED):
         raise TransformError("this term has type annotations; transform it with fomega", term.position)
-    if issubclass(kind, s.Unit | s.Bind | s.Total):
+    if issubclass(kind, s.META_NODES):
         raise TransformError("this term is in the monadic meta-language; transform it with monadic", term.position)
 
 
