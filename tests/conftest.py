@@ -37,3 +37,17 @@ def cli(capsys, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(params=["guile", "chez"])
+def host(request, tmp_path):
+    from schemes import Host
+
+    return Host(request.param, tmp_path)
+
+
+@pytest.fixture
+def guile(tmp_path):
+    from schemes import Host
+
+    return Host("guile", tmp_path)

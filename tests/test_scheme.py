@@ -1,49 +1,23 @@
 import os
 import re
-import shutil
-import subprocess
 from random import Random
 
 import pytest
 from helpers import DEEP, EXAMPLES, ROOT, cases
+from schemes import transformed
 
 from transforms.onepass import cps
 from twolevel import LimitError, OptionError, ParseError, scheme
 from twolevel.scheme.data import List, Symbol
+from twolevel.scheme.prelude import host_definitions
 from twolevel.scheme.reader import read
 from twolevel.scheme.standard import HOST
-
-HOSTS = {
-    "guile": (["guile", "guile-3.0"], ["--no-auto-compile"]),
-    "chez": (["chezscheme", "chez", "scheme"], ["--script"]),
-}
-
-
-@pytest.fixture(params=HOSTS)
-def host(request, tmp_path):
-    names, flags = HOSTS[request.param]
-    found = next(filter(None, map(shutil.which, names)), None)
-    if not found:
-        (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(f"{request.param} is not installed")
-
-    def run(text, status=0):
-        if request.param == "chez" and "(import" in text:
-            pytest.skip("Chez has no (scheme base)")
-        (tmp_path / "t.txt").unlink(missing_ok=True)
-        (tmp_path / "program.scm").write_text(text, encoding="utf-8")
-        done = subprocess.run([found, *flags, "program.scm"], cwd=tmp_path, capture_output=True, text=True, timeout=120)
-        assert bool(done.returncode) == bool(status), done.stderr
-        return done.stdout
-
-    return run
-
-
-def transformed(text, **options):
-    return scheme.show(cps(scheme.parse(text, **options)))
 
 
 def assert_only_tail_calls(text):
     """Reads the output as plain data, so it shares nothing with the transformation but the list of primitives."""
+    for verbatim in host_definitions().values():
+        text = text.replace(verbatim, "")
     stack = [(form, True) for form in read(text)]
     while stack:
         form, tail = stack.pop()
@@ -62,9 +36,11 @@ def assert_only_tail_calls(text):
             stack += [(rest[0], False), *[(branch, tail) for branch in rest[1:]]]
         else:
             callee = rest[0].name if name == "apply" and isinstance(rest[0], Symbol) else name
-            assert tail or callee in HOST or callee in ("set!", "define", "error", "exit"), (
-                f"{callee} at {form.position}"
-            )
+            assert (
+                tail
+                or callee in HOST
+                or callee in ("set!", "define", "exit", "ash", "integer-length", *host_definitions())
+            ), f"{callee} at {form.position}"
             stack += [(each, False) for each in form.items]
     assert not re.search("call/cc|call-with-current|dynamic-wind|call-with-values", text)
 
@@ -225,11 +201,11 @@ def test_literals_come_out_as_they_went_in():
     [
         ("(display (eval '(+ 1 2)))", "1:11: eval is not supported"),
         ('\n (load "x.scm")', "2:3: load is not supported: put the file"),
-        ('(include "x.scm")', "1:1: include is not supported"),
-        ("(define-library (a))", "1:1: define-library is not supported"),
+        ('(include "x.scm")', "1:10: cannot find x.scm"),
+        ("(f (define-library (a)))", "1:4: define-library is not supported here"),
         ("(define-macro (f) 1)", "1:1: define-macro .* syntax-rules"),
         ("(define-syntax f (lambda (x) (syntax-case x ())))", "1:18: .* syntax-case"),
-        ("(import (srfi 1))", r"1:9: \(srfi 1\) is not a standard library"),
+        ("(import (no such))", r"1:9: cannot find the library \(no such\)"),
         ("(define (f x)\n  (g x)", r"1:1: this \( is never closed"),
         ("(a [b)]", r"1:4: this \[ is closed by the \) at 1:6"),
         ("a)", "1:2: .* closes nothing"),

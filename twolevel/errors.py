@@ -13,6 +13,16 @@ class Position(NamedTuple):
         return f"{self.line}:{self.column}"
 
 
+class FilePosition(Position):
+    """A place in a file other than the one that was given: a library, or one that is included."""
+
+    path: str
+    reached_from: Position | None
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.line}:{self.column}"
+
+
 class TwoLevelError(Exception):
     """The base of every error that the library raises."""
 

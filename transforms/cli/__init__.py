@@ -15,7 +15,7 @@ from twolevel.source import normalize
 
 __all__ = ["main"]
 
-_SCHEME_SUFFIXES = (".scm", ".ss", ".sps")
+_SCHEME_SUFFIXES = (".scm", ".ss", ".sps", ".sld", ".sls", ".sch")
 
 
 def main(command: str | None = None) -> int:
@@ -66,7 +66,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         source = read_input(path) if text is None else normalize(text)
         with opened_output(output) as stream:
-            job = Job(name, options, layout, stream)
+            job = Job(name, options, layout, stream, None if path == "-" else path)
             if is_scheme:
                 onepass_scheme(job, source)
             else:

@@ -43,6 +43,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
         "metavar": "NAME",
         "help": "Scheme: a host procedure to call directly; may be repeated",
     },
+    "free": _choice(
+        "host cps error", "Scheme: what every free name is (default: the host's in a whole program, if it has it)"
+    ),
+    "include": {"action": "append", "metavar": "DIR", "help": "Scheme: also look for libraries there; may be repeated"},
     "reduce": _flag("remove the administrative redexes in a second pass"),
     "bootstrap": _flag("use the transformer as transformed by itself"),
     "naive": _flag("the paper's unoptimized transformation"),
@@ -86,7 +90,7 @@ _RUN = "strategy order max-steps polymorphism:run answer erase"
 COMMANDS = {
     "onepass": Command(
         "transform into CPS, with no administrative redex",
-        f"{_SHAPE} context keep-eta iterate primitive {_PRINT}",
+        f"{_SHAPE} context keep-eta iterate primitive free include {_PRINT}",
         [
             r"-e '\f. f (g x)'",
             "--strategy name --context dynamic -e 'f x'",
@@ -153,10 +157,14 @@ def parser_for(command: str) -> argparse.ArgumentParser:
         "-o", "--output", default=None, metavar="FILE", help="write the result there, whole or not at all"
     )
     parser.add_argument(
-        "--syntax", default=None, choices=["notation", "scheme"], help="default: scheme for .scm, .ss and .sps"
+        "--syntax",
+        default=None,
+        choices=["notation", "scheme"],
+        help="default: scheme for .scm, .ss, .sps, .sld, .sls and .sch",
     )
     for option in options.split():
-        parser.add_argument("--" + option.partition(":")[0], **_OPTIONS[option])
+        short = ["-I"] if option == "include" else []
+        parser.add_argument(*short, "--" + option.partition(":")[0], **_OPTIONS[option])
     parser.add_argument("--version", action="version", version=f"twolevel {__version__}")
     return parser
 

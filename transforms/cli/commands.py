@@ -1,6 +1,7 @@
 """One function for each command. Each imports what it needs, so that the others cost it no start-up time."""
 
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TextIO
@@ -18,6 +19,10 @@ class Job:
     options: dict[str, Any]  # those that were given, under the library's keywords
     layout: dict[str, Any]
     output: TextIO
+    path: str | None = None
+
+    def warn(self, message: str) -> None:
+        print(f"{self.name}: warning: {message}", file=sys.stderr)
 
     def write(self, line: str) -> None:
         self.output.write(line + "\n")
@@ -33,6 +38,9 @@ class Job:
             raise OptionError(f"--{name.replace('_', '-')} does not apply {why}; leave it out")
 
 
+_SCHEME_ONLY = ("primitive", "free", "include")
+
+
 def _calculus(term: Term) -> str:
     kinds = survey(term)[1].keys()
     return "fomega" if kinds & set(ANNOTATED) else "monadic" if kinds & set(META_NODES) else "untyped"
@@ -41,21 +49,23 @@ def _calculus(term: Term) -> str:
 def onepass(job: Job, term: Term) -> None:
     from transforms.onepass import cps
 
-    job.refuse("to the notation, only to Scheme", "primitive")
+    job.refuse("to the notation, only to Scheme", *_SCHEME_ONLY)
     job.show(cps(term, **job.options))
 
 
 def onepass_scheme(job: Job, text: str) -> None:
     from transforms.onepass import cps
-    from transforms.onepass.scheme import OPTIONS
+    from transforms.scheme import OPTIONS
     from twolevel import scheme
 
     fixed = OPTIONS._asdict()
-    different = [name for name, value in job.options.items() if name != "primitive" and fixed.get(name) != value]
+    different = [name for name, value in job.options.items() if name not in _SCHEME_ONLY and fixed.get(name) != value]
     job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
     if job.layout.pop("unicode", False):
         raise OptionError("--unicode does not apply to Scheme; leave it out")
-    job.write(scheme.show(cps(scheme.parse(text, primitives=job.options.get("primitive", ()))), **job.layout))
+    primitives = job.options.get("primitive", ())
+    program = scheme.parse(text, primitives=primitives, path=job.path, warn=job.warn, **job.only("free", "include"))
+    job.write(scheme.show(cps(program), **job.layout))
 
 
 def plotkin(job: Job, term: Term) -> None:

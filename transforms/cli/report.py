@@ -1,8 +1,10 @@
 """The one place where an error becomes text."""
 
+from contextlib import suppress
 from unicodedata import combining, east_asian_width
 
-from twolevel.errors import TwoLevelError
+from transforms.cli.files import read_input
+from twolevel.errors import FilePosition, TwoLevelError
 
 _CONTEXT = 60  # characters on each side of the caret
 
@@ -11,6 +13,10 @@ def report(error: TwoLevelError, name: str, text: str) -> str:
     if error.position is None:
         return f"{name}: {error.message}"
     heading = f"{name}:{error.position}: {error.message}"
+    if isinstance(error.position, FilePosition):
+        heading, text = str(error), ""
+        with suppress(TwoLevelError):
+            text = read_input(error.position.path)
     line, column = error.position
     lines = text.split("\n", line)
     if not text or line > len(lines):

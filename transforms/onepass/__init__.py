@@ -28,7 +28,7 @@ def cps(
     """
     options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
     if isinstance(term, Program):
-        from transforms.onepass import scheme
+        from transforms import scheme
 
         return scheme.transform(term, options, iterate)
     return transform(term, RULES[strategy], options, iterate)

@@ -1,10 +1,11 @@
 """Scheme's data, as the reader gives them and macros rewrite them. An atom keeps the text it was written in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from twolevel.errors import ParseError, Position
+from twolevel.traversal import Task, each, run
 
 
 @dataclass(slots=True, eq=False)
@@ -15,7 +16,31 @@ class Mark:
     depth: int  # of the scope in which the macro was defined
 
 
-Key = str | Mark
+@dataclass(slots=True, eq=False)
+class Private:
+    """A name as one library wrote it."""
+
+    name: str
+    namespace: "Namespace"
+
+
+class Namespace(dict[str, Private]):
+    def __missing__(self, name: str) -> Private:
+        return self.setdefault(name, Private(name, self))
+
+
+Key = str | Mark | Private
+
+
+def namespace_of(key: Key) -> Namespace | None:
+    """None for the program's."""
+    while isinstance(key, Mark):
+        key = key.base
+    return key.namespace if isinstance(key, Private) else None
+
+
+def key_in(namespace: Namespace | None, name: str) -> Key:
+    return name if namespace is None else namespace[name]
 
 
 @dataclass(slots=True, eq=False)
@@ -28,7 +53,7 @@ class Symbol:
 
 @dataclass(slots=True, eq=False)
 class Atom:
-    """A number, boolean, character or string; or a reference to a label."""
+    """A number, boolean, character, string or keyword."""
 
     text: str
     position: Position | None
@@ -50,6 +75,8 @@ class Vector:
 
 @dataclass(slots=True, eq=False)
 class Labeled:
+    """Each reference to the label is this same object, so data may be circular through it."""
+
     label: str
     datum: "Datum"
     position: Position | None
@@ -70,8 +97,42 @@ def standard(name: str, position: Position | None) -> Symbol:
     return Symbol(name, name, Mark(name, 0), position)
 
 
-def words(datum: Datum, spend: Callable[[int], object] = id) -> list[str]:
-    """The datum's text, cut where there are spaces between its parts."""
+def starts_with(form: Datum, *names: str) -> bool:
+    return (
+        isinstance(form, List) and bool(form.items) and isinstance(head := form.items[0], Symbol) and head.name in names
+    )
+
+
+def inside(datum: Datum) -> Iterator[Datum]:
+    """The datum and its parts, short of those under a label."""
+    stack = [datum]
+    while stack:
+        yield (top := stack.pop())
+        if isinstance(top, List | Vector):
+            stack += [*top.items, top.tail] if isinstance(top, List) and top.tail else top.items
+
+
+def moved_into(namespace: Namespace | None, whole: Datum) -> Datum:
+    """The datum as though that library had written it."""
+
+    def compound(datum: List | Vector) -> Task[Datum]:
+        items = tuple((yield each(visit, datum.items)))
+        if isinstance(datum, Vector):
+            return Vector(items, datum.opener, datum.position)
+        return List(items, datum.tail and (yield visit(datum.tail)), datum.position)
+
+    def visit(datum: Datum) -> Any:
+        if isinstance(datum, Symbol):
+            return Symbol(datum.name, datum.text, key_in(namespace, datum.name), datum.position)
+        return compound(datum) if isinstance(datum, List | Vector) else datum
+
+    moved: Datum = run(visit(whole))
+    return moved
+
+
+def words(datum: Datum, spend: Callable[[int], object] = id, label: Callable[[str], str] = str) -> list[str]:
+    """The datum's text, cut where there are spaces between its parts. `label` may choose another for each label."""
+    labels: dict[Labeled, str] = {}
     result: list[list[str]] = [[]]
     stack: list[Datum | str | None] = [datum]
     while stack:
@@ -81,8 +142,10 @@ def words(datum: Datum, spend: Callable[[int], object] = id) -> list[str]:
             result.append([])
         elif isinstance(top, str | Symbol | Atom):
             result[-1].append(top if isinstance(top, str) else top.text)
+        elif isinstance(top, Labeled) and top in labels:
+            result[-1].append(labels[top].replace("=", "#"))
         elif isinstance(top, Labeled):
-            stack += top.datum, top.label
+            stack += top.datum, labels.setdefault(top, label(top.label))
         else:
             parts = [*top.items, ".", top.tail] if isinstance(top, List) and top.tail else top.items
             spaced = [piece for part in reversed(parts) for piece in (None, part)][1:]

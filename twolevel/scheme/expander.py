@@ -1,7 +1,7 @@
 """From data to terms: expressions, bodies and definitions. Every variable gets a name of its own."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from twolevel import syntax as s
 from twolevel.errors import ParseError, Position
@@ -11,6 +11,7 @@ from twolevel.scheme.data import (
     Datum,
     Labeled,
     List,
+    Mark,
     Symbol,
     Vector,
     make_list,
@@ -26,6 +27,12 @@ from twolevel.term import Term
 from twolevel.traversal import Task, each
 
 _DEFINE = "(define name value) or (define (name parameter ...) body ...)"
+HOST_MACRO = "a host's macro"
+
+
+def refuse_host_macro(name: Symbol) -> NoReturn:
+    message = f"{name.name} is a macro of the host, and is not supported; define it with syntax-rules, or do without it"
+    raise ParseError(message, name.position)
 
 
 class Statement(NamedTuple):
@@ -58,8 +65,7 @@ class Expander:
     def rewritten(self, form: Datum) -> tuple[Datum, Meaning | None]:
         """The form once it no longer starts with a macro, and what it starts with."""
         while isinstance(meaning := self.head(form), Macro) and isinstance(form, List):
-            self.environment.last_macro = form
-            self.environment.spend(12)
+            self.environment.use_macro(form)
             form = meaning.rewrite(self.environment, form)
         return form, meaning
 
@@ -68,9 +74,7 @@ class Expander:
         self.environment.spend(3)
         if isinstance(form, Symbol):
             return use(self.reference(form), form.position)
-        if isinstance(form, Labeled) or (
-            isinstance(form, Atom) and form.text[0] == form.text[-1] == "#" and "\\" not in form.text
-        ):
+        if isinstance(form, Labeled):
             raise ParseError("a datum label may stand only in quoted data", form.position)
         if not isinstance(form, List):
             return self.literal(form)
@@ -92,12 +96,14 @@ class Expander:
         return s.application(use(self.environment.unbound(name, STANDARD)), arguments)
 
     def literal(self, datum: Datum) -> Term:
-        first, *rest = words(datum, self.environment.spend)
+        first, *rest = words(datum, self.environment.spend, self.environment.label)
         plain = isinstance(datum, Atom) or (isinstance(datum, Vector) and datum.opener != "#(")
         return n.Literal((first if plain else "'" + first, *rest), position=datum.position)
 
     def reference(self, name: Symbol) -> Variable:
         meaning = self.environment.lookup(name.key)
+        if isinstance(meaning, Special) and meaning.name == HOST_MACRO:
+            refuse_host_macro(name)
         if not isinstance(meaning, Variable):
             raise ParseError(f"{name.name} is syntax, not a variable", name.position)
         if self.clock < meaning.first_use:
@@ -126,7 +132,7 @@ class Expander:
     def macro(self, specification: Datum, depth: int) -> Macro:
         specification, meaning = self.rewritten(specification)
         if isinstance(meaning, Special) and meaning.name == "syntax-rules":
-            return Macro(SyntaxRules(specification, depth))
+            return Macro(SyntaxRules(specification, depth, self.environment))
         if isinstance(specification, Symbol) and isinstance(other := self.environment.lookup(specification.key), Macro):
             return other
         message = "expected (syntax-rules ...); syntax-case and other procedural macros are not supported"
@@ -136,7 +142,7 @@ class Expander:
         environment = self.environment
         variable = environment.here(name.key)
         if not isinstance(variable, Variable):
-            if environment.depth == TOP_LEVEL and isinstance(name.key, str):
+            if environment.depth == TOP_LEVEL and not isinstance(name.key, Mark):
                 variable = environment.unbound(name.key, environment.outermost)
             else:
                 variable = environment.variable(name.name, environment.depth)

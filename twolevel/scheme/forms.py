@@ -1,6 +1,7 @@
 """The special forms. Those that only rearrange others are macros in the prelude."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn, TypeVar
 
 from twolevel import syntax as s
@@ -8,15 +9,18 @@ from twolevel.errors import ParseError
 from twolevel.scheme import nodes as n
 from twolevel.scheme.data import Datum, List, Symbol, Vector, make_list, malformed, name_of, parts, words
 from twolevel.scheme.environment import Macro, Special, Variable
-from twolevel.scheme.expander import Expander, Statement, bind_in_sequence, use
-from twolevel.scheme.rewrites import cond_expand, define_record_type
-from twolevel.scheme.standard import REFUSED_SYNTAX
+from twolevel.scheme.expander import HOST_MACRO, Expander, Statement, bind_in_sequence, refuse_host_macro, use
+from twolevel.scheme.rewrites import cond_expand, define_record_type, include, while_
+from twolevel.scheme.standard import DECLARATIONS, REFUSED_SYNTAX
 from twolevel.term import Term
 from twolevel.traversal import Task
 
 KEYWORDS: dict[str, Special | Macro] = {
     "cond-expand": Macro(cond_expand),
     "define-record-type": Macro(define_record_type),
+    "include": Macro(include),
+    "include-ci": Macro(partial(include, fold_case=True)),
+    "while": Macro(while_),
 }
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,8 +38,17 @@ def special(*names: str) -> Callable[[F], F]:
 
 @special(*REFUSED_SYNTAX)
 def refused(x: Expander, form: List, keyword: str) -> NoReturn:
-    where = "here" if keyword == "import" else "in a program to be transformed"
-    raise ParseError(f"{keyword} is not supported {where}; {REFUSED_SYNTAX[keyword]}", form.position)
+    raise ParseError(
+        f"{keyword} is not supported in a program to be transformed; {REFUSED_SYNTAX[keyword]}", form.position
+    )
+
+
+@special(*DECLARATIONS)
+def declaration(x: Expander, form: List, keyword: str) -> NoReturn:
+    raise ParseError(f"{keyword} is not supported here; move it to the top level of the program", form.position)
+
+
+HOST_SYNTAX = Special(HOST_MACRO, lambda x, form: refuse_host_macro(name_of(form.items[0], form)))
 
 
 @special("define", "define-syntax", "syntax-rules", "unquote", "unquote-splicing")

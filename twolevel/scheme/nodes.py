@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from twolevel.syntax import Let, MultiLam
+from twolevel.syntax import Let, MultiLam, Var
 from twolevel.term import Term, node
 
 SYNTAX = ("apply", "begin", "define", "if", "import", "lambda", "let", "letrec", "quote", "set!")  # what is printed
@@ -42,6 +42,16 @@ class HostCall(Term):
     writes: bool
 
 
+@node("function arguments")
+class CrossingCall(HostCall):
+    """While linking: a call of a host's procedure that may call, or return, a procedure."""
+
+
+@node()
+class Elsewhere(Var):
+    """While linking: a free name that is taken to be in CPS."""
+
+
 @node("variable")
 class Read(Term):
     """The value of a variable that is assigned somewhere."""
@@ -68,7 +78,7 @@ class Begin(Let):
 
 @node("statements", {"names": "statements"})
 class Program(Term):
-    """Import forms, then statements, of which the definitions come before the first call."""
+    """Text that passes through, then statements, of which the definitions come before the first call."""
 
     header: tuple[Literal, ...]
     names: tuple[str, ...]

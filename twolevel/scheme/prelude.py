@@ -1,5 +1,7 @@
-"""The standard environment: the special forms, and what `prelude.scm` defines."""
+"""The standard environment: the special forms, and what `prelude.scm` and `host.scm` define."""
 
+import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +10,10 @@ from twolevel.scheme.data import Datum, List, Symbol, parts
 from twolevel.scheme.environment import STANDARD, Macro, Special
 from twolevel.scheme.forms import KEYWORDS
 from twolevel.scheme.reader import read
+from twolevel.scheme.standard import HOST, SYNONYMS
 from twolevel.scheme.syntax_rules import SyntaxRules
+
+_WORD = re.compile(r"[^\s()'`,@]+")
 
 
 class Prelude(NamedTuple):
@@ -16,10 +21,14 @@ class Prelude(NamedTuple):
     definitions: dict[str, Datum]
 
 
+def _text(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
 @cache
 def prelude() -> Prelude:
     result = Prelude(dict(KEYWORDS), {})
-    for form in read(Path(__file__).with_name("prelude.scm").read_text(encoding="utf-8")):
+    for form in read(_text("prelude.scm")):
         keyword, target, value, *_ = parts(form, "a definition", 3)
         name = target.items[0] if isinstance(target, List) else target
         assert isinstance(keyword, Symbol) and isinstance(name, Symbol)
@@ -28,3 +37,38 @@ def prelude() -> Prelude:
         else:
             result.definitions[name.name] = form
     return result
+
+
+@cache
+def host_definitions() -> dict[str, str]:
+    """The text of each definition in `host.scm`, under the name that the output gives it."""
+    found = re.finditer(r"^\(define \(?(\S+?)(@\w+)?[\s)].*(?:\n .*)*", _text("host.scm"), re.MULTILINE)
+    return {match[1] + (match[2] or ""): match[0].replace(match[2] or "@", "", 1) for match in found}
+
+
+def mentions(text: str) -> list[str]:
+    return _WORD.findall(text)
+
+
+@cache
+def internal_names() -> frozenset[str]:
+    """Names that keep their spelling in the output, so that no top-level name of a program may have it."""
+    called = re.findall(r"%host:([^\s()]+)", _text("prelude.scm"))
+    own = [name.partition("@")[0] for name in prelude().definitions if name[0] == "%"]
+    return frozenset([*own, *called, *mentions(" ".join(host_definitions().values()))])
+
+
+@cache
+def assigned_names() -> frozenset[str]:
+    return frozenset(re.findall(r"\(set! (%[^\s()]+)", _text("prelude.scm") + _text("host.scm")))
+
+
+@cache
+def standard_names() -> frozenset[str]:
+    return frozenset(name for name in (*HOST, *prelude().definitions, *SYNONYMS) if name[0] != "%" and "@" not in name)
+
+
+def variant(name: str, features: Iterable[str]) -> str | None:
+    """Which definition a name has in a program with these features, if it has any."""
+    choices = (*[f"{name}@{feature}" for feature in features], name)
+    return next((each for each in choices if each in prelude().definitions or each in host_definitions()), None)

@@ -1,6 +1,7 @@
 ;; The standard procedures that call procedures or take control, and the macros that use them, in direct style.
 ;; A program gets only what it reaches. Nothing here changes a result that it has returned, so a continuation
-;; may come back in anywhere. A definition's value must not call a procedure. %host:f is the host's f.
+;; may come back in anywhere. A definition's value must not call a procedure. %host:f is a direct call of f,
+;; which is the host's or is in host.scm. x@feature replaces x in a program with that feature; see linker.py.
 
 ;;; Records. Every one is a vector that starts with this tag.
 
@@ -64,20 +65,24 @@
 ;;; Several values travel as one tagged pair.
 
 (define %values-tag (list 'values))
-(define (values . items)
+(define (%values . items)
   (if (and (pair? items) (null? (cdr items))) (car items) (cons %values-tag items)))
+(define (values . items) (apply %values items))
 (define (%unpack result)
   (if (and (pair? result) (eq? (car result) %values-tag)) (cdr result) (list result)))
 (define (%receive produce consume) (apply consume (%unpack (produce))))
 
 (define (floor/ n d) (let ((r (modulo n d))) (values (quotient (- n r) d) r)))
 (define (truncate/ n d) (values (quotient n d) (remainder n d)))
+
+;; The root of the upper half of the digits is so near that Newton's method ends in a step or two.
+(define (%root n)
+  (let ((quarter (quotient (%host:integer-length n) 4)))
+    (let improve ((root (if (= quarter 0) n (%host:ash (+ (%root (%host:ash n (* -2 quarter))) 1) quarter))))
+      (if (<= (* root root) n) root (improve (quotient (+ root (quotient n root)) 2))))))
 (define (exact-integer-sqrt n)
   (unless (and (integer? n) (exact? n) (>= n 0)) (error "exact-integer-sqrt needs a natural number" n))
-  (let improve ((root n))
-    (if (<= (* root root) n)
-        (values root (- n (* root root)))
-        (improve (quotient (+ root (quotient n root)) 2)))))
+  (let ((root (%root n))) (values root (- n (* root root)))))
 
 (define-syntax let*-values
   (syntax-rules ()
@@ -118,101 +123,168 @@
     ((_ (first . more) items) (and (pair? items) (%fits? more (cdr items))))
     ((_ rest items) #t)))
 
-;;; Continuations. The extents that control is in form a list of #(depth before after).
+;;; The dynamic environment is a chain of places, #(frame outer depth winder handler saved). A frame is one of
+;;;   #(wind before after)   before gives what after is to be given
+;;;   #(handler procedure)
+;;;   #(mask frame)          that handler is running, so it and those inside it are passed over
+;;;   #(prompt procedure)    a reset, and what waits for its value
+;;; A place's winder and handler are the nearest such places, and its depth counts the winds. A continuation that
+;;; shift captured puts the same frames on new places.
 
-(define %extents '())
-(define-syntax %depth (syntax-rules () ((_ extents) (if (null? extents) 0 (vector-ref (car extents) 0)))))
+(define %here (vector (vector 'root) #f 0 #f #f #f))
+(define-syntax %frame
+  (syntax-rules () ((_ place) (vector-ref place 0)) ((_ place part) (vector-ref (%frame place) part))))
+(define-syntax %outer (syntax-rules () ((_ place) (vector-ref place 1))))
+(define-syntax %depth (syntax-rules () ((_ place) (vector-ref place 2))))
+(define-syntax %winder (syntax-rules () ((_ place) (vector-ref place 3))))
+(define-syntax %handler (syntax-rules () ((_ place) (vector-ref place 4))))
+
+(define (%enter frame)
+  (let* ((kind (vector-ref frame 0))
+         (saved (and (eq? kind 'wind) ((vector-ref frame 1))))
+         (outer %here)
+         (place (vector frame outer (%depth outer) (%winder outer) (%handler outer) saved)))
+    (set! %here place)
+    (cond ((eq? kind 'wind) (vector-set! place 2 (+ (%depth outer) 1)) (vector-set! place 3 place))
+          ((eq? kind 'handler) (vector-set! place 4 place))
+          ((eq? kind 'mask)
+           (let search ((running (%handler outer)))
+             (when running
+               (if (eq? (%frame running) (vector-ref frame 1))
+                   (vector-set! place 4 (%handler (%outer running)))
+                   (search (%handler (%outer running))))))))))
+
+(define (%leave place)
+  (set! %here (%outer place))
+  (when (eq? (%winder place) place) ((%frame place 2) (vector-ref place 5))))
+
+(define (%within frame body)
+  (%enter frame)
+  (let ((result (body))) (%leave %here) result))
 
 (define (%travel target)
-  (let ((here %extents))
-    (cond ((eq? here target))
-          ((>= (%depth here) (%depth target))
-           (set! %extents (cdr here))
-           ((vector-ref (car here) 2))
-           (%travel target))
-          (else
-           (%travel (cdr target))
-           ((vector-ref (car target) 1))
-           (set! %extents target)))))
+  (let ((from (%winder %here)) (to (%winder target)))
+    (cond ((eq? from to) (set! %here target))
+          ((>= (%depth %here) (%depth target)) (%leave from) (%travel target))
+          (else (%travel (%outer to)) (vector-set! to 5 ((%frame to 1))) (set! %here target)))))
 
-(define (%wind before during after)
-  (before)
-  (let ((outside %extents))
-    (set! %extents (cons (vector (+ (%depth outside) 1) before after) outside))
-    (let ((result (during)))
-      (set! %extents outside)
-      (after)
-      result)))
+(define (%wind before during after) (%within (vector 'wind before (lambda (saved) (after))) during))
 
-(define (%capture receiver)
-  (let ((extents %extents))
-    (%escape jump
-      (receiver (lambda results (%travel extents) (jump (apply values results)))))))
+(define (%ready) #f)
 
-(define (exit . status) (%travel '()) (if (null? status) (%host:exit) (%host:exit (car status))))
+(define (%capture receiver) (%escape jump (receiver (lambda results (jump (apply %values results))))))
+(define (%capture@places receiver)
+  (%ready)
+  (let ((place %here))
+    (%escape jump (receiver (lambda results (%travel place) (jump (apply %values results)))))))
 
-;;; Parameters. (p value) sets one, as it does the host's ports, and (p value #t) only converts.
+(define (exit . status) (if (null? status) (%host:exit) (%host:exit (car status))))
+(define (exit@places . status)
+  (let root ((place %here)) (if (%outer place) (root (%outer place)) (%travel place)))
+  (if (null? status) (%host:exit) (%host:exit (car status))))
+
+;; Shift and reset, where they meet the rest. The shift written here only drops a continuation.
+(define (%return value)
+  (let ((place %here))
+    (if (%outer place) (begin (set! %here (%outer place)) ((%frame place 1) value)) value)))
+
+(define (%reset body)
+  (%ready)
+  (%escape k (%enter (vector 'prompt (lambda (value) (k value)))) (shift unused (%return (body)))))
+
+(define (%shift receiver)
+  (%escape k
+    (let collect ((place %here) (frames '()))
+      (if (memq (%frame place 0) '(prompt root))
+          (let ((resume (lambda results (%reset (lambda () (%map-one (lambda (frame) (%enter frame)) frames) (k (apply %values results)))))))
+            (%travel place)
+            (shift unused (%return (receiver resume))))
+          (collect (%outer place) (cons (%frame place) frames))))))
+
+;; A callback is a wind that can be entered once. To leave it, the host's call must be left too.
+(define (%arrive level outer)
+  (let ((entered #f))
+    (%enter (vector 'wind
+                    (lambda ()
+                      (when entered (error "a continuation cannot come back into a host call that has returned"))
+                      (set! entered #t))
+                    (lambda (saved) (when (cdr level) (set-cdr! level #f) (%restart outer)))))))
+
+;;; Parameters. Reading one of ours shows its cell, #(value converter parameter). Any other is set by a call.
+
+(define %last-cell #f)
 
 (define (make-parameter initial . converter)
   (let* ((convert (if (null? converter) (lambda (x) x) (car converter)))
-         (value (convert initial)))
-    (lambda request
-      (cond ((null? request) value)
-            ((null? (cdr request)) (set! value (car request)))
-            (else (convert (car request)))))))
+         (cell (vector (convert initial) convert #f)))
+    (vector-set! cell 2 (lambda request
+                          (let ((value (vector-ref cell 0)))
+                            (if (null? request) (set! %last-cell cell) (vector-set! cell 0 (convert (car request))))
+                            value)))
+    (vector-ref cell 2)))
 
-(define (%parameterize parameters given body)
-  (let* ((ports (list current-input-port current-output-port current-error-port))
-         (others (map (lambda (p x) (if (memq p ports) x (p x #t))) parameters given)))
-    (define (swap)
-      (let ((current (%map-one (lambda (p) (p)) parameters)))
-        (for-each (lambda (p x) (p x)) parameters others)
-        (set! others current)))
-    (%wind swap body swap)))
+;; A procedure that sets the parameter and gives its old value; and the value to set it to.
+(define (%swapper parameter value)
+  (parameter)
+  (let ((cell %last-cell))
+    (if (and cell (eq? (vector-ref cell 2) parameter))
+        (cons (lambda (new) (let ((old (vector-ref cell 0))) (vector-set! cell 0 new) old)) ((vector-ref cell 1) value))
+        (cons (lambda (new) (let ((old (parameter))) (parameter new) old)) value))))
+
+(define (%swapping swappers body)
+  (if (null? swappers)
+      (body)
+      (let ((swap (caar swappers)) (inside (cdar swappers)))
+        (%within (vector 'wind (lambda () (swap inside)) (lambda (outside) (set! inside (swap outside))))
+                 (lambda () (%swapping (cdr swappers) body))))))
 
 (define-syntax parameterize
   (syntax-rules ()
     ((_ ((parameter value) ...) body ...)
-     (%parameterize (list parameter ...) (list value ...) (lambda () body ...)))))
+     (%swapping (map %swapper (list parameter ...) (list value ...)) (lambda () body ...)))))
 
-;;; Exceptions
+;;; Exceptions. A handler's frame is given the condition, and its own place.
 
-(define %handlers '())
-(define %error-type (list 'error))
+(define (%handling handler body) (%ready) (%within (vector 'handler handler) body))
 
-(define (%with-handlers handlers body)
-  (let ((outside %handlers))
-    (%wind (lambda () (set! %handlers handlers)) body (lambda () (set! %handlers outside)))))
+(define (%handle handler body . options)
+  (cond ((null? options) (%handling (lambda (condition place) (handler condition)) body))
+        ((pair? (cddr options)) (error "with-exception-handler takes no option but #:unwind?" options))
+        ((cadr options) (%guard body (lambda (condition again) (handler condition))))
+        (else (%handle handler body))))
 
-(define (%handle handler body) (%with-handlers (cons handler %handlers) body))
+(define (%signal condition continuable?)
+  (let ((place (%handler %here)))
+    (if place
+        (%within (vector 'mask (%frame place))
+                 (lambda ()
+                   (let ((result ((%frame place 1) condition place)))
+                     (if continuable? result (error "a handler returned from raise" condition)))))
+        (%host:%raise condition))))
 
-(define (%signal condition then)
-  (let ((handlers %handlers))
-    (if (null? handlers)
-        (%host:error "uncaught exception" "raised"
-                     (if (error-object? condition) (cddr (vector->list condition)) condition))
-        (%with-handlers (cdr handlers) (lambda () (then ((car handlers) condition)))))))
+(define (raise condition . options) (%host:%raise condition))
+(define (raise@handlers condition . options) (%signal condition (and (pair? options) (cadr options))))
+(define (raise-continuable condition) (%host:%raise condition))
+(define (raise-continuable@handlers condition) (%signal condition #t))
+(define (error-object-message x) (car (%host:%error-parts x)))
+(define (error-object-irritants x) (cdr (%host:%error-parts x)))
 
-(define (raise-continuable condition) (%signal condition (lambda (result) result)))
-(define (raise condition) (%signal condition (lambda (result) (error "a handler returned from raise" condition))))
-(define (error message . irritants) (raise (vector %record %error-type message irritants)))
-(define (error-object? x) (%is? x %error-type))
-(define (error-object-message x) (vector-ref x 2))
-(define (error-object-irritants x) (vector-ref x 3))
-(define (file-error? x) #f)  ; only the host raises these two, and no handler here sees them
-(define (read-error? x) #f)
-
-;; The clauses run outside the body's extent; if none applies, the condition goes on from inside it.
+;; The clauses run outside the body's extent. If none applies, the condition goes on from inside it; or, if that
+;; is in a host call that has been left, from where it is.
 (define (%guard body clauses)
-  (let ((extents %extents))
-    (%escape leave
-      (%handle (lambda (condition)
-                 (let ((inside %extents))
-                   (%travel extents)
+  (%ready)
+  (%escape leave
+    (%handling (lambda (condition place)
+                 (let ((inside %here) (level %level))
+                   (%travel (%outer place))
                    (%escape resume
                      (leave (clauses condition
-                                     (lambda () (%travel inside) (resume (raise-continuable condition))))))))
-               body))))
+                                     (lambda ()
+                                       (%travel (if (eq? level %level) inside %here))
+                                       (let ((result (%signal condition #t)))
+                                         (%travel inside)
+                                         (resume result))))))))
+               body)))
 
 (define-syntax guard
   (syntax-rules (else)
@@ -220,6 +292,11 @@
      (%guard (lambda () body ...) (lambda (name again) (cond clause ... (else last ...)))))
     ((_ (name clause ...) body ...)
      (%guard (lambda () body ...) (lambda (name again) (cond clause ... (else (again))))))))
+
+(define (%catch key body handler)
+  (guard (e ((or (eq? key #t) (eq? key (%host:exception-kind e)))
+             (apply handler (%host:exception-kind e) (%host:exception-args e))))
+    (body)))
 
 ;;; Promises. The third slot is a cell of (done? . value or thunk), which a chain of delay-force comes to share.
 
@@ -251,3 +328,43 @@
   (call-with-input-file name (lambda (port) (parameterize ((current-input-port port)) (body)))))
 (define (with-output-to-file name body)
   (call-with-output-file name (lambda (port) (parameterize ((current-output-port port)) (body)))))
+
+;;; The everyday macros of Guile, Chez and SICP. A program may have its own things of these names.
+
+(define-syntax define-syntax-rule
+  (syntax-rules ()
+    ((_ (name . pattern) template) (define-syntax name (syntax-rules () ((_ . pattern) template))))
+    ((_ (name . pattern) documentation template) (define-syntax-rule (name . pattern) template))))
+
+(define-syntax fluid-let
+  (syntax-rules ()
+    ((_ ((name value) ...) body ...)
+     (%swapping (list (cons (lambda (new) (let ((old name)) (set! name new) old)) value) ...) (lambda () body ...)))))
+
+(define-syntax assert (syntax-rules () ((_ test) (or test (error "failed assertion" 'test)))))
+(define-syntax receive (syntax-rules () ((_ formals value body ...) (let*-values ((formals value)) body ...))))
+(define-syntax cons-stream (syntax-rules () ((_ head tail) (cons head (delay tail)))))
+(define-syntax let/ec (syntax-rules () ((_ name body ...) (%capture (lambda (name) body ...)))))
+(define-syntax false-if-exception (syntax-rules () ((_ value) (guard (e (else #f)) value))))
+(define-syntax λ (syntax-rules () ((_ formals body ...) (lambda formals body ...))))
+
+(define-syntax and-let*
+  (syntax-rules ()
+    ((_ ()) #t)
+    ((_ () body ...) (let () body ...))
+    ((_ ((name value))) value)
+    ((_ ((test))) test)
+    ((_ (name)) name)
+    ((_ ((name value) more ...) body ...) (let ((name value)) (and name (and-let* (more ...) body ...))))
+    ((_ ((test) more ...) body ...) (and test (and-let* (more ...) body ...)))
+    ((_ (name more ...) body ...) (and name (and-let* (more ...) body ...)))))
+
+(define-syntax cut (syntax-rules () ((_ part ...) (%cut #f () () () part ...))))
+(define-syntax cute (syntax-rules () ((_ part ...) (%cut #t () () () part ...))))
+(define-syntax %cut
+  (syntax-rules (<> <...>)
+    ((_ early bound (slot ...) (part ...)) (let* bound (lambda (slot ...) (part ...))))
+    ((_ early bound (slot ...) (part ...) <...>) (let* bound (lambda (slot ... . rest) (apply part ... rest))))
+    ((_ early bound (slot ...) (part ...) <> more ...) (%cut early bound (slot ... x) (part ... x) more ...))
+    ((_ #f bound slots (part ...) next more ...) (%cut #f bound slots (part ... next) more ...))
+    ((_ #t (bound ...) slots (part ...) next more ...) (%cut #t (bound ... (x next)) slots (part ... x) more ...))))

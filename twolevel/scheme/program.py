@@ -1,239 +1,275 @@
-"""A whole program: expand it, add the part of the prelude that it reaches, and settle what each name is."""
+"""The top level of a program and of its libraries. They all become one list of statements."""
 
 import re
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
 
-from twolevel import syntax as s
-from twolevel.binding import Names, restore_names
+from twolevel.binding import Names
 from twolevel.errors import ParseError, Position
+from twolevel.scheme import Free, hosts
 from twolevel.scheme import nodes as n
-from twolevel.scheme.data import Datum, List, Symbol
-from twolevel.scheme.effects import Effect, Effects
-from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Environment, Variable, is_numberable
-from twolevel.scheme.expander import Expander, Statement, use
-from twolevel.scheme.imports import read_header, starts_with
-from twolevel.scheme.prelude import prelude
-from twolevel.scheme.reader import read
-from twolevel.scheme.standard import HOST, READING, REFUSED_PROCEDURES, REFUSED_SYNTAX, SYNONYMS
-from twolevel.term import Term
-from twolevel.traversal import Task, each, map_children, run
+from twolevel.scheme.data import (
+    Datum,
+    Key,
+    List,
+    Mark,
+    Namespace,
+    key_in,
+    malformed,
+    moved_into,
+    name_of,
+    parts,
+    starts_with,
+    words,
+)
+from twolevel.scheme.environment import TOP_LEVEL, Environment, Imported, Meaning, Special, Variable
+from twolevel.scheme.expander import Expander, Statement
+from twolevel.scheme.files import Files, Location
+from twolevel.scheme.forms import HOST_SYNTAX
+from twolevel.scheme.imports import ImportSet, import_set, module_set
+from twolevel.scheme.linker import Linker
+from twolevel.scheme.origins import Origins
+from twolevel.scheme.prelude import internal_names, prelude, standard_names
+from twolevel.scheme.reader import read, script_header
+from twolevel.scheme.rewrites import cond_expand, include, library_name
+from twolevel.scheme.standard import (
+    AUXILIARY_SYNTAX,
+    DECLARATIONS,
+    EVERYDAY_SYNTAX,
+    LIKE_CALLS,
+    REFUSED_PROCEDURES,
+    REFUSED_SYNTAX,
+    STANDARD_LIBRARY,
+)
+from twolevel.source import normalize
+from twolevel.traversal import Task, run
 
-_HOST_PREFIX = "%host:"
-_HOST_WITH_TWO_ARGUMENTS = ("assoc", "member")
+_NOT_R7RS = frozenset(["shift", "reset", "include", "include-ci", *DECLARATIONS, *REFUSED_SYNTAX, *EVERYDAY_SYNTAX])
+_LIBRARY = "(define-library (name ...) (export name ...) (import library ...) (begin definition ...))"
 
 
-def read_program(text: str, primitives: Iterable[str]) -> n.Program:
+def read_program(
+    text: str,
+    primitives: Sequence[str],
+    free: Free | None,
+    path: Location | None,
+    folders: Iterable[Location],
+    warn: Callable[[str], object] | None,
+) -> n.Program:
+    text = normalize(text)
     forms = read(text)
     if not forms:
         raise ParseError("the input is empty; expected a Scheme program", Position(1, 1))
-    keywords, definitions = prelude()
-    public = {name for name in (*HOST, *definitions, *SYNONYMS) if name[0] != "%"}
-    header, renamed = read_header(forms, [*public, *keywords])
-    words = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
-    names = Names([*words, *public, *keywords, *n.SYNTAX, *primitives])
-    environment = Environment(keywords, names, len(text))
-    for name in _plain_names(forms, keywords):
-        environment.bind(name, environment.unbound(name, TOP_LEVEL))
-    for name, original in renamed.items():
-        if original in keywords:
-            environment.bind(name, keywords[original])
-    expander = Expander(environment)
-    statements = []
-    for form in forms:
-        environment.spent = 0
-        statements += run(expander.statements(expander.scan([form])))
+    spelled = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
+    names = Names([*spelled, *standard_names(), *prelude().keywords, *internal_names(), *n.SYNTAX, *primitives])
+    environment = Environment(prelude().keywords, names, Files(path, folders, len(text)))
+    top = TopLevel(environment, Origins(frozenset(primitives), free))
+    top.opening(text)
+    run(top.body(forms, None))
     environment.hide_program()
-    return Linker(expander, public, renamed, frozenset(primitives)).link(header, statements)
-
-
-def _plain_names(forms: list[Datum], keywords: Iterable[str]) -> list[str]:
-    """The keywords that R7RS lacks, and that are the program's own names: even before it defines them."""
-    names = [name for name in keywords if name[0] == "%"]
-    stack = list(forms)
-    while stack:
-        form = stack.pop()
-        if isinstance(form, List) and starts_with(form, "begin"):
-            stack += form.items
-        elif isinstance(form, List) and starts_with(form, "define") and len(form.items) > 1:
-            target = form.items[1]
-            name = target.items[0] if isinstance(target, List) and target.items else target
-            if isinstance(name, Symbol) and name.name in ("shift", "reset", *REFUSED_SYNTAX):
-                names.append(name.name)
-    return names
-
-
-class Linker:
-    def __init__(
-        self, expander: Expander, public: set[str], renamed: dict[str, str], primitives: frozenset[str]
-    ) -> None:
-        self.expander = expander
-        self.environment = expander.environment
-        self.public = public
-        self.renamed = renamed
-        self.primitives = primitives
-        self.library: dict[str, str] = {}  # the standard procedures that are used as values, with their new names
-        self.unwritten: list[str] = []
-        self.hides_records = False
-        self.ready: dict[Variable | None, int] = {}  # when each is first defined, by the expander's clock
-
-    def link(self, header: list[n.Literal], statements: list[Statement]) -> n.Program:
-        for variable, value, start, end in statements:
-            self.ready.setdefault(variable, start if isinstance(value, n.Procedure) else end)
-        initial = self.redefined_standard_names()
-        while True:
-            self.library, self.hides_records = {}, "%record" in self.library
-            body = self.arranged(initial, statements)
-            library = self.library_definitions()
-            asks = ("vector?", TOP_LEVEL) in self.environment.free
-            if not asks or self.hides_records or "%record" not in self.library:
-                break
-        everything = (*library, *body)
-        defined = [
-            each.variable.name for each in everything if isinstance(each, n.Define) and isinstance(each.variable, s.Var)
-        ]
-        program = n.Program(tuple(header), tuple(defined), everything, position=Position(1, 1))
-        originals = {v.unique: v.name for v in self.environment.variables.values() if self.may_keep_name(v)}
-        result = restore_names(program, originals, self.environment.names)
-        assert isinstance(result, n.Program)
-        return result
-
-    def may_keep_name(self, variable: Variable) -> bool:
-        """Chez would take a use before the definition for its own procedure or macro of that name, if it has one."""
-        name = variable.name
-        if variable.depth <= TOP_LEVEL:
-            standard = variable.depth == STANDARD or name in self.public or name in prelude().keywords
-            if standard or variable.first_use < self.ready.get(variable, 0):
-                return False
-        return is_numberable(name) and name not in n.SYNTAX
-
-    def standard_name(self, variable: Variable) -> str | None:
-        """What a variable is when the program does not define it, if it is anything."""
-        if variable.depth == STANDARD:
-            return variable.name
-        name = self.renamed.get(variable.name, variable.name)
-        is_free = self.environment.free.get((variable.name, TOP_LEVEL)) is variable
-        if not is_free or (name not in self.public and name not in self.primitives):
-            return None
-        return "%vector?" if name == "vector?" and self.hides_records else name
-
-    def redefined_standard_names(self) -> list[Variable]:
-        """Those that need their standard value first, since they are assigned, or used before their definition."""
-        result = []
-        for variable in self.environment.free.values():
-            early = variable.first_use < self.ready[variable] if variable in self.ready else variable.assigned
-            if early and variable.depth == TOP_LEVEL and self.standard_name(variable):
-                variable.assigned = True
-                variable.definitions += 1
-                result.append(variable)
-            elif variable.name in REFUSED_PROCEDURES and not variable.definitions and variable.position:
-                raise ParseError(
-                    f"{variable.name} is not supported: {REFUSED_PROCEDURES[variable.name]}", variable.position
-                )
-        return result
-
-    def arranged(self, initial: list[Variable], statements: list[Statement]) -> list[Term]:
-        """Up to the first call, everything stays in place. After it, the definitions move ahead of the rest."""
-        leading: list[Term] = [n.Define(use(v), self.procedure(self.standard_name(v) or "")) for v in initial]
-        declared = set(initial)
-        direct, effects = 0, Effects()
-        while direct < len(statements) and effects.of(self.lowered(statements[direct].value)) < Effect.CALLS:
-            direct += 1
-        for variable, value, _, _ in statements[direct:]:
-            if variable and not isinstance(value, n.Procedure | n.Literal):
-                variable.assigned = True  # a continuation may come back to its definition
-        rest: list[Term] = []
-        for index, (variable, value, _, _) in enumerate(statements):
-            value, at = self.lowered(value), value.position
-            if variable and variable not in declared:
-                declared.add(variable)
-                in_place = index < direct or not variable.assigned
-                leading.append(n.Define(use(variable), value if in_place else n.FALSE, position=at))
-                if in_place:
-                    continue
-            (leading if index < direct else rest).append(
-                n.Assign(use(variable), value, position=at) if variable else value
-            )
-        return leading + rest
-
-    def lowered(self, term: Term) -> Term:
-        return run(self.lower(term))
-
-    def lower(self, term: Term) -> Task[Term] | Term:
-        if isinstance(term, s.Var):
-            return self.variable(term)
-        if isinstance(term, n.Literal):
-            return term
-        if isinstance(term, n.Assign):
-            return self.assignment(term)
-        if isinstance(term, s.Call) and isinstance(term.function, s.Var) and (name := self.undefined(term.function)):
-            direct = name in _HOST_WITH_TWO_ARGUMENTS and len(term.arguments) == 2
-            if direct or self.is_host(name) or (name == "apply" and len(term.arguments) > 1):
-                return self.direct_call(name, term)
-        return map_children(term, self.lower)
-
-    def undefined(self, term: s.Var) -> str | None:
-        variable = self.environment.variables[term.name]
-        return None if variable.definitions and variable.depth != STANDARD else self.standard_name(variable)
-
-    def is_host(self, name: str) -> bool:
-        return SYNONYMS.get(name, name) not in prelude().definitions
-
-    def variable(self, term: s.Var) -> Term:
-        variable = self.environment.variables[term.name]
-        result = term
-        if name := self.undefined(term):
-            result = self.procedure(name)
-        elif variable.depth == TOP_LEVEL and not variable.definitions:
-            result = s.Var(_spelled(variable.name), position=term.position)
-        return n.Read(result, position=term.position) if variable.assigned or name in _ASSIGNED else result
-
-    def assignment(self, term: n.Assign) -> Task[Term]:
-        target = self.lowered(term.variable)
-        assert isinstance(target, n.Read)
-        return n.Assign(target.variable, (yield self.lower(term.value)), position=term.position)
-
-    def direct_call(self, name: str, call: s.Call) -> Task[Term]:
-        arguments = tuple((yield each(self.lower, call.arguments)))
-        if name == "apply":
-            return n.Apply(arguments[0], arguments[1:], position=call.position)
-        return n.HostCall(
-            s.Var(name.removeprefix(_HOST_PREFIX)), arguments, name not in READING, position=call.position
+    linker = Linker(top.expander, top.origins)
+    program = linker.link(top.header, top.statements)
+    if warn and linker.taken_as_cps:
+        warn(
+            f"taken to be CPS procedures, or values, that are defined elsewhere: {' '.join(linker.taken_as_cps)}; "
+            "if they are the host's, use --free host or --primitive NAME"
         )
+    return program
 
-    def procedure(self, name: str) -> s.Var:
-        name = SYNONYMS.get(name, name)
-        if name not in self.library:
-            own = self.environment.free.get((name, TOP_LEVEL))
-            self.library[name] = (
-                own if own and not own.definitions else self.environment.unbound(name, STANDARD)
-            ).unique
-            self.unwritten.append(name)
-        return s.Var(self.library[name])
 
-    def library_definitions(self) -> list[Term]:
-        written: dict[str, Term] = {}
-        while self.unwritten:
-            name = self.unwritten.pop()
-            if self.is_host(name):
-                rest = use(self.environment.variable("arguments"))
-                assert isinstance(rest, s.Var)
-                written[name] = n.Procedure((rest.name,), n.HostCall(s.Var("apply"), (s.Var(name), rest), True), True)
+class TopLevel:
+    def __init__(self, environment: Environment, origins: Origins) -> None:
+        self.environment = environment
+        self.origins = origins
+        self.expander = Expander(environment)
+        self.header: list[n.Literal] = []
+        self.statements: list[Statement] = []
+        self.passed_through: set[str] = set()  # the host's libraries that the output imports whole
+
+    def opening(self, text: str) -> None:
+        script = script_header(text)
+        if re.search(r"\bguile\b.*\s-e\s", script, re.DOTALL):
+            message = (
+                "-e would make Guile call a CPS procedure; drop it, and end the program with (main (command-line))"
+            )
+            raise ParseError(message, Position(1, 1))
+        directive = re.match(r"(?:\s|;.*)*+(#!r6rs|#!chezscheme)", text[len(script) :])
+        self.header += [n.Literal((line,)) for line in (script, directive and directive[1]) if line]
+        self.origins.whole = bool(self.header)
+
+    def keyword(self, form: Datum) -> str | None:
+        meaning = self.expander.head(form)
+        return meaning.name if isinstance(meaning, Special) else None
+
+    def body(self, forms: Sequence[Datum], namespace: Namespace | None) -> Task[None]:
+        start = 0
+        while start < len(forms) and self.keyword(forms[start]) in DECLARATIONS:
+            yield self.declaration(forms[start], namespace)
+            start += 1
+        self.look_ahead(forms[start:], namespace)
+        for form in forms[start:]:
+            self.environment.start(form)
+            for variable, value in self.expander.scan([form]):
+                if variable is None and self.keyword(value) in DECLARATIONS:
+                    yield self.declaration(value, namespace)
+                else:
+                    self.statements += yield self.expander.statements([(variable, value)])
+
+    def look_ahead(self, forms: Sequence[Datum], namespace: Namespace | None) -> None:
+        """Learn whether the forms run anything, and what they define: such a name is theirs from the start."""
+        environment, origins = self.environment, self.origins
+        for name in (origins.primitives | (EVERYDAY_SYNTAX if origins.free == "cps" else set())) & EVERYDAY_SYNTAX:
+            self.make_own(key_in(namespace, name))
+        names, environment.names = environment.names, Names()
+        variables, environment.variables = environment.variables, {}
+        free, environment.free = environment.free, dict(environment.free)
+        environment.enter()
+        for form in forms:
+            environment.start(form)
+            try:
+                found = self.expander.scan([form])
+            except ParseError:
+                continue  # it is reported in its turn, unless a later definition mends it
+            for variable, value in found:
+                origins.whole |= variable is None and isinstance(value, List) and self.keyword(value) != "lambda"
+        defined = [key for key, meaning in environment.leave() if isinstance(meaning, Variable)]
+        environment.names, environment.variables, environment.free = names, variables, free
+        if origins.uses_hosts:
+            refused = [name for name, kind in hosts.provided().items() if kind == hosts.SYNTAX]
+            for name in set(refused) - {*AUXILIARY_SYNTAX, *REFUSED_PROCEDURES, *origins.primitives}:
+                environment.keywords.setdefault(name, HOST_SYNTAX)
+        else:
+            defined += sorted(LIKE_CALLS)
+        for key in defined:
+            self.make_own(key)
+
+    def make_own(self, key: Key) -> None:
+        if isinstance(key, Mark):
+            return
+        environment, name = self.environment, key if isinstance(key, str) else key.name
+        imported = environment.here(key)
+        if imported or name in _NOT_R7RS or environment.keywords.get(name) is HOST_SYNTAX:
+            own = environment.unbound(key, TOP_LEVEL)
+            own.replaces = own.replaces if imported is own else imported
+            environment.bind(key, own)
+
+    def declaration(self, form: Datum, namespace: Namespace | None) -> Task[None]:
+        self.origins.whole = True
+        keyword = self.keyword(form)
+        if keyword in ("define-library", "library"):
+            yield self.library(form)
+            return
+        passed = []
+        for written in parts(form, f"({keyword} library ...)", 2)[1:]:
+            chosen = (import_set if keyword == "import" else module_set)(written, form)
+            if (yield self.take(chosen, namespace)):
+                passed += words(written)
+        if passed:
+            self.pass_through([f"({keyword}", *passed[:-1], passed[-1] + ")"])
+
+    def pass_through(self, text: Sequence[str]) -> None:
+        if (line := n.Literal(tuple(text))) not in self.header:
+            self.header.append(line)
+
+    def take(self, chosen: ImportSet, namespace: Namespace | None) -> Task[bool]:
+        """Bind what it imports. True if the output is to import it in the same words."""
+        environment, name = self.environment, library_name(chosen.library)
+        canonical, at = hosts.canonical(name), chosen.library.position
+        path = None if STANDARD_LIBRARY.fullmatch(canonical) else environment.files.library(name)
+        if name not in environment.libraries and (kinds := hosts.exports(canonical)) and not path:
+            return self.take_from_host(chosen, canonical, kinds.items(), namespace)
+        text = f"({' '.join(name)[:80]})"
+        if name not in environment.libraries:
+            if path is None:
+                where = f"{'/'.join(name)[:80]}.sld or .sls is not in {environment.files.searched()}"
+                raise ParseError(
+                    f"cannot find the library {text}: no host has it, and {where}; add its folder with -I", at
+                )
+            for form in environment.files.forms(path, at):
+                if not starts_with(form, "define-library", "library"):
+                    raise ParseError(
+                        f"expected the library {text}, written with define-library or library", form.position
+                    )
+                yield self.library(form)
+            if name not in environment.libraries:
+                raise ParseError(f"{path} does not define the library {text}", at)
+        if (exported := environment.libraries[name]) is None:
+            raise ParseError(f"circular import: the library {text} needs itself", at)
+        for visible, original in chosen.visible(exported, checked=True).items():
+            self.bind_import(key_in(namespace, visible), exported[original])
+        return False
+
+    def take_from_host(
+        self, chosen: ImportSet, library: str, exported: Iterable[tuple[str, str]], namespace: Namespace | None
+    ) -> bool:
+        """The output is one file, so a name that could disturb another unit there is imported under a new one."""
+        environment, kinds = self.environment, dict(exported)
+        standard = bool(STANDARD_LIBRARY.fullmatch(library))
+        harmless = library.startswith("(scheme ") and library != "(scheme r5rs)"
+        as_written = not chosen.renames and (namespace is None or harmless or library in self.passed_through)
+        if as_written and not chosen.filters:
+            self.passed_through.add(library)
+        kinds |= {"<>": hosts.SYNTAX, "<...>": hosts.SYNTAX} if "cut" in kinds else {}
+        text = " ".join(words(chosen.library))
+        for visible, original in chosen.visible(kinds, checked=False).items():
+            meaning: Meaning | None = prelude().keywords.get(original)
+            usual = meaning or original in AUXILIARY_SYNTAX or (standard and original in standard_names())
+            if as_written and usual:
+                continue
+            if meaning is None and kinds[original] == hosts.SYNTAX and not usual:
+                meaning = HOST_SYNTAX
+            elif meaning is None:
+                meaning = environment.variable(original, TOP_LEVEL)
+                meaning.imported = Imported(text, kinds[original], standard, None if as_written else meaning.unique)
+            self.bind_import(key_in(namespace, visible), meaning)
+        return as_written
+
+    def bind_import(self, key: Key, meaning: Meaning) -> None:
+        own = self.environment.free.get((key, TOP_LEVEL))
+        if own is not None and own.definitions and self.environment.here(key) is own:
+            return
+        self.environment.bind(key, meaning)
+
+    def library(self, form: Datum) -> Task[None]:
+        environment, namespace = self.environment, Namespace()
+        _, written, *declarations = parts(moved_into(namespace, form), _LIBRARY, 2)
+        if (name := library_name(written)) in environment.libraries:
+            raise ParseError(f"the library ({' '.join(name)}) is defined twice", written.position)
+        environment.libraries[name] = None
+        exports: list[Datum] = []
+        imports: list[Datum] = []
+        body: list[Datum] = []
+        waiting = declarations[::-1]
+        while waiting:
+            part = waiting.pop()
+            if starts_with(part, "export"):
+                exports += parts(part, _LIBRARY)[1:]
+            elif starts_with(part, "import"):
+                imports += [part] if parts(part, _LIBRARY)[1:] else []
+            elif starts_with(form, "library") or starts_with(part, "include", "include-ci"):
+                body.append(part)
+            elif starts_with(part, "begin"):
+                body += parts(part, _LIBRARY)[1:]
+            elif isinstance(part, List) and starts_with(part, "cond-expand", "include-library-declarations"):
+                environment.start(part)
+                waiting += parts((cond_expand if starts_with(part, "cond-expand") else include)(environment, part), "")[
+                    :0:-1
+                ]
             else:
-                self.environment.spent = 0
-                _, form = self.expander.definition(prelude().definitions[name])
-                written[name] = self.lowered(run(self.expander.expression(form)))
-        return [n.Define(s.Var(self.library[name]), written[name]) for name in sorted(written)]
+                raise ParseError("expected export, import, begin, include or cond-expand in a library", part.position)
+        yield self.body([*imports, *body], namespace)
+        environment.libraries[name] = dict(pair for each in exports for pair in self.exported(each, form))
 
-
-_ASSIGNED = ("%extents", "%handlers")
-
-
-@lru_cache
-def _spelled(name: str) -> str:
-    """A free name as Scheme reads it."""
-    try:
-        plain = [datum.name for datum in read(name) if isinstance(datum, Symbol) and datum.text == name] == [name]
-    except ParseError:
-        plain = False
-    return name if plain else "|" + "".join(c if c.isalnum() or c == " " else f"\\x{ord(c):x};" for c in name) + "|"
+    def exported(self, written: Datum, form: Datum) -> Iterable[tuple[str, Meaning]]:
+        pairs: Sequence[Sequence[Datum]] = [(written, written)]
+        if isinstance(written, List):
+            items = parts(written, "(rename inner outer)", 2)[1:]
+            pairs = [parts(each, "(inner outer)") for each in items] if isinstance(items[0], List) else [items]
+        for pair in pairs:
+            if len(pair) != 2 or (isinstance(written, List) and not starts_with(written, "rename")):
+                malformed(written, "a name to export, or (rename inner outer)")
+            inner, outer = (name_of(each, form) for each in pair)
+            meaning = self.environment.lookup(inner.key)
+            known = inner.name in standard_names() or inner.name in AUXILIARY_SYNTAX
+            if isinstance(meaning, Variable) and not (meaning.definitions or meaning.imported or known):
+                raise ParseError(f"the library exports {inner.name}, but does not define it", inner.position)
+            yield outer.name, meaning

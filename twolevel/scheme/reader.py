@@ -1,7 +1,11 @@
 """R7RS's lexical syntax, and square brackets."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from math import nan
 
 from twolevel.errors import ParseError, Position
 from twolevel.scheme.data import Atom, Datum, Labeled, Symbol, Vector, make_list
@@ -35,10 +39,10 @@ _ESCAPES = {
     "v": "\v",
     "0": "\0",
 }
-_CHARACTER = re.compile(
-    r".|[xX][0-9a-fA-F]{1,6}|alarm|backspace|delete|escape|newline|null|return|space|tab|nul|linefeed|page|esc|rubout|vtab",
-    re.DOTALL | re.IGNORECASE,
-)
+_NAMED = {"alarm": 7, "backspace": 8, "tab": 9, "newline": 10, "linefeed": 10, "vtab": 11, "page": 12, "return": 13}
+_NAMED |= {"escape": 27, "esc": 27, "space": 32, "delete": 127, "rubout": 127, "null": 0, "nul": 0}
+_CHARACTER = re.compile(r".|[xX][0-9a-fA-F]{1,6}|" + "|".join(_NAMED), re.DOTALL | re.IGNORECASE)
+_SCRIPT = re.compile(r"#![ /](?:.*!#|(?:.*\n)+?[ \t]*!#(?=\s|\Z)|.*)")
 _ABBREVIATIONS = {"'": "quote", "`": "quasiquote", ",": "unquote", ",@": "unquote-splicing"}
 
 
@@ -55,7 +59,10 @@ _RADICES = [("(?:#d)?", _DECIMAL)] + [
 ]
 _ATOM = re.compile(
     "|".join(
-        [r"#t|#f|#true|#false|#[0-9]+#", *[f"(?:{radix}(?:#[ei])?|#[ei]{radix}){number}" for radix, number in _RADICES]]
+        [
+            r"#t|#f|#true|#false|#!eof|#:.+",
+            *[f"(?:{radix}(?:#[ei])?|#[ei]{radix}){number}" for radix, number in _RADICES],
+        ]
     ),
     re.IGNORECASE,
 )
@@ -75,22 +82,51 @@ class _Open:
         return self.text[-1] not in "(["
 
 
-def read(text: str) -> list[Datum]:
+def read(text: str, place: Callable[[int, int], Position] = Position, fold_case: bool = False) -> list[Datum]:
     """Every datum of a text."""
-    return _Reader(normalize(text)).read()
+    return _Reader(normalize(text), place, fold_case).read()
+
+
+def script_header(text: str) -> str:
+    """Guile's, which ends with `!#`, or a first line such as Chez takes."""
+    found = _SCRIPT.match(text)
+    return found[0] if found else ""
+
+
+def value_of(atom: Atom) -> object:
+    """Something that is equal for two atoms when they are `equal?`."""
+    text, lower = atom.text, atom.text.lower()
+    if text[0] == '"':
+        return "string", _unescape(text[1:-1], atom.position)
+    if text.startswith("#\\"):
+        coded = len(text) > 3 and lower[2] == "x"
+        return "character", int(text[3:], 16) if coded else _NAMED.get(lower[2:], ord(text[2]))
+    number = re.fullmatch(r"((?:#[bodxei])*)([+-]?[0-9a-f./]+(?:[esfdl][+-]?[0-9]{1,4})?)", lower)
+    if not number:
+        return lower[:2] if lower in ("#true", "#false") else text if text.startswith("#:") else lower
+    prefix, digits = number.groups()
+    radix = next((base for letter, base in {"b": 2, "o": 8, "x": 16}.items() if letter in prefix), 10)
+    top, _, bottom = (re.sub("[sfdl]", "e", digits) if radix == 10 else digits).partition("/")
+    above, below = (Fraction(Decimal(part) if radix == 10 else int(part, radix)) for part in (top, bottom or "1"))
+    if "e" in prefix or not ("i" in prefix or (radix == 10 and re.search("[.esfdl]", digits))):
+        return above / below if below else lower
+    return "inexact", top[0] == "-", float(Decimal(above.numerator) / above.denominator) / (float(below) or nan)
 
 
 class _Reader:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, place: Callable[[int, int], Position], fold_case: bool) -> None:
         self.text = text
-        self.fold_case = False
+        self.place = place
+        self.fold_case = fold_case
+        self.labels: dict[str, Labeled] = {}  # those of the outermost datum that is being read
         self.stack = [_Open("(", Position(1, 1))]
 
     def read(self) -> list[Datum]:
-        text, offset, line, line_start = self.text, 0, 1, 0
+        text, offset = self.text, len(script_header(self.text))
+        line, line_start = text.count("\n", 0, offset) + 1, text.rfind("\n", 0, offset) + 1
         while offset < len(text):
             match = _TOKEN.match(text, offset)
-            at = Position(line, offset - line_start + 1)
+            at = self.place(line, offset - line_start + 1)
             if match is None:
                 what = "string" if text[offset] == '"' else "name"
                 raise ParseError(f"unterminated {what}; expected a closing {text[offset]}", at)
@@ -117,6 +153,9 @@ class _Reader:
     def token(self, kind: str | None, text: str, at: Position) -> None:
         if kind in ("open", "prefix"):
             self.stack.append(_Open(text, at))
+            if text[-1] == "=":  # its datum is filled in when it is complete
+                self.stack[-1].items.append(label := Labeled(text, Atom(text, at), at))
+                self.labels[text[1:-1].lstrip("0")] = label
         elif kind == "close":
             self.add(self.close(text, at))
         elif kind in ("string", "bars"):
@@ -137,8 +176,16 @@ class _Reader:
             top.dot = len(top.items)
         elif text.lower() in ("#!fold-case", "#!no-fold-case"):
             self.fold_case = text.lower() == "#!fold-case"
+        elif text in ("#!r6rs", "#!chezscheme"):
+            pass
+        elif re.fullmatch("#[0-9]+#", text):
+            if text[1:-1].lstrip("0") not in self.labels:
+                raise ParseError(f"{text[:20]} refers to no label before it in this form", at)
+            self.add(self.labels[text[1:-1].lstrip("0")])
         elif text[0] in "#+-.0123456789" and _ATOM.fullmatch(text):
             self.add(Atom(text, at))
+        elif text == "#lang":
+            raise ParseError("#lang starts a Racket module, which is not supported; write R7RS without that line", at)
         elif text[0] == "#":
             hint = ", and syntax-case is not supported; use syntax-rules" if text == "#" else ""
             raise ParseError(f"{text[:20]} is not R7RS syntax{hint}", at)
@@ -174,11 +221,17 @@ class _Reader:
             if name := _ABBREVIATIONS.get(prefix.text):
                 datum = make_list([Symbol(name, name, name, prefix.position), datum], None, prefix.position)
             else:
-                datum = Labeled(prefix.text, datum, prefix.position)
+                (label,) = prefix.items
+                assert isinstance(label, Labeled)
+                if isinstance(datum, Labeled) and isinstance(datum.datum, Atom) and datum.datum.text[-1] == "=":
+                    raise ParseError("a label cannot stand for nothing but itself", prefix.position)
+                label.datum, datum = datum, label
         self.stack[-1].items.append(datum)
+        if len(self.stack) == 1:
+            self.labels.clear()
 
 
-def _unescape(text: str, at: Position) -> str:
+def _unescape(text: str, at: Position | None) -> str:
     def character(match: re.Match[str]) -> str:
         if match[1] and int(match[1], 16) <= 0x10FFFF:
             return chr(int(match[1], 16))

@@ -1,5 +1,6 @@
 """R7RS-small's first-order procedures, which stay calls to the host; and what is refused."""
 
+import re
 from itertools import product
 
 _COMPARISONS = [
@@ -46,48 +47,50 @@ SYNONYMS = {
     "dynamic-wind": "%wind",
     "call-with-values": "%receive",
     "with-exception-handler": "%handle",
+    **{name: "%" + name for name in ("error", "error-object?", "file-error?", "read-error?")},
 }
+HOST_SYNONYMS = {  # the hosts' own control, which must be the program's too
+    **dict.fromkeys(["call/ec", "call/1cc", "call-with-escape-continuation"], "%capture"),
+    "catch": "%catch",
+    "quit": "exit",
+    "raise-exception": "raise",
+}
+# Procedures of the hosts that neither call nor make a procedure, and return one value. The list saves time alone.
+FIRST_ORDER = re.compile(
+    r"1\+|1-|-1\+|add1|sub1|iota|random|printf|fprintf|format|simple-format|pretty-print|void|gensym|cons\*|list\*"
+    r"|list-head|last-pair|last|first|second|third|append!|reverse!|atom\?|ash|log(?:and|or|xor|not)|integer-length"
+    r"|arithmetic-shift|bitwise-(?:and|ior|xor|not)|div|mod|f[xl](?:[-+*/]|[<>]=?\??|=\??)|string-join|string-null\?"
+    r"|force-output|real-time|current-time|get-internal-real-time|box|unbox|set-box!|symbol-append"
+)
+_EVERYDAY = "while define-syntax-rule fluid-let assert receive and-let* cut cute cons-stream let/ec false-if-exception"
+EVERYDAY_SYNTAX = frozenset([*_EVERYDAY.split(), "λ"])
+LIKE_CALLS = frozenset(["assert", "receive", "cut", "cute"])  # in a fragment they may well be procedures
+AUXILIARY_SYNTAX = ("else", "=>", "...", "_", "<>", "<...>")
+
 _NO_EVAL = "code that is made at run time would not be in CPS; write it as a procedure"
-_NO_FILES = "put the file's text into the program"
-_NO_LIBRARIES = "put its definitions at the top level of the program"
+_NO_CONTROL = "it would take the host's continuation, not the program's; use call/cc, shift, reset or guard"
 _NO_MACROS = "write the macro with syntax-rules"
 REFUSED_PROCEDURES = {
     **dict.fromkeys(
         ["eval", "environment", "interaction-environment", "null-environment", "scheme-report-environment"], _NO_EVAL
     ),
-    "load": _NO_FILES,
+    "load": "put the file's text into the program, with include",
+}
+REFUSED_HOST_PROCEDURES = {
+    **dict.fromkeys(["primitive-eval", "eval-string", "interpret", "compile", "top-level-value"], _NO_EVAL),
+    **dict.fromkeys(["primitive-load", "load-from-path", "load-program"], REFUSED_PROCEDURES["load"]),
+    **dict.fromkeys(["call-with-prompt", "abort-to-prompt", "shift*", "reset*", "with-throw-handler"], _NO_CONTROL),
+    **dict.fromkeys(["make-engine", "call-with-new-thread", "make-thread", "fork-thread"], _NO_CONTROL),
 }
 REFUSED_SYNTAX = {
-    **dict.fromkeys(["include", "include-ci"], _NO_FILES),
-    **dict.fromkeys(["define-library", "library", "define-module", "use-modules"], _NO_LIBRARIES),
+    "define-module": "write it with define-library",
     **dict.fromkeys(
         ["syntax-case", "define-macro", "defmacro", "er-macro-transformer", "sc-macro-transformer"], _NO_MACROS
     ),
-    "import": "move it to the start of the program",
 }
-LIBRARIES = frozenset(
-    [
-        f"(scheme {name})"
-        for name in [
-            "base",
-            "case-lambda",
-            "char",
-            "complex",
-            "cxr",
-            "eval",
-            "file",
-            "inexact",
-            "lazy",
-            "load",
-            "process-context",
-            "r5rs",
-            "read",
-            "repl",
-            "time",
-            "write",
-        ]
-    ]
-    + [f"(srfi {number})" for number in (0, 6, 9, 11, 16, 23, 34, 39)]  # R7RS took these in
-    + ["(ice-9 control)"]  # Guile's shift and reset
+DECLARATIONS = ("import", "use-modules", "define-library", "library")
+# In these libraries a standard name has its standard meaning. Elsewhere it need not: SRFI 43 has its own vector-map.
+STANDARD_LIBRARY = re.compile(
+    r"\((?:scheme .*|rnrs.*|guile|chezscheme|srfi srfi-(?:0|1|6|9|11|16|23|34|39|45)|ice-9 (?:control|exceptions))\)"
 )
 FEATURES = ("r7rs", "twolevel", "full-unicode", "ratios", "exact-closed", "else")

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from twolevel.errors import ParseError, Position
-from twolevel.scheme.data import Atom, Datum, Key, List, Mark, Symbol, Vector, make_list, name_of, parts
+from twolevel.scheme.data import Atom, Datum, Key, Labeled, List, Mark, Symbol, Vector, make_list, name_of, parts
 from twolevel.scheme.environment import Environment
+from twolevel.scheme.reader import value_of
 from twolevel.traversal import Task, each, run
 
 _SHAPE = "(syntax-rules (literal ...) (pattern template) ...)"
-_SAME_ATOMS = {"#true": "#t", "#false": "#f"}
 
 
 @dataclass(eq=False)
@@ -44,7 +44,10 @@ class Rule:
 
 
 class SyntaxRules:
-    def __init__(self, form: Datum, depth: int) -> None:
+    """Without an environment, `...` and `_` have their standard meanings."""
+
+    def __init__(self, form: Datum, depth: int, environment: Environment | None = None) -> None:
+        self.environment = environment
         items = list(parts(form, _SHAPE, 2)[1:])
         self.depth = depth
         self.ellipsis = items.pop(0) if isinstance(items[0], Symbol) and len(items) > 1 else None
@@ -54,7 +57,10 @@ class SyntaxRules:
     def is_ellipsis(self, datum: Datum) -> bool:
         if not isinstance(datum, Symbol) or datum.key in self.literals:
             return False
-        return datum.key == self.ellipsis.key if isinstance(self.ellipsis, Symbol) else datum.name == "..."
+        return datum.key == self.ellipsis.key if isinstance(self.ellipsis, Symbol) else self.means(datum, "...")
+
+    def means(self, symbol: Symbol, name: str) -> bool:
+        return self.environment.means(symbol, name) if self.environment else symbol.name == name
 
     def compile(self, pattern: Datum, template: Datum) -> Rule:
         if not isinstance(pattern, List) or not pattern.items:
@@ -70,9 +76,13 @@ class SyntaxRules:
         if isinstance(datum, Symbol) and datum.key not in self.literals:
             if datum.key in rule.depths or self.is_ellipsis(datum):
                 raise ParseError(f"{datum.name} cannot stand here in a pattern, or stands twice", datum.position)
-            if datum.name != "_":
+            if not self.means(datum, "_"):
                 rule.depths[datum.key] = depth
             return Slot(datum.key)
+        while isinstance(datum, Labeled):
+            datum = datum.datum
+            if not isinstance(datum, Atom | Labeled):
+                raise ParseError("a datum label cannot stand in a pattern", datum.position)
         if not isinstance(datum, List | Vector):
             return datum
         items = datum.items
@@ -140,16 +150,20 @@ class _Expansion:
         if type(pattern) is Slot:
             found[pattern.key] = datum
             return True
+        while type(datum) is Labeled:
+            datum = datum.datum
         if type(pattern) is Symbol:
             return self.environment.means(datum, pattern.key, self.depth)
         if type(pattern) is SequencePattern:
             return self.match_sequence(pattern, datum, found)
         if not (isinstance(pattern, Atom) and isinstance(datum, Atom)):
             return False
-        return _SAME_ATOMS.get(pattern.text, pattern.text) == _SAME_ATOMS.get(datum.text, datum.text)
+        return pattern.text == datum.text or value_of(pattern) == value_of(datum)
 
     def match_sequence(self, pattern: SequencePattern, datum: Datum, found: dict[Key, Any]) -> Task[bool]:
-        if isinstance(pattern.source, Vector) and not isinstance(datum, Vector):
+        if isinstance(pattern.source, Vector) and not (
+            isinstance(datum, Vector) and (datum.opener == "#(") == (pattern.source.opener == "#(")
+        ):
             return False
         whole = isinstance(datum, type(pattern.source))
         items = datum.items if whole and isinstance(datum, List | Vector) else ()

@@ -1,0 +1,21 @@
+"""Scheme in, CPS Scheme out. `transforms.onepass.cps` comes here with what `twolevel.scheme.parse` gives."""
+
+from transforms.onepass.driver import prepare
+from transforms.onepass.options import Options
+from transforms.scheme.rules import SCHEME
+from transforms.scheme.transformer import SchemeTransformer
+from twolevel.errors import OptionError
+from twolevel.scheme import nodes as n
+from twolevel.term import Term
+
+OPTIONS = Options(convention="uncurried", continuation="first")
+
+
+def transform(term: n.Program, options: Options, iterate: bool) -> Term:
+    """The convention and the continuation's place are fixed; the other options must be left as they are."""
+    chosen = options._replace(convention="uncurried", continuation="first")
+    refused = [f"{name}={value}" for name, value in chosen._asdict().items() if value != getattr(OPTIONS, name)]
+    if refused or iterate:
+        raise OptionError(f"{(refused or ['iterate'])[0]} does not apply to Scheme; leave it out")
+    transformer, resolved = prepare(term, SCHEME, OPTIONS, SchemeTransformer)
+    return transformer.transform(resolved)

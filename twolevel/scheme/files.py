@@ -1,0 +1,69 @@
+"""The other files of a program: those that it includes, and its libraries."""
+
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+
+from twolevel import source
+from twolevel.errors import FilePosition, ParseError, Position, TwoLevelError
+from twolevel.scheme.data import Datum
+from twolevel.scheme.reader import read
+
+Location = str | PathLike[str]
+LIBRARY_SUFFIXES = (".sld", ".sls", ".scm", ".ss", ".sch")
+
+
+class Files:
+    def __init__(self, path: Location | None, folders: Iterable[Location], characters: int) -> None:
+        self.main = None if path is None else Path(path)
+        self.folders = [self.main.parent if self.main else Path(), *map(Path, folders)]
+        self.characters = characters
+        self._read: set[Path] = set()
+
+    def searched(self) -> str:
+        return ", ".join(map(str, self.folders))
+
+    def library(self, parts: Sequence[str]) -> Path | None:
+        stem = "/".join(parts)
+        return _first_file(folder / (stem + suffix) for folder in self.folders for suffix in LIBRARY_SUFFIXES)
+
+    def included(self, name: str, at: Position | None, fold_case: bool) -> list[Datum]:
+        beside = [Path(at.path).parent] if isinstance(at, FilePosition) else []
+        path = _first_file(folder / name for folder in (*beside, *self.folders))
+        if path is None:
+            raise ParseError(f"cannot find {name[:80]} in {self.searched()}; add its folder with -I", at)
+        reading, outer = [self.main] if self.main else [], at
+        while isinstance(outer, FilePosition):
+            reading.append(Path(outer.path))
+            outer = outer.reached_from
+        if path.resolve() in [each.resolve() for each in reading]:
+            raise ParseError(f"circular include: {path} is being read already", at)
+        return self.forms(path, at, fold_case)
+
+    def forms(self, path: Path, at: Position | None, fold_case: bool = False) -> list[Datum]:
+        def place(line: int, column: int) -> Position:
+            position = FilePosition(line, column)
+            position.path, position.reached_from = str(path), at
+            return position
+
+        try:
+            with path.open("rb") as stream:
+                text = source.read(stream)
+        except OSError as error:
+            raise ParseError(f"cannot read {path}: {error.strerror}", at) from None
+        except TwoLevelError as error:
+            raise type(error)(error.message, place(*error.position or (1, 1))) from None
+        if path.resolve() not in self._read:
+            self._read.add(path.resolve())
+            self.characters += len(text)
+        return read(text, place, fold_case)
+
+
+def _first_file(paths: Iterable[Path]) -> Path | None:
+    for path in paths:
+        try:
+            if path.is_file():
+                return path
+        except OSError:  # a name that is too long, say
+            continue
+    return None

@@ -1,0 +1,42 @@
+"""What Guile and Chez provide, as `generate.py` found it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+PROCEDURE, SYNTAX, VALUE = "procedure", "syntax", "value"
+
+
+@cache
+def _rows() -> dict[str, list[tuple[str, str]]]:
+    rows: dict[str, list[tuple[str, str]]] = {}
+    for line in Path(__file__).with_name("names.txt").read_text(encoding="utf-8").splitlines():
+        library, kind, names = line.split("\t")
+        rows.setdefault(library, []).append((kind, names))
+    return rows
+
+
+def canonical(parts: Sequence[str]) -> str:
+    """Guile's name for a library: `(srfi 1)` and `(srfi :1 lists)` are `(srfi srfi-1)`."""
+    if len(parts) > 1 and parts[0] == "srfi" and re.fullmatch(":?[0-9]+", parts[1]):
+        parts = ["srfi", "srfi-" + parts[1].lstrip(":")]
+    return "(chezscheme)" if list(parts) == ["scheme"] else f"({' '.join(parts)})"
+
+
+@cache
+def exports(library: str) -> Mapping[str, str] | None:
+    """The kind of each name in a library, if a host has it."""
+    if library in ("(srfi srfi-0)", "(srfi srfi-23)"):  # Guile has them built in
+        return {"cond-expand": SYNTAX, "error": PROCEDURE}
+    rows = _rows().get(library)
+    return None if rows is None else {name: kind for kind, names in rows for name in names.split()}
+
+
+@cache
+def provided() -> Mapping[str, str]:
+    """What either has with no import. Where they differ, syntax wins, and then a procedure."""
+    both = [*_rows()["(guile)"], *_rows()["(chezscheme)"]]
+    return {
+        name: kind for kind in (VALUE, PROCEDURE, SYNTAX) for of, names in both if of == kind for name in names.split()
+    }
