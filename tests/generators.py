@@ -36,8 +36,15 @@ def closed_pure_terms():
 class Programs:
     """Closed programs of type int that print, and always end. `levels` adds shift and reset up to that level."""
 
-    def __init__(self, random, levels=0, escapes=False, extras=True):
+    def __init__(self, random, levels=0, escapes=False, extras=True, state=False, handlers=False):
         self.random, self.levels, self.escapes, self.extras = random, levels, escapes, extras
+        self.state, self.handlers = state, handlers
+
+    def program(self, depth):
+        text = self.integer(depth, {})
+        if self.handlers and self.random.random() < 0.9:
+            return f"case ({text}) of #ask x k -> k (x + 1) | #tell x k -> k x + 1 | #fail x -> x | v -> v"
+        return text
 
     def integer(self, depth, scope):
         r = self.random
@@ -84,6 +91,31 @@ class Programs:
         if self.levels:
             forms += [lambda: f"shift{r.randint(1, self.levels)} {x} in {under(x, kind='fun')}"] * 5
             forms += [lambda: f"reset{r.randint(1, self.levels)} {n()}"] * 4
+        if self.state:
+            forms += [lambda: f"{r.choice(integers)} := {n()}; {n()}"] * (6 if integers else 0)
+            forms += [
+                lambda: f"print {n()}; {n()}",
+                lambda: f"let {x} = {n()} in {under(x)} + ({x} := {x} + {under(x)}; {under(x)}) + {x}",
+                lambda: f"case {n()} mod 3 of 0 -> {n()} | 1 -> {n()} | {x} -> {under(x)}",
+                lambda: f'case "a" ^ (if {n()} < 3 then "b" else "") of "a" -> {n()} | {x} -> {n(**{x: None})}',
+                lambda: f"let rec {x} {y} = {n(**{x: None, y: 'int'})} in {x} 1 + ({x} := (\\{y}. {y}); {x} 2)",
+                lambda: (
+                    f"let {x} = 0 in let rec {y} n = if n < 1 then {x} else ({x} := {x} + {n(**{x: 'int', y: None})}; {y} (n - 1)) in {y} 2"
+                ),
+            ]
+        if self.handlers:
+
+            def handler():
+                clauses = [
+                    f"#ask {x} {y} -> {n(**{x: 'int', y: 'fun'})}",
+                    f"#tell {x} {y} -> {y} {n(**{x: 'int', y: 'fun'})}",
+                    f"#fail {x} -> {under(x)}",
+                    r.choice([f"#error {x} -> print {x}; {n(**{x: None})}", f"#error {x} {y} -> {y} 3"]),
+                ]
+                return f"case {n()} of {' | '.join(r.sample(clauses, r.randint(1, 3)))} | {x} -> {under(x)}"
+
+            forms += [handler] * 5 + [lambda: f"#{r.choice(['ask', 'ask', 'tell', 'fail'])} {n()}"] * 5
+            forms += [lambda: f"case {n()} / ({n()} mod 2) of #error {x} -> 0 | {x} -> {x}", lambda: f"{n()} / {n()}"]
         functions = [name for name, kind in scope.items() if kind == "fun"]
         if functions:
             forms += [lambda: f"{r.choice(functions)} {n()}"] * 8
@@ -105,4 +137,17 @@ class Programs:
 
 
 def programs(depth=5, **features):
-    return randoms.map(lambda random: parse(Programs(random, **features).integer(depth, {})))
+    return randoms.map(lambda random: parse(Programs(random, **features).program(depth)))
+
+
+def mixed_programs(depth=5):
+    """Each has a few of the features, so that those meet; and may fail."""
+
+    def make(r):
+        features = {name: r.random() < 0.6 for name in ("escapes", "state", "handlers")}
+        return parse(Programs(r, levels=r.choice([0, 0, 1, 2]), **features).program(depth))
+
+    return randoms.map(make)
+
+
+STRATEGIES, ORDERS = st.sampled_from(["value", "name"]), st.sampled_from(["left", "right"])

@@ -1,9 +1,11 @@
 import tomllib
+import tracemalloc
 from pathlib import Path
 
 from hypothesis import reject
 
-from twolevel import App, Lam, LimitError, Var, alpha_equal, evaluate, parse, show
+from transforms import Compiler
+from twolevel import App, EvaluationError, Lam, LimitError, Var, alpha_equal, evaluate, parse, show, show_value, steps
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
@@ -27,6 +29,52 @@ def observe_source(term, strategy="value", order="left", **_):
         return observe(term, strategy=strategy, order=order, max_steps=3000)
     except LimitError:
         reject()
+
+
+def outcome(action):
+    """What `action(output)` prints, and then its value or its error."""
+    printed = []
+    try:
+        return show_value(action(printed.append)), printed
+    except EvaluationError as error:
+        return str(error), printed
+
+
+def on_machine(term, **options):
+    return outcome(lambda output: evaluate(term, output=output, **options))
+
+
+def expected_outcome(term, strategy="value", order="left", **_):
+    try:
+        return on_machine(term, strategy=strategy, order=order, max_steps=3000)
+    except LimitError:
+        reject()
+
+
+def on_stepper(term, **options):
+    def reduce(output):
+        return evaluate([term, *steps(term, output=output, max_steps=None, **options)][-1])
+
+    return outcome(reduce)
+
+
+def in_python(term, compiler=None, **options):
+    """The script's last line is its value; a failing one exits with its message."""
+    printed = []
+    source = (compiler or Compiler()).to_source(term, source_name="", **options)
+    try:
+        exec(source, {"__name__": "__main__", "print": printed.append})
+    except SystemExit as stop:
+        return stop.code.lstrip(": "), printed
+    return printed.pop(), printed
+
+
+def peak_memory(action):
+    tracemalloc.start()
+    try:
+        return action(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def observe_dynamic(term):

@@ -157,7 +157,8 @@ def ordered(text):
 def batch(programs):
     """One Guile process runs them all, each in a module of its own, and prints a line for each."""
     runner = """(define (run forms)
-      (let ((module (make-fresh-user-module)))
-        (catch #t (lambda () (for-each (lambda (form) (eval form module)) forms)) (lambda error (write error)))
+      (let ((outside (set-current-module (make-fresh-user-module))))
+        (catch #t (lambda () (for-each primitive-eval forms)) (lambda error (write error)))
+        (set-current-module outside)
         (newline)))"""
     return "\n".join([runner, *[f"(run '({each}))" for each in programs]])

@@ -1,14 +1,14 @@
 """Names and scope: fresh names, free variables, alpha-equality and substitution, for every kind of node."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, count, filterfalse
 from typing import Any
 
 from twolevel.errors import TwoLevelError
 from twolevel.rewriting import map_variables
 from twolevel.syntax import App, Case, Lam, Var
-from twolevel.term import Term, binders, members, outline
-from twolevel.traversal import Scope
+from twolevel.term import Term, binders, bound_in, members, outline
+from twolevel.traversal import Scope, descend
 from twolevel.type_syntax import TypeVar
 
 
@@ -97,7 +97,7 @@ def resolved(term: Term) -> Iterator[tuple[Term, int | None]]:
             for field, reaching in reversed(shape.scopes.items()):
                 inside = (getattr(top, field),) if shape.places else members(top, field)[::-1]
                 if reaching:
-                    names = [name for binder in reaching for name in members(top, binder)]
+                    names = [name for binder in reaching for name in bound_in(top, binder)]
                     stack += (*names, *inside, names)
                 else:
                     stack += inside
@@ -129,8 +129,13 @@ def alpha_equal(left: Term, right: Term) -> bool:
 
 def substitute(term: Term, replacements: Mapping[str, Term]) -> Term:
     """Replace free variables, all at once, renaming any binder that could capture."""
-    exposed = {name for value in replacements.values() for name in free_occurrences(value)}
-    names = names_for(term, *replacements.values()) if exposed else Names()
+    return substitute_parts(term, replacements, list(replacements.values()))
+
+
+def substitute_parts(term: Term, replacements: Mapping[str, Term], wholes: Sequence[Term]) -> Term:
+    """As `substitute`, where every name in the replacements is in `wholes` too, and as free."""
+    exposed = {name for value in wholes for name in free_occurrences(value)}
+    names = names_for(term, *wholes) if exposed else Names()
 
     def bind(name: str, binder: Term) -> tuple[str, Term | str]:
         new = names.fresh(name) if name in exposed else name
@@ -212,16 +217,17 @@ def _timeline(term: Term) -> tuple[dict[str, list[int]], dict[int, int]]:
     times: dict[str, list[int]] = {}
     ends: dict[int, int] = {}
     now = 0
-    stack: list[Any] = [id(term), term]
-    while stack:
-        top = stack.pop()
-        if type(top) is int:
+
+    def parts(top: Term | int) -> Sequence[Term | int]:
+        if isinstance(top, int):
+            return ()
+        return (*top._shape.children(top), id(top)) if top._shape.binders or top is term else top._shape.children(top)
+
+    root: Term | int = term
+    for top in descend(root, parts):
+        if isinstance(top, int):
             ends[top] = now
         elif isinstance(top, Var):
             times.setdefault(top.name, []).append(now)
             now += 1
-        else:
-            if top._shape.binders:
-                stack.append(id(top))
-            stack += top._shape.children(top)[::-1]
     return {name: moments[::-1] for name, moments in times.items()}, ends

@@ -59,6 +59,10 @@ class OptionError(TwoLevelError, ValueError):
     """An option has a value that it cannot take."""
 
 
+class ShapeError(TwoLevelError, TypeError):
+    """A node is declared, or built, in a way that the passes could not follow."""
+
+
 def check_choice(option: str, value: object, literal: object) -> None:
     """Refuse a value that is not one of a `Literal` type's."""
     choices = get_args(literal)

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from twolevel import values
@@ -21,13 +22,13 @@ class Primitive:
         return f"<Primitive {self.name}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if PRIMITIVES.get(self.name) is self:
+        if self is PRIMITIVES.get(self.name) or self is CHECKING.get(self.name):
             return _standard, (self.name,)
         return Primitive, (self.name, self.arity, self.implementation, self.pure)
 
 
 def _standard(name: str) -> Primitive:
-    return PRIMITIVES[name]
+    return PRIMITIVES.get(name) or CHECKING[name]
 
 
 def _on_integers(name: str, operation: Callable[[int, int], object]) -> Primitive:
@@ -53,6 +54,7 @@ PRIMITIVES = {
         Primitive("<>", 2, values.unequal, pure=True),
         Primitive(",", 2, values.pair, pure=True),
         Primitive("::", 2, values.cons, pure=True),
+        Primitive("^", 2, values.concatenate, pure=True),
         Primitive("not", 1, values.negate, pure=True),
         Primitive("fst", 1, values.first, pure=True),
         Primitive("snd", 1, values.second, pure=True),
@@ -66,5 +68,23 @@ PRIMITIVES = {
         Primitive("print", 1, values.write),
     )
 }
+
+
+def can_fail(operator: Primitive) -> bool:
+    """Whether a failure of it performs `#error`."""
+    return not (operator.pure or operator is PRIMITIVES["print"] or operator.name.startswith(CHECKED))
+
+
+def attempted(operator: Primitive) -> Primitive:
+    """`?q`, which gives what `values.attempt` does. CPS has it where a handler waits for the failure of `q`."""
+    if PRIMITIVES.get(operator.name) is operator and CHECKED + operator.name in CHECKING:
+        return CHECKING[CHECKED + operator.name]
+    return Primitive(CHECKED + operator.name, operator.arity, partial(values.attempt, operator.implementation))
+
+
+CHECKED = "?"
+FAIL, UNHANDLED = Primitive("?fail", 1, values.fail), Primitive("?unhandled", 1, values.unhandled)
+CHECKING = {FAIL.name: FAIL, UNHANDLED.name: UNHANDLED}
+CHECKING |= {CHECKED + name: attempted(operator) for name, operator in PRIMITIVES.items() if can_fail(operator)}
 PAIR, CONS, INL, INR, PRINT = (PRIMITIVES[name] for name in (",", "::", "inl", "inr", "print"))
 CONSTRUCTORS = (PAIR, CONS, INL, INR)

@@ -2,22 +2,36 @@
 stack of small records: a generator for each level would take ten times the memory.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 from twolevel.syntax import Const, Var
-from twolevel.term import Term, distribute, members, rebuild
+from twolevel.term import Term, bound_in, distribute, members, rebuild
 from twolevel.traversal import Scope
 
 Meaning = TypeVar("Meaning")
-_VISIT, _OPEN, _CLOSE, _LEAVE = range(4)
+
+
+class _Frame(Generic[Meaning]):
+    """A node whose children are being rewritten."""
+
+    __slots__ = ("bound", "changed", "context", "fields", "index", "open", "outer", "parts", "term")
+    term: Term
+    context: Any
+    parts: list[Term]  # new before `index`, and old from there on
+    fields: Sequence[str]  # of each part
+    index: int
+    changed: bool
+    open: tuple[str, ...]  # the binder fields that are in scope now
+    bound: dict[str, list[tuple[str, str, Meaning | None]]] | None  # for each: old name, new name and meaning
+    outer: "_Frame[Meaning] | None"
 
 
 class Rewriter(Generic[Meaning]):
     """Rebuilds a term from left to right. A context is whatever a subclass hands down from parent to child."""
 
     def __init__(self, outermost: Iterable[tuple[str, Meaning]] = ()) -> None:
-        self.scope = Scope(outermost)
+        self.scope: Scope[Meaning | None] = Scope(outermost)
 
     def variable(self, term: Var, context: Any) -> Term:
         return term
@@ -39,59 +53,68 @@ class Rewriter(Generic[Meaning]):
         return term
 
     def rewrite(self, term: Term, context: Any = None) -> Term:
-        work: list[tuple[Any, ...]] = [(_VISIT, term, context, None, None)]
-        results: list[Term] = []
-        while work:
-            action, term, context, detail, bound = work.pop()
-            if action == _VISIT:
-                if isinstance(term, Var):
-                    results.append(self.variable(term, context))
-                elif type(term) is Const:
-                    results.append(term)
-                else:
-                    term, context = self.enter(term, context)
-                    self._plan(term, context, work, len(results))
-            elif action == _LEAVE:
-                inside = results[detail:]
-                if bound:
-                    self._cross(_CLOSE, term, context, next(reversed(term._shape.scopes.values()), ()), bound)
-                result = rebuild(term, inside, **_new_names(term, bound)) if bound else rebuild(term, inside)
-                results[detail:] = [self.leave(result, context)]
+        if isinstance(term, Var) or type(term) is Const:
+            return self.variable(term, context) if isinstance(term, Var) else term
+        variable, inside, start = self.variable, self.inside, self._start
+        frame = start(term, context, None)
+        while True:
+            term, parts, index = frame.term, frame.parts, frame.index
+            if index < len(parts):
+                frame.index = index + 1
+                child, field = parts[index], frame.fields[index]
+                if frame.bound is not None and (reaching := term._shape.scopes[field]) != frame.open:
+                    self._cross(frame, reaching)
+                if type(child) is Const:
+                    continue
+                if not isinstance(child, Var):
+                    frame = start(child, inside(term, field, frame.context), frame)
+                    continue
+                result = variable(child, inside(term, field, frame.context))
             else:
-                self._cross(action, term, context, detail, bound)
-        return results[0]
+                if frame.bound:
+                    term = self._close(frame)
+                elif frame.changed:
+                    term = rebuild(term, parts)
+                result = self.leave(term, frame.context)
+                if frame.outer is None:
+                    return result
+                frame = frame.outer
+                parts, index = frame.parts, frame.index - 1
+            if result is not parts[index]:
+                parts[index], frame.changed = result, True
 
-    def _plan(self, term: Term, context: Any, work: list[tuple[Any, ...]], start: int) -> None:
+    def _start(self, term: Term, context: Any, outer: _Frame[Meaning] | None) -> _Frame[Meaning]:
+        frame: _Frame[Meaning] = _Frame()
+        frame.term, frame.context = term, _ = self.enter(term, context)
         shape = term._shape
-        bound: list[Any] | None = [None] * len(shape.binders) if shape.binders else None
-        work.append((_LEAVE, term, context, start, bound))
-        last = next(reversed(shape.scopes), None)
-        for field, reaching in reversed(shape.scopes.items()):
-            inner = self.inside(term, field, context)
-            if reaching and field != last:  # the last field's scope is closed on leaving, which saves a record
-                work.append((_CLOSE, term, context, reaching, bound))
-            if shape.places:
-                work.append((_VISIT, getattr(term, field), inner, None, None))
-            else:
-                work += [(_VISIT, child, inner, None, None) for child in reversed(members(term, field))]
-            if reaching:
-                work.append((_OPEN, term, context, reaching, bound))
+        frame.parts = list(shape.children(term))
+        frame.fields = shape.order or [field for field in shape.scopes for _ in members(term, field)]
+        frame.index, frame.changed, frame.open, frame.outer = 0, False, (), outer
+        frame.bound = {} if shape.binders else None
+        return frame
 
-    def _cross(self, action: int, term: Term, context: Any, reaching: tuple[str, ...], bound: list[Any]) -> None:
+    def _cross(self, frame: _Frame[Meaning], reaching: tuple[str, ...]) -> None:
+        term, bound, scope = frame.term, frame.bound, self.scope
+        assert bound is not None
+        for binder in frame.open:
+            for old, _, _ in bound[binder]:
+                scope.pop(old)
         for binder in reaching:
-            names, index = members(term, binder), term._shape.binders.index(binder)
-            if bound[index] is None:
-                bound[index] = tuple([self.bind(name, term, context) for name in names])
-            for name, (_, meaning) in zip(names, bound[index], strict=True):
-                self.scope.push(name, meaning) if action == _OPEN else self.scope.pop(name)
+            if binder not in bound:
+                bound[binder] = [(name, *self.bind(name, term, frame.context)) for name in bound_in(term, binder)]
+            for old, _, meaning in bound[binder]:
+                scope.push(old, meaning)
+        frame.open = reaching
 
-
-def _new_names(term: Term, bound: list[Any]) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    for binder, entries in zip(term._shape.binders, bound, strict=True):
-        if entries and (names := tuple([name for name, _ in entries])) != members(term, binder):
-            changes |= distribute(term, [binder], names)
-    return changes
+    def _close(self, frame: _Frame[Meaning]) -> Term:
+        self._cross(frame, ())
+        changes: dict[str, Any] = {}
+        for binder, entries in (frame.bound or {}).items():
+            for old, new, _ in entries:
+                if old != new:
+                    changes |= distribute(frame.term, [binder], [entry[1] for entry in entries])
+                    break
+        return rebuild(frame.term, frame.parts, **changes) if changes or frame.changed else frame.term
 
 
 def map_variables(
@@ -104,8 +127,13 @@ def map_variables(
     return _Variables(bind, variable, outermost).rewrite(term)
 
 
-class _Variables(Rewriter[Any]):
-    def __init__(self, bind: Callable[..., Any], variable: Callable[..., Term], outermost: Iterable[Any]) -> None:
+class _Variables(Rewriter[Meaning]):
+    def __init__(
+        self,
+        bind: Callable[[str, Term], tuple[str, Meaning]],
+        variable: Callable[[Var, Meaning | None], Term],
+        outermost: Iterable[tuple[str, Meaning]],
+    ) -> None:
         super().__init__(outermost)
         self._bind = bind
         self._variable = variable
@@ -113,5 +141,5 @@ class _Variables(Rewriter[Any]):
     def variable(self, term: Var, context: None) -> Term:
         return self._variable(term, self.scope.get(term.name))
 
-    def bind(self, name: str, binder: Term, context: None) -> Any:
+    def bind(self, name: str, binder: Term, context: None) -> tuple[str, Meaning]:
         return self._bind(name, binder)

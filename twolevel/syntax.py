@@ -1,26 +1,32 @@
 """The nodes of the untyped language, and of the monadic meta-language."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from collections.abc import Sequence as Items
 from typing import Any
 
-from twolevel.errors import Position, TwoLevelError, count
+from twolevel.errors import Position, ShapeError, TwoLevelError, count
 from twolevel.primitives import PAIR, PRIMITIVES, Primitive
 from twolevel.term import Term, node
+from twolevel.term import Var as Var
+from twolevel.values import is_constant
 
 
-@node()
-class Var(Term):
-    name: str
+def _as_tuples(term: Term, *fields: str) -> None:
+    for name in fields:
+        if type(held := getattr(term, name)) is not tuple:
+            if not isinstance(held, Iterable) or isinstance(held, str):
+                raise ShapeError(f"{type(term).__name__}.{name} must be a tuple or a list", term.position)
+            object.__setattr__(term, name, tuple(held))
 
 
 @node()
 class Const(Term):
-    """An integer, a boolean, a string, `()` or `NIL`."""
+    """An integer, a float, a boolean, a string, `()` or `NIL`. Any other object will do, but has no written form."""
 
     value: Any
 
 
-@node("body", {"parameter": "body"})
+@node("body", {"parameter": "body"}, suspended="body", holds="argument")
 class Lam(Term):
     parameter: str
     body: Term
@@ -30,12 +36,12 @@ class Lam(Term):
         return (self.parameter,)
 
 
-@node("body", {"parameter": "body"})
+@node("body", {"parameter": "body"}, holds="value")
 class StrictLam(Lam):
     r"""`\!x. M` evaluates its argument first, under every strategy."""
 
 
-@node("function argument")
+@node("function argument", operands="function", arguments="argument")
 class App(Term):
     function: Term
     argument: Term
@@ -45,7 +51,7 @@ class App(Term):
         return (self.argument,)
 
 
-@node("body", {"parameters": "body"})
+@node("body", {"parameters": "body"}, suspended="body", holds="argument")
 class MultiLam(Term):
     """A function of no parameter, or of several."""
 
@@ -53,11 +59,12 @@ class MultiLam(Term):
     body: Term
 
     def __post_init__(self) -> None:
+        _as_tuples(self, "parameters")
         if len(self.parameters) == 1:
             raise TwoLevelError("a function of one parameter is a Lam, not a MultiLam", self.position)
 
 
-@node("function arguments")
+@node("function arguments", operands="function", arguments="arguments")
 class MultiApp(Term):
     """A call with no argument, or with several."""
 
@@ -65,11 +72,12 @@ class MultiApp(Term):
     arguments: tuple[Term, ...]
 
     def __post_init__(self) -> None:
+        _as_tuples(self, "arguments")
         if len(self.arguments) == 1:
             raise TwoLevelError("a call with one argument is an App, not a MultiApp", self.position)
 
 
-@node("operands")
+@node("operands", operands="operands")
 class Prim(Term):
     """A primitive with all its operands. Pairs, injections and `::` are primitives too."""
 
@@ -77,6 +85,7 @@ class Prim(Term):
     operands: tuple[Term, ...]
 
     def __post_init__(self) -> None:
+        _as_tuples(self, "operands")
         name, arity, given = self.operator.name, self.operator.arity, len(self.operands)
         if arity != given:
             raise TwoLevelError(f"{name} takes {count(arity, 'argument')}, not {given}", self.position)
@@ -98,14 +107,14 @@ class ShortCircuit(Term):
     right: Term
 
 
-@node("test consequent alternative")
+@node("test consequent alternative", operands="test", branches="consequent alternative")
 class If(Term):
     test: Term
     consequent: Term
     alternative: Term
 
 
-@node("scrutinee left right", {"left_name": "left", "right_name": "right"})
+@node("scrutinee left right", {"left_name": "left", "right_name": "right"}, operands="scrutinee", branches="left right")
 class Case(Term):
     scrutinee: Term
     left_name: str
@@ -114,14 +123,19 @@ class Case(Term):
     right: Term
 
 
-@node("value body", {"name": "body"})
+@node("value body", {"name": "body"}, arguments="value", tail="body", holds="argument")
 class Let(Term):
     name: str
     value: Term
     body: Term
 
 
-@node("value body", {"name": "body"})
+@node("value body", {"name": "body"}, operands="value", holds="value")
+class StrictLet(Let):
+    """A `let` that is by value under every strategy. It is written `case M of x -> N`."""
+
+
+@node("value body", {"name": "body"}, suspended="value", tail="body", holds="computation")
 class Def(Term):
     """A `let` that is by name, and polymorphic, under every strategy."""
 
@@ -130,31 +144,32 @@ class Def(Term):
     body: Term
 
 
-@node("functions body", {"names": "functions body"})
+@node("functions body", {"names": "functions body"}, suspended="functions", tail="body")
 class LetRec(Term):
     names: tuple[str, ...]
     functions: tuple[Term, ...]
     body: Term
 
     def __post_init__(self) -> None:
+        _as_tuples(self, "names", "functions")
         if not self.names or len(self.names) != len(self.functions):
             raise TwoLevelError("let rec needs one function for each name, and at least one", self.position)
 
 
-@node("body", {"name": "body"})
+@node("body", {"name": "body"}, tail="body")
 class Escape(Term):
     name: str
     body: Term
 
 
-@node("body", {"name": "body"})
+@node("body", {"name": "body"}, suspended="body")
 class Shift(Term):
     name: str
     body: Term
     level: int = 1
 
 
-@node("body")
+@node("body", suspended="body")
 class Reset(Term):
     body: Term
     level: int = 1
@@ -170,6 +185,77 @@ class Throw(Term):
     """`throw c`: the function that jumps to `c`."""
 
     continuation: Term
+
+
+@node("first second", operands="first", tail="second")
+class Sequence(Term):
+    """`M; N`"""
+
+    first: Term
+    second: Term
+
+
+@node("value", uses="name", operands="value")
+class Assign(Term):
+    """`x := M`. A variable that is assigned anywhere is bound by value, under every strategy."""
+
+    name: str
+    value: Term
+
+
+@node("subject branches default", {"name": "default"}, operands="subject", branches="branches default")
+class Switch(Term):
+    """The branch of the first constant that the subject equals; or else the default, with the subject named."""
+
+    subject: Term
+    constants: tuple[Any, ...]
+    branches: tuple[Term, ...]
+    name: str
+    default: Term
+
+    def __post_init__(self) -> None:
+        _as_tuples(self, "constants", "branches")
+        if len(self.constants) != len(self.branches) or not all(map(is_constant, self.constants)):
+            message = "a switch needs one branch for each constant: a number, a boolean, a string, () or NIL"
+            raise TwoLevelError(message, self.position)
+
+
+@node("argument", operands="argument")
+class Perform(Term):
+    """`#operation M`"""
+
+    operation: str
+    argument: Term
+
+    def __post_init__(self) -> None:
+        if not self.operation:
+            raise TwoLevelError("an operation needs a name", self.position)
+
+
+@node("body", {"parameter": "body", "continuation": "body"}, suspended="body")
+class Clause(Term):
+    """`#operation x k -> M`, in a handler. Without a continuation it catches an exception."""
+
+    operation: str
+    parameter: str
+    continuation: str | None
+    body: Term
+
+
+@node("body clauses result", {"name": "result"}, suspended="body clauses result")
+class Handle(Term):
+    """`case M of #operation x k -> A | ... | v -> B`. It is deep, and its continuations may be called many times."""
+
+    body: Term
+    clauses: tuple[Clause, ...]
+    name: str
+    result: Term
+
+    def __post_init__(self) -> None:
+        _as_tuples(self, "clauses")
+        operations = {clause.operation for clause in self.clauses if isinstance(clause, Clause)}
+        if not operations or len(operations) != len(self.clauses):
+            raise TwoLevelError("a handler needs a Clause or more, each for another operation", self.position)
 
 
 @node("value")
@@ -197,25 +283,26 @@ class Total(Term):
 
 Function = Lam | MultiLam
 Call = App | MultiApp
+ERROR = "error"  # the operation that a primitive performs when it fails
 META_NODES = (Unit, Bind, Total)
 BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})
 
 
-def abstraction(parameters: Sequence[str], body: Term, position: Position | None = None) -> Function:
+def abstraction(parameters: Items[str], body: Term, position: Position | None = None) -> Function:
     """A `Lam` or a `MultiLam`, as the number of parameters demands."""
     if len(parameters) == 1:
         return Lam(parameters[0], body, position=position)
     return MultiLam(tuple(parameters), body, position=position)
 
 
-def application(function: Term, arguments: Sequence[Term], position: Position | None = None) -> Call:
+def application(function: Term, arguments: Items[Term], position: Position | None = None) -> Call:
     """An `App` or a `MultiApp`, as the number of arguments demands."""
     if len(arguments) == 1:
         return App(function, arguments[0], position=position)
     return MultiApp(function, tuple(arguments), position=position)
 
 
-def tuple_of(items: Sequence[Term], position: Position | None = None) -> Term:
+def tuple_of(items: Items[Term], position: Position | None = None) -> Term:
     """Unit, the item itself, or pairs nested to the right."""
     if not items:
         return Const((), position=position)

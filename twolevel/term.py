@@ -1,22 +1,40 @@
 """The one term type, and the `node` decorator that declares a kind of term.
 
-A node says once which fields are children and which names it binds over them. Every generic
+A node says once which fields are children, how each is evaluated, and which names it binds and uses. Every generic
 operation reads that declaration, and none of them recurses.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from enum import Enum
+from functools import wraps
+from itertools import repeat
 from operator import attrgetter, is_
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
-from twolevel.errors import Position
+from twolevel.containers import leaves, refilled, skeleton
+from twolevel.errors import Position, ShapeError, check_choice
+from twolevel.recursion import Task, descend, each, run
 
 if TYPE_CHECKING:
     from typing_extensions import dataclass_transform  # has frozen_default on Python 3.11
 else:
     from typing import dataclass_transform
+
+
+class Role(Enum):
+    OPERAND = "evaluated once, before the node does anything"
+    ARGUMENT = "an operand by value, and suspended by name"
+    BRANCH = "perhaps evaluated, last, with a continuation that is shared"
+    TAIL = "evaluated last, with the node's own continuation"
+    SUSPENDED = "evaluated with a continuation of its own, if ever"
+    UNKNOWN = "not declared"
+
+
+Holds = Literal["value", "argument", "computation"]
 
 
 class Shape(NamedTuple):
@@ -28,6 +46,15 @@ class Shape(NamedTuple):
     data: tuple[str, ...]
     children: Callable[[Any], tuple[Term, ...]]
     places: tuple[int, ...] | None  # where the children are among the fields, if each child field holds one term
+    roles: Mapping[str, Role] = {}
+    holds: Holds = "value"  # what the variables that it binds hold
+    uses: tuple[str, ...] = ()  # these count as child fields too, of variables
+    order: tuple[str, ...] = ()  # the child fields, if each holds one term
+    nested: bool = False  # a field may be any nest of containers, not only a term or a tuple of them
+
+
+# How a term is shown. The printer, which is built on this module, fills it in.
+DISPLAY: dict[str, Callable[[Term], str]] = {}
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -36,6 +63,7 @@ class Term:
 
     position: Position | None = field(default=None, kw_only=True)
     _shape: ClassVar[Shape]
+    _has_variables: ClassVar[bool] = True
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Term):
@@ -44,24 +72,16 @@ class Term:
         return self is other or all(a is b or _label(a) == _label(b) for a, b in pairs)
 
     def __hash__(self) -> int:
-        return hash(tuple(hash(_label(each)) for each in walk(self)))
+        return hash(tuple(map(_hash, walk(self))))
 
     def __str__(self) -> str:
-        from twolevel.notation.printer import show
-
-        return show(self)
+        return DISPLAY["text"](self)
 
     def __repr__(self) -> str:
-        from twolevel.notation.printer import excerpt
-
-        return f"<{type(self).__name__} {excerpt(self)}>"
+        return f"<{type(self).__name__} {DISPLAY['excerpt'](self)}>"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        from twolevel.notation.printer import excerpt
-
-        return f"<pre>{escape(excerpt(self, unicode=True))}</pre>"
+        return DISPLAY["html"](self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unflatten, (_flatten(self),)
@@ -77,26 +97,51 @@ Node = TypeVar("Node", bound=Term)
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
-def node(children: str = "", binds: Mapping[str, str] | None = None) -> Callable[[type[Node]], type[Node]]:
+def node(
+    children: str = "",
+    binds: Mapping[str, str] | None = None,
+    *,
+    uses: str = "",
+    data: str = "",
+    operands: str = "",
+    arguments: str = "",
+    branches: str = "",
+    tail: str = "",
+    suspended: str = "",
+    holds: Holds | None = None,
+) -> Callable[[type[Node]], type[Node]]:
     """Declare a subclass of `Term` as a kind of node.
 
-    `children` names the fields that hold a term or a tuple of terms. `binds` maps each field that
-    holds a name, or a tuple of names, to the children in its scope. Other fields are plain data.
+    `children` names the fields that hold terms, in any nest of tuples, lists and mappings. `binds` maps each field
+    that holds names to the children in their scope, and `uses` names the fields that refer to variables. Other fields
+    are plain data, and may hold a term only if `data` names them. The remaining keywords give children their `Role`.
     """
-    child_fields = children.split()
     reach = {binder: scope.split() for binder, scope in (binds or {}).items()}
+    given = zip(Role, (operands, arguments, branches, tail, suspended), strict=False)
+    roles = {name: role for role, names in given for name in names.split()}
+    child_fields = [*children.split(), *uses.split()]
+    check_choice("holds", holds or "value", Holds)
 
     def declare(cls: type[Node]) -> type[Node]:
         cls.__doc__ = cls.__doc__ or cls.__name__  # or dataclass would make one up, slowly
         cls = dataclass(frozen=True, slots=True, eq=False, repr=False)(cls)
         types = {each.name: str(each.type) for each in fields(cls) if each.name != "position"}
-        for name in (*child_fields, *reach):
+        for name in (*child_fields, *reach, *data.split()):
             if name not in types:
-                raise TypeError(f"{cls.__name__} has no field {name!r}")
-        for binder, scope in reach.items():
-            if not set(scope) <= set(child_fields):
-                raise TypeError(f"{cls.__name__}: the scope of {binder!r} must be among the children")
-        single = all(types[child] in _ONE_TERM for child in child_fields)
+                raise ShapeError(f"{cls.__name__} has no field {name!r}")
+        for what, names in {
+            "the fields with a role": list(roles),
+            **{f"the scope of {b!r}": reach[b] for b in reach},
+        }.items():
+            if not set(names) <= set(child_fields):
+                raise ShapeError(f"{cls.__name__}: {what} must be among the children")
+        if len(set(child_fields)) < len(child_fields) or set(uses.split()) & set(reach):
+            raise ShapeError(f"{cls.__name__}: a field that uses a name can be neither a child nor a binder")
+        foreign = cls.__module__.partition(".")[0] not in ("twolevel", "transforms")
+        nested = foreign or bool(uses)
+        single = not nested and all(types[child] in _ONE_TERM for child in child_fields)
+        base = getattr(cls, "_shape", None)
+        known = {**(base.roles if base else {}), **roles}
         cls._shape = Shape(
             fields=tuple(types),
             scopes={child: tuple(b for b in reach if child in reach[b]) for child in child_fields},
@@ -104,7 +149,14 @@ def node(children: str = "", binds: Mapping[str, str] | None = None) -> Callable
             data=tuple(name for name in types if name not in child_fields and name not in reach),
             children=_children_getter(child_fields, single),
             places=tuple(map(list(types).index, child_fields)) if single else None,
+            roles={child: known.get(child, Role.UNKNOWN) for child in child_fields},
+            holds=holds or (base.holds if base else "value"),
+            uses=tuple(uses.split()),
+            order=tuple(child_fields) if single else (),
+            nested=nested,
         )
+        if foreign:
+            cls.__init__ = _checking(cls.__init__, data.split())  # type: ignore[method-assign]
         return cls
 
     return declare
@@ -126,10 +178,82 @@ def _children_getter(names: list[str], single: bool) -> Callable[[Any], tuple[Te
     return lambda term: tuple([child for name in names for child in members(term, name)])
 
 
+@node()
+class Var(Term):
+    name: str
+
+
+Var.__module__ = "twolevel.syntax"  # where stored terms look for it
+
+
+def _checking(initialize: Callable[..., None], opaque: Sequence[str]) -> Callable[..., None]:
+    @wraps(initialize)
+    def checked(term: Term, *values: Any, **named: Any) -> None:
+        initialize(term, *values, **named)
+        for name in term._shape.fields:
+            if name not in opaque and (problem := _problem(term._shape, name, getattr(term, name))):
+                raise ShapeError(f"{type(term).__name__}.{name} {problem}", term.position)
+
+    return checked
+
+
+def _problem(shape: Shape, name: str, held: object) -> str | None:
+    is_child = name in shape.scopes and name not in shape.uses
+    if isinstance(held, Term if is_child else str | int):
+        return None if is_child or isinstance(held, str) or name in shape.data else "must hold names, as strings"
+    parts = list(_contents(held))
+    terms = [part for part in parts if isinstance(part, Term) and part._has_variables]
+    if name in shape.data:
+        advice = f'add it to children="..." in @node, or to data="{name}" if no pass should look into it'
+        return f"holds a term, but is declared as data; {advice}" if terms else None
+    if not is_child:
+        plain = all(part is None or isinstance(part, str | tuple | list) for part in parts)
+        return None if plain else "must hold names: a string, or a tuple or list of them; declare terms as children"
+    found = list(leaves(held, Term))
+    hidden = {id(term) for term in terms} - set(map(id, found))
+    if (
+        hidden
+        or any(isinstance(part, Iterator) for part in parts)
+        or not (held is None or isinstance(held, tuple | list | Mapping))
+    ):
+        advice = (
+            "use a term, None, or tuples, lists and dicts of terms, and declare a class that holds terms with @node"
+        )
+        return f"is a child, but holds a {type(held).__name__} that passes cannot follow; {advice}"
+    return None
+
+
+def _contents(held: object) -> Iterator[object]:
+    """Everything inside a field, short of what is inside a term."""
+    seen: dict[int, object] = {}
+
+    def parts(whole: Any) -> Sequence[object]:
+        if isinstance(whole, Term | str | bytes | int | type) or id(whole) in seen or callable(whole):
+            return ()
+        seen[id(whole)] = whole
+        if isinstance(whole, Mapping):
+            return [*whole, *whole.values()]
+        if isinstance(whole, Sequence | set | frozenset) and not isinstance(whole, range):
+            return list(whole)
+        return [getattr(whole, each.name, None) for each in fields(whole)] if is_dataclass(whole) else ()
+
+    return descend(held, parts)
+
+
 def members(term: Term, name: str) -> tuple[Any, ...]:
-    """What a child or binder field holds, always as a tuple."""
+    """The terms of a child field, or else the names of a binder field."""
+    held, shape = getattr(term, name), term._shape
+    if not shape.nested:
+        return held if type(held) is tuple else () if held is None else (held,)
+    if name in shape.uses:
+        return tuple([Var(each, position=term.position) for each in leaves(held, str)])
+    return tuple(leaves(held, Term if name in shape.scopes else str))
+
+
+def bound_in(term: Term, name: str) -> tuple[str, ...]:
+    """The names of a binder field, which may be a child field too."""
     held = getattr(term, name)
-    return held if type(held) is tuple else () if held is None else (held,)
+    return (held,) if type(held) is str else tuple(leaves(held, str)) if term._shape.nested else held or ()
 
 
 def children(term: Term) -> tuple[Term, ...]:
@@ -137,7 +261,7 @@ def children(term: Term) -> tuple[Term, ...]:
 
 
 def binders(term: Term) -> list[str]:
-    return [name for binder in term._shape.binders for name in members(term, binder)]
+    return [name for binder in term._shape.binders for name in bound_in(term, binder)]
 
 
 def walk(term: Term) -> Iterator[Term]:
@@ -155,8 +279,16 @@ def size(term: Term) -> int:
 
 
 def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[str, Any]:
-    """Deal a flat sequence out to the named fields, each taking as many as it holds in `term`."""
-    dealt, start = {}, 0
+    """Deal a flat sequence of terms, or of names, out to the fields, each taking as many as it holds in `term`."""
+    dealt, start, shape = {}, 0, term._shape
+    if shape.nested:
+        rest, kind = iter(items), str if items and isinstance(items[0], str) else Term
+        for name in names:
+            used = name in shape.uses
+            dealt[name] = refilled(
+                getattr(term, name), str if used else kind, map(_name, rest, repeat(term)) if used else rest
+            )
+        return dealt
     for name in names:
         held = getattr(term, name)
         if type(held) is tuple:
@@ -168,11 +300,23 @@ def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[s
     return dealt
 
 
+def _name(variable: Term, user: Term) -> str:
+    if not isinstance(variable, Var):
+        message = f"{type(user).__name__} uses a variable by its name, so only a variable can replace that"
+        raise ShapeError(message, user.position)
+    return variable.name
+
+
 def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
     """The same node over other children. It is `term` itself when nothing changes."""
     shape = term._shape
     if not changes and all(map(is_, new_children, shape.children(term))):
         return term
+    if shape.nested:
+        dealt = distribute(term, shape.scopes, new_children)
+        for name in dealt.keys() & changes.keys():  # pairs of a name and a term
+            dealt[name] = refilled(dealt[name], str, leaves(changes[name], str))
+        return replace(term, **(changes | dealt))
     if shape.places is None:
         changes |= distribute(term, shape.scopes, new_children)
     values = [changes[name] if name in changes else getattr(term, name) for name in shape.fields]
@@ -182,14 +326,28 @@ def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
 
 
 def outline(term: Term) -> tuple[Any, ...]:
-    """All of one node but its binders' names and its children. Types keep `1` apart from `true`."""
+    """All of one node but its binders' names and its children."""
     shape = term._shape
-    data = [(type(value), value) for name in shape.data for value in [getattr(term, name)]]
-    return type(term), *data, *[len(members(term, name)) for name in (*shape.scopes, *shape.binders)]
+    data = [skeleton(getattr(term, name)) for name in shape.data]
+    if not shape.nested:
+        return type(term), *data, *[len(members(term, name)) for name in (*shape.scopes, *shape.binders)]
+    named = (*shape.binders, *shape.uses)
+    forms = [skeleton(getattr(term, name), (Term, str) if name in named else Term) for name in (*shape.scopes, *named)]
+    return type(term), *data, *forms
 
 
 def _label(term: Term) -> tuple[Any, ...]:
     return *outline(term), *binders(term)
+
+
+def _hash(term: Term) -> int:
+    with suppress(TypeError):  # its data may be a list
+        return hash(_label(term))
+    return hash(type(term))
+
+
+class _Link(int):
+    """A row's number, where plain numbers may be labels."""
 
 
 _Row = tuple[type[Term], list[Any], Position | None]
@@ -199,26 +357,36 @@ def _flatten(term: Term) -> list[_Row]:
     """A table in which children are row numbers, so that `pickle` has nothing to recurse into."""
     rows: list[_Row] = []
     numbers: dict[int, int] = {}
-    stack = [term]
-    while stack:
-        top = stack[-1]
-        waiting = [child for child in children(top) if id(child) not in numbers]
-        if waiting:
-            stack += waiting
-        elif id(stack.pop()) not in numbers:
-            numbers[id(top)] = len(rows)
-            links = distribute(top, top._shape.scopes, [numbers[id(c)] for c in children(top)])
-            values = [links.get(name, getattr(top, name)) for name in top._shape.fields]
-            rows.append((type(top), values, top.position))
+
+    def number(term: Term) -> Task[int]:
+        if id(term) not in numbers:
+            shape = term._shape
+            values = {name: getattr(term, name) for name in shape.fields}
+            for name in (name for name in shape.scopes if name not in shape.uses):
+                links = yield each(number, members(term, name))
+                values[name] = refilled(values[name], Term, map(_Link, links) if shape.nested else iter(links))
+            numbers[id(term)] = len(rows)
+            rows.append((type(term), [_Nested(v) if shape.nested else v for v in values.values()], term.position))
+        return numbers[id(term)]
+
+    run(number(term))
     return rows
 
 
+class _Nested(NamedTuple):
+    held: object
+
+
 def _unflatten(rows: list[_Row]) -> Term:
+    """Nothing is checked again, so a term that one release stored opens in a stricter one."""
     built: list[Term] = []
     for cls, values, position in rows:
-        for index, name in enumerate(cls._shape.fields):
-            link = values[index]
-            if name in cls._shape.scopes and link is not None:
-                values[index] = built[link] if type(link) is int else tuple(built[n] for n in link)
-        built.append(cls(*values, position=position))
+        term = object.__new__(cls)
+        object.__setattr__(term, "position", position)
+        for name, value in zip(cls._shape.fields, values, strict=True):
+            kind, value = (_Link, value.held) if isinstance(value, _Nested) else (int, value)
+            if name in cls._shape.scopes:
+                value = refilled(value, kind, map(built.__getitem__, leaves(value, kind)))
+            object.__setattr__(term, name, value)
+        built.append(term)
     return built[-1]

@@ -1,45 +1,12 @@
-"""Recursion without the Python stack.
+"""Recursion over terms, with or without their scopes. `recursion.py` has the mechanism."""
 
-A recursive function is written as a generator, with `yield` before each recursive call.
-`run` keeps the pending calls in a list. A yielded value that is not a generator comes straight
-back, so a leaf needs no generator of its own.
-"""
+from collections.abc import Callable, Iterable
+from typing import Any, Generic
 
-from collections.abc import Callable, Generator, Iterable
-from types import GeneratorType
-from typing import Any, Generic, TypeVar, overload
-
+from twolevel.recursion import T, Task, descend, each, run
 from twolevel.term import Term, children, rebuild
 
-T = TypeVar("T")
-Task = Generator[Any, Any, T]
-
-
-@overload
-def run(task: Task[T]) -> T: ...
-@overload
-def run(task: Task[T] | T) -> T: ...
-def run(task: Any) -> Any:
-    stack: list[Any] = []
-    result: Any = task
-    while True:
-        if type(result) is GeneratorType:
-            stack.append(result)
-            result = None
-        elif not stack:
-            return result
-        try:
-            result = stack[-1].send(result)
-        except StopIteration as finished:
-            stack.pop()
-            result = finished.value
-
-
-def each(visit: Callable[[Any], Any], items: Iterable[Any]) -> Task[list[Any]]:
-    results = []
-    for item in items:
-        results.append((yield visit(item)))
-    return results
+__all__ = ["Scope", "Task", "descend", "each", "map_children", "run"]
 
 
 def map_children(term: Term, visit: Callable[[Term], Any]) -> Task[Term]:

@@ -53,12 +53,12 @@ class OperatorApp(Term):
     argument: Term
 
 
-@node("annotation body", {"parameter": "body"})
+@node("annotation body", {"parameter": "body"}, suspended="annotation")
 class TypedLam(Lam):
     annotation: Term
 
 
-@node("kind body", {"name": "body"})
+@node("kind body", {"name": "body"}, suspended="kind body")
 class TypeLam(Term):
     name: str
     kind: Term
@@ -96,6 +96,7 @@ class MLType(Term):
 
     name: str
     arguments: tuple[Term, ...] = ()
+    _has_variables = False
 
 
 STAR = Star()

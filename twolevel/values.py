@@ -4,13 +4,16 @@ Integers, booleans and strings are Python's; unit is `()` and a pair is a tuple 
 The Python back end copies definitions from here into its output, so only the standard library is used.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NoReturn
 
 
 class Fault(Exception):
     """A primitive was given what it cannot take. Whoever called it knows the position."""
+
+
+CANNOT_CROSS = "a continuation cannot take in a call from Python, or come back into one that has returned"
 
 
 class Data:
@@ -20,14 +23,14 @@ class Data:
         return show_value(self)
 
     def __eq__(self, other: object) -> bool:
-        return equal(self, make_list(other) if isinstance(other, list) else other)
+        return equal(self, other, twins=True)
 
     def __hash__(self) -> int:
         return hash(show_value(self))
 
 
 class List(Data):
-    """A linked list. It iterates, and equals the Python list of its items."""
+    """A linked list. It reads like the Python list of its items, and equals it."""
 
     __slots__ = ("head", "tail")
 
@@ -40,6 +43,18 @@ class List(Data):
         while rest.tail is not None:
             yield rest.head
             rest = rest.tail
+
+    def __bool__(self) -> bool:
+        return self.tail is not None
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self)[index]
+
+    def __reversed__(self) -> Iterator[Any]:
+        return iter(list(self)[::-1])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return make_list, (list(self),)
@@ -79,11 +94,11 @@ def show_atom(value: Any) -> str:
     return "nil" if value is NIL else "<function>" if callable(value) else repr(value)
 
 
-def show_value(value: Any) -> str:
-    """A value in the notation."""
+def show_value(value: Any, limit: int | None = None) -> str:
+    """A value in the notation. Past `limit` pieces of text, the rest is left out."""
     text: list[str] = []
     stack: list[Any] = [(value, 0)]  # a value with how tightly it must bind, or finished text
-    while stack:
+    while stack and (limit is None or len(text) < limit):
         item = stack.pop()
         if type(item) is str:
             text.append(item)
@@ -108,7 +123,7 @@ def display(value: Any) -> str:
 
 
 def mismatch(operation: str, expected: str, value: Any) -> Fault:
-    found = show_value(value)
+    found = show_value(value, limit=200)
     return Fault(f"{operation} needs {expected}, not {found if len(found) <= 60 else found[:57] + '...'}")
 
 
@@ -121,13 +136,18 @@ def wrong_count(expected: int, given: int) -> Fault:
     return Fault(message)
 
 
-def equal(left: Any, right: Any) -> bool:
+def equal(left: Any, right: Any, twins: bool = False) -> bool:
+    """With `twins`, as Python would have it: a list equals a Python list, and a function equals itself."""
     stack = [(left, right)]
     while stack:
         left, right = stack.pop()
-        kind = type(left)
-        if callable(left) or callable(right):
+        if twins:
+            if left is right:
+                continue
+            left, right = (make_list(each) if isinstance(each, list) else each for each in (left, right))
+        elif callable(left) or callable(right):
             raise Fault("functions cannot be compared")
+        kind = type(left)
         if kind is not type(right):
             return False
         if kind is tuple and len(left) == len(right):
@@ -146,6 +166,42 @@ def equal(left: Any, right: Any) -> bool:
 
 def unequal(left: Any, right: Any) -> bool:
     return not equal(left, right)
+
+
+def is_constant(value: Any) -> bool:
+    """Whether the notation has a literal for it."""
+    kind = type(value)
+    return (
+        kind in (int, bool, str) or value is NIL or (kind is tuple and not value) or (kind is float and value == value)
+    )
+
+
+def switch_key(value: Any) -> Any:
+    """Equal for a constant and a value if a switch takes the constant's branch."""
+    return (type(value), value) if is_constant(value) else None
+
+
+def concatenate(left: Any, right: Any) -> str:
+    for value in left, right:
+        if type(value) is not str:
+            raise mismatch("^", "a string", value)
+    return f"{left}{right}"
+
+
+def attempt(operation: Callable[..., Any], *operands: Any) -> Sum:
+    """`inl` the result; or `inr` a pair of the message, and the failure for `fail`."""
+    try:
+        return Sum(True, operation(*operands))
+    except Exception as error:
+        return Sum(False, (str(error), error))
+
+
+def fail(failure: Any) -> NoReturn:
+    raise failure if isinstance(failure, Exception) else Fault(display(failure))
+
+
+def unhandled(operation: Any) -> NoReturn:
+    raise Fault(f"unhandled operation #{operation}")
 
 
 def integer(operation: str, value: Any) -> int:

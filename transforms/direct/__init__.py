@@ -4,7 +4,8 @@ from transforms.direct.elimination import Control, Eliminator, Reading
 from transforms.direct.shapes import Shapes
 from transforms.direct.unfolding import Unfolder
 from transforms.onepass.options import Context, Convention, Options, Placement
-from twolevel.binding import Apart, survey
+from twolevel.binding import Apart
+from twolevel.lowering import lower
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -13,8 +14,7 @@ __all__ = ["check_cps", "direct_style", "eliminate"]
 
 def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
     options.checked()
-    survey(term)  # refuses what is not a term
-    apart = Apart(term)
+    apart = Apart(lower(term))
     shapes = Shapes(options.convention == "curried", options.continuation == "last")
     return apart, Eliminator(
         apart.term, apart.names, shapes, reading, options.context == "dynamic", control

@@ -13,6 +13,7 @@ from transforms.direct.shapes import CpsCall, Shapes, lambdas_in_a_row
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import TransformError
+from twolevel.lowering import advice, describe, is_foreign
 from twolevel.notation.printer import excerpt
 from twolevel.term import Term, binders, children, node, rebuild
 from twolevel.traversal import Task, each, run
@@ -278,8 +279,11 @@ class Eliminator:
                 )
             case s.App() | s.MultiApp() | s.If() | s.Case() | s.Let() | s.LetRec():
                 return (yield from self.total(term) if self.roles.finds_totals else self.nested(term, before))
+        if is_foreign(term):
+            refuse(term, advice(term))
         refuse(
-            term, "a primitive must be applied" if isinstance(term, s.Builtin) else "this has no place in a CPS term"
+            term,
+            "a primitive must be applied" if isinstance(term, s.Builtin) else f"{describe(term)} has no place here",
         )
 
     def apart(self, visit: Task[Term]) -> Task[Term]:

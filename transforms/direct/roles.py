@@ -8,6 +8,7 @@ The first fact wins, and a faulty term is left for the eliminator to report.
 from transforms.direct.shapes import Shapes, lambdas_in_a_row
 from twolevel import syntax as s
 from twolevel.term import Term, binders, children
+from twolevel.traversal import descend
 
 Key = str | int  # a variable's name, or a lambda's id
 VALUE = 0
@@ -24,9 +25,8 @@ class Roles:
         self._links: dict[Key, tuple[Key, bool]] = {}
         self._guesses: list[tuple[int, Key, Key, bool]] = []
         self._bound: set[str] = set()
-        stack = [(term, False)]
-        while stack:
-            stack += reversed(self._visit(*stack.pop()))
+        for _ in descend((term, False), lambda item: self._visit(*item)):
+            pass
         for _, left, right, differ in sorted(self._guesses, key=lambda guess: guess[0]):
             self._relate(left, right, differ)
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from itertools import count
 from typing import Literal, NamedTuple
 
-from transforms.onepass.continuations import Binding, Continuation, Dynamic, Empty, Immediate
-from transforms.onepass.driver import RULES, prepare
+from transforms.onepass.continuations import Binding, Continuation, Discarding, Dynamic, Empty, Immediate
+from transforms.onepass.driver import RULES, one_pass, prepare
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
@@ -13,6 +13,7 @@ from transforms.plotkin.naive import Naive
 from twolevel import errors
 from twolevel.binding import Names
 from twolevel.errors import LimitError, Position
+from twolevel.lowering import lower
 from twolevel.staging import app
 from twolevel.syntax import App, Lam, Var
 from twolevel.term import Term, children, rebuild, size, walk
@@ -40,7 +41,7 @@ class Unreduced(Transformer):
         self.closures: set[str] = set()  # those that stand for static lambdas themselves
 
     def cps(self, term: Term, kappa: Continuation) -> Term:
-        if isinstance(kappa, Binding | Empty | Immediate):
+        if isinstance(kappa, Binding | Discarding | Empty | Immediate):
             return self.apply_rule(term, kappa)
         at = term.position
         if isinstance(kappa, Dynamic):
@@ -81,10 +82,11 @@ def _numbered(term: Term) -> Term:
 
 
 def panels(term: Term, options: Options) -> list[Panel]:
+    term = lower(term)
     if (nodes := size(term)) > MAX_NODES:
         raise LimitError(f"the term has {nodes:,} nodes, and the limit for explain is {MAX_NODES}", term.position)
     table = RULES[options.strategy]
-    prepare(term, table, options, Transformer)  # while an error can still give the real position
+    one_pass(term, table, options)  # while an error can still give the real position
     source = _numbered(term)
     naive, resolved = prepare(source, table, options, Naive, naive=True)
     plotkin = naive.transform(resolved)

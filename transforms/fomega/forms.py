@@ -30,6 +30,18 @@ def _classify(term: Term, form: str) -> Task[int]:
         case ts.TypeApp(function, _):
             inside = yield _classify(function, form)
             return inside if form == "relaxed" else min(inside, _TERM)
+        case s.Assign(_, value):
+            return _TERM if (yield _classify(value, form)) == _VALUE else _NEITHER
+        case s.Sequence(first, second):
+            done = yield _classify(first, form)
+            return (
+                _TERM
+                if (done == _VALUE or (done and isinstance(first, s.Prim | s.Assign)))
+                and (yield _classify(second, form))
+                else _NEITHER
+            )
+        case s.Switch():
+            parts = yield each(lambda child: _classify(child, form), children(term))
         case s.App() | s.MultiApp() | s.Prim() | s.ShortCircuit() | s.If() | s.Case() | s.Let() | s.LetRec():
             parts = yield each(lambda child: _classify(child, form), children(term))
         case _:

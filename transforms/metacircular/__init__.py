@@ -5,7 +5,7 @@ from pathlib import Path
 
 from transforms.metacircular.data import Codec, desugar
 from transforms.onepass.options import Context
-from twolevel import App, Const, Lam, MultiLam, Term, Var, evaluate, parse
+from twolevel import App, Const, Lam, MultiLam, Term, Var, evaluate, lower, parse
 from twolevel.binding import Apart, names_for
 from twolevel.errors import check_choice
 from twolevel.term import children
@@ -28,6 +28,7 @@ def _transformed_by_itself() -> Term:
 def cps(term: Term, *, context: Context = "empty", bootstrap: bool = False) -> Term:
     """The term in CPS, by value. With `bootstrap`, figure 5 first transforms itself, and the result does the work."""
     check_choice("context", context, Context)
+    term = lower(term)
     term = run(desugar(term, names_for(term)))
     apart = Apart(MultiLam((), term) if context == "dynamic" else term)  # a function's body is λk. ...
     codec = Codec(apart.names)

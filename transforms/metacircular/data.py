@@ -6,6 +6,7 @@ from transforms.onepass.driver import refuse_foreign_calculus
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import Position, TransformError
+from twolevel.lowering import advice, describe, is_foreign
 from twolevel.term import Term
 from twolevel.traversal import Task, each, map_children
 from twolevel.values import make_list
@@ -67,8 +68,9 @@ class Codec:
             case s.Reset(body, 1):
                 fields = "reset", (yield encode(body))
             case _:
-                what = f"level {term.level}" if isinstance(term, s.Shift | s.Reset) else type(term).__name__.lower()
-                raise TransformError(f"figure 5 has no rule for {what}; use onepass", term.position)
+                what = f"level {term.level}" if isinstance(term, s.Shift | s.Reset) else describe(term)
+                hint = advice(term) if is_foreign(term) else "use onepass"
+                raise TransformError(f"figure 5 has no rule for {what}; {hint}", term.position)
         return _nested(fields[0], number, *fields[1:])
 
     def name(self, name: str | tuple[str, int]) -> str:

@@ -3,11 +3,12 @@
 from typing import Literal
 
 from transforms.ml.rules import TABLES, Polymorphism
-from transforms.onepass.driver import prepare
+from transforms.onepass.driver import prepare, refuse_handlers
 from transforms.onepass.options import Context, Options
 from transforms.onepass.transformer import Transformer
 from transforms.plotkin.naive import Naive
 from twolevel.errors import check_choice
+from twolevel.lowering import lowered
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term
 from twolevel.traversal import Task, each, run
@@ -36,9 +37,11 @@ def cps(
     """
     options = Options(strategy, context=context).checked()
     check_choice("instantiation", instantiation, Instantiation)
+    term, _, kinds = lowered(term)
+    refuse_handlers(kinds, "ml")
     typing = solve(Inference, term, environment, strategy, unrestricted)
     if instantiation == "serious":
-        term = Polymorphism(typing.polymorphic).rewrite(term)
+        term = Polymorphism(typing.polymorphic, typing.assigned).rewrite(term)
     transformer, term = prepare(term, TABLES[strategy, naive], options, Naive if naive else Transformer, naive)
     return transformer.transform(term)
 

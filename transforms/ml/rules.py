@@ -12,6 +12,7 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import parse
 from twolevel import syntax as s
+from twolevel.lowering import Binder
 from twolevel.rewriting import Rewriter
 from twolevel.staging import app
 from twolevel.term import Term, children, node, rebuild
@@ -46,8 +47,9 @@ def instantiate(t: Transformer, term: Instantiated, kappa: Continuation) -> Term
 class Polymorphism(Rewriter[bool]):
     """Makes GEN and INST explicit, for the lets whose ids are given (section 4.4)."""
 
-    def __init__(self, polymorphic: Container[int]) -> None:
+    def __init__(self, polymorphic: Container[int], assigned: Container[Binder] = ()) -> None:
         super().__init__()
+        self.assigned = assigned
         self.polymorphic = polymorphic
 
     def enter(self, term: Term, context: None) -> tuple[Term, None]:
@@ -56,7 +58,7 @@ class Polymorphism(Rewriter[bool]):
         elif isinstance(term, s.LetRec) and id(term) in self.polymorphic:  # monomorphic until the body
             body = term.body
             for f in term.names:
-                body = s.Let(f, Generalized(s.Var(f)), body)
+                body = body if (id(term), f) in self.assigned else s.Let(f, Generalized(s.Var(f)), body)
             term = rebuild(term, [*term.functions, body])
         return term, None
 

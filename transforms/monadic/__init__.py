@@ -6,15 +6,16 @@ from typing import Literal
 from transforms.monadic import analyses
 from transforms.monadic.encodings import ENCODINGS, Encoding, Reynolds, ReynoldsVariant
 from transforms.monadic.introduction import RULES, ANormal, Introduction
-from transforms.monadic.language import check_nodes
+from transforms.monadic.language import check_nodes, foreign
 from transforms.monadic.normalization import Normalizer
 from transforms.monadic.patterns import steps
 from transforms.monadic.types import infer
-from transforms.onepass.driver import refuse_foreign_calculus
+from transforms.onepass.driver import refuse_foreign_calculus, refuse_handlers
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
-from twolevel.binding import Apart, Names, survey
+from twolevel.binding import Apart, Names
 from twolevel.errors import OptionError, check_choice
+from twolevel.lowering import bound_by_value, lower, lowered
 from twolevel.semantics.options import Order
 from twolevel.term import Term
 from twolevel.traversal import Task, map_children, run
@@ -39,11 +40,21 @@ def encode(
     make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
     if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
-    kinds = survey(term)[1]
+    term, _, kinds = lowered(term)
+    refuse_handlers(kinds, "monadic")
     for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
+    for kind in (s.Shift, s.Reset, s.Escape, s.CallCC, s.Throw):
+        if kind in kinds:
+            raise foreign(kinds[kind])
+    if s.Assign in kinds:
+        term = bound_by_value(term, lambda binder: True)
     apart = Apart(run(_without_sugar(term)) if s.Builtin in kinds or s.ShortCircuit in kinds else term)
-    source = analyses.mark_strict(apart.term, order == "right", lazy_data) if analyze else apart.term
+    source = (
+        analyses.mark_strict(apart.term, order == "right", lazy_data)
+        if analyze and s.Assign not in kinds
+        else apart.term
+    )
     return apart.restore(make(apart.names, order == "right", lazy_data).encode_program(source))
 
 
@@ -57,7 +68,7 @@ def _without_sugar(term: Term) -> Task[Term]:
 
 def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:
     """The monadic normal form. A value is named by a let where it would be copied, or its name is in `keep`."""
-    check_nodes(term)
+    check_nodes(term := lower(term))
     return Normalizer(term, compact, keep).normalize()
 
 
@@ -66,11 +77,13 @@ def introduce(
 ) -> Term:
     """A computation of the meta-language, in continuation-passing style."""
     options = Options(convention=convention, continuation=continuation, context=context).checked()
+    term = lower(term)
     return Introduction(RULES, Names(check_nodes(term)), options).transform(term)
 
 
 def anf(term: Term) -> Term:
     """A computation of the meta-language, in the plain notation. From a normal form, that is A-normal form."""
+    term = lower(term)
     return ANormal(RULES, Names(check_nodes(term)), Options()).transform(term)
 
 
@@ -100,7 +113,7 @@ def cps(
     check_choice("emit", emit, Emit)
     if compact and not normalize:
         raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
-    keep, kinds = survey(term)
+    term, keep, kinds = lowered(term)
     if any(kind in s.META_NODES for kind in kinds):
         keep = set()  # its names need not be the user's
     else:

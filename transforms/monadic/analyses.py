@@ -6,7 +6,7 @@ from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS
 from twolevel import syntax as s
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, binders, children, node, rebuild, walk
-from twolevel.traversal import Task, each, map_children, run
+from twolevel.traversal import Task, descend, each, map_children, run
 
 
 @node("body", {"parameter": "body"})
@@ -62,15 +62,16 @@ _LAZY = (*LAZY_CONSTRUCTORS, *PROJECTIONS)
 def _call_depths(term: Term) -> Mapping[str, int]:
     """For each variable, the fewest calls in a row that any of its occurrences is the head of."""
     depths: dict[str, int] = {}
-    stack = [(term, 0)]
-    while stack:
-        term, depth = stack.pop()
-        if isinstance(term, s.Var):
-            depths[term.name] = min(depth, depths.get(term.name, depth))
-        elif isinstance(term, s.Call):
-            stack += (term.function, depth + 1), *[(argument, 0) for argument in term.arguments]
-        else:
-            stack += [(child, 0) for child in children(term)]
+
+    def parts(item: tuple[Term, int]) -> list[tuple[Term, int]]:
+        term, depth = item
+        return [
+            (child, depth + 1 if isinstance(term, s.Call) and not n else 0) for n, child in enumerate(children(term))
+        ]
+
+    for part, depth in descend((term, 0), parts):
+        if isinstance(part, s.Var):
+            depths[part.name] = min(depth, depths.get(part.name, depth))
     return depths
 
 

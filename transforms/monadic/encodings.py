@@ -5,9 +5,10 @@ from typing import Any
 
 from transforms.monadic import analyses
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS, foreign
-from transforms.onepass.transformer import Evaluated, Suspended
+from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
-from twolevel.binding import Names
+from twolevel.binding import Names, survey
+from twolevel.lowering import assigned_binders
 from twolevel.rewriting import map_variables
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild
@@ -60,6 +61,8 @@ class Encoding(Stage):
         match term:
             case Suspended(name):
                 return s.Var(name, position=at)
+            case Mutable(name):  # E x = let v = x in [v], and normalization keeps a let
+                return self.let(s.Var(name, position=at), lambda v: s.Unit(v, position=at), "v", at)
             case s.Var(name):
                 return s.Unit(s.Var(name, position=at), position=at)
             case s.Const():
@@ -77,24 +80,38 @@ class Encoding(Stage):
                 )
             case s.If(test, left, right) | s.Case(test, _, left, _, right):
                 return self.bind(encode(test), lambda x: rebuild(term, [x, encode(left), encode(right)]))
+            case s.Switch():
+                subject, *arms = children(term)
+                return self.bind(encode(subject), lambda x: rebuild(term, [x, *map(encode, arms)]))
+            case s.Sequence(first, second):
+                return self.bind(encode(first), lambda _: encode(second))
+            case s.Assign(name, value):
+                return self.bind(encode(value), lambda x: s.Assign(name, x, position=at))
             case s.Let(name, value, body) | s.Def(name, value, body):
-                form = s.Bind if self.holds_value(term) else s.Let
+                form = s.Bind if isinstance(term, s.StrictLet) or self.holds_value(term) else s.Let
                 return form(name, encode(value), encode(body), position=at)
             case s.LetRec(_, functions, body):
                 return rebuild(term, [*[self.apply(self.function, each) for each in functions], encode(body)])
         raise foreign(term)
 
     def encode_program(self, term: Term) -> Term:
-        free = self.holds_value(s.Lam("x", s.Var("x")))  # a free variable is like a parameter
+        assigns = s.Assign in survey(term)[1]
+        term = term if assigns else self.analyze(term)  # the analyses know nothing of assignment
+        assigned = assigned_binders(term) if assigns else set()
 
-        def bind(name: str, binder: Term) -> tuple[str, bool]:
-            return name, self.holds_value(binder) and not (self.lazy_data and isinstance(binder, s.Case))
+        def kind(name: str, binder: Term | None) -> type[s.Var]:
+            if (id(binder) if binder else 0, name) in assigned:
+                return Mutable
+            if isinstance(binder, s.StrictLet | s.Switch):
+                return Evaluated
+            lazy = self.lazy_data and isinstance(binder, s.Case)
+            return Evaluated if self.holds_value(binder or parameter) and not lazy else Suspended
 
-        def classify(variable: s.Var, is_value: bool | None) -> Term:
-            kind = Evaluated if (free if is_value is None else is_value) else Suspended
-            return kind(variable.name, position=variable.position)
+        def classify(variable: s.Var, known: type[s.Var] | None) -> Term:
+            return (known or kind(variable.name, None))(variable.name, position=variable.position)
 
-        return self.build(self.encode, map_variables(self.analyze(term), bind, classify))
+        parameter = s.Lam("x", s.Var("x"))  # a free variable is like one
+        return self.build(self.encode, map_variables(term, lambda name, binder: (name, kind(name, binder)), classify))
 
 
 class ByName(Encoding):

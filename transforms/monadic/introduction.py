@@ -11,7 +11,6 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position, TransformError
-from twolevel.staging import app
 from twolevel.term import Term, children, rebuild
 
 
@@ -35,9 +34,6 @@ class Introduction(Transformer):
 
     def delay(self, computation: Term) -> Term:
         return self.suspend(computation)
-
-    def force(self, computation: Term, kappa: Continuation) -> Term:
-        return app(computation, self.reify(kappa), computation.position)
 
     def nested(self, computation: Term, kappa: Continuation) -> Term:
         return self.force(self.suspend(computation), kappa)
@@ -96,10 +92,15 @@ def variable_or_primitive(t: Introduction, term: Term, kappa: Continuation) -> T
     return t.force(t.value(term), kappa)
 
 
-@rule(s.If, s.Case)
+@rule(s.If, s.Case, s.Switch)
 def conditional(t: Introduction, term: Term, kappa: Continuation) -> Term:
-    test, left, right = children(term)
-    return t.share(kappa, lambda k: rebuild(term, [t.value(test), t.cps(left, k), t.cps(right, k)]), term.position)
+    test, *arms = children(term)
+    return t.share(kappa, lambda k: rebuild(term, [t.value(test), *[t.cps(arm, k) for arm in arms]]), term.position)
+
+
+@rule(s.Assign)
+def assign(t: Introduction, term: s.Assign, kappa: Continuation) -> Term:
+    return t.perform(s.Assign(term.name, t.value(term.value), position=term.position), kappa)
 
 
 @rule(s.Let, s.LetRec)

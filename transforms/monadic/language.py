@@ -2,7 +2,7 @@
 
     values        V ::= x | c | λx. M | q(V, ...) for pure q | {λx. V} | {V V} | {if ...} | {let ...} | M
     computations  M ::= [V] | let x <= M in M | V V | q(V, ...) | x | if V then M else M | case ...
-                      | let x = V in M | let rec f = λx. M in M
+                      | let x = V in M | let rec f = λx. M in M | x := V
 
 A computation in the place of a value is suspended: that is how an argument is passed by name.
 """
@@ -10,13 +10,26 @@ A computation in the place of a value is suspended: that is how an argument is p
 from twolevel import syntax as s
 from twolevel.binding import survey
 from twolevel.errors import TransformError
+from twolevel.lowering import advice, describe, is_foreign
 from twolevel.notation.printer import excerpt
 from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.term import Term
 
 LAZY_CONSTRUCTORS = (PAIR, INL, INR)  # with lazy data, these hold computations
 PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
-_OTHER_NODES = (s.Const, s.MultiLam, s.MultiApp, s.Prim, s.ShortCircuit, s.If, s.Case, s.Let, s.LetRec)
+_OTHER_NODES = (
+    s.Const,
+    s.MultiLam,
+    s.MultiApp,
+    s.Prim,
+    s.ShortCircuit,
+    s.If,
+    s.Case,
+    s.Let,
+    s.LetRec,
+    s.Switch,
+    s.Assign,
+)
 
 
 def check_nodes(term: Term) -> set[str]:
@@ -29,8 +42,9 @@ def check_nodes(term: Term) -> set[str]:
 
 
 def foreign(term: Term) -> TransformError:
-    what = excerpt(term, length=30).splitlines()[0]
-    return TransformError(f"the meta-language has no counterpart of {what}; use onepass or fomega", term.position)
+    what = excerpt(term, length=30).splitlines()[0] if isinstance(term, s.Builtin) else describe(term)
+    hint = advice(term) if is_foreign(term) else "use onepass or fomega"
+    return TransformError(f"the meta-language has no counterpart of {what}; {hint}", term.position)
 
 
 def is_suspended(value: Term) -> bool:

@@ -13,6 +13,7 @@ from twolevel import syntax as s
 from twolevel.binding import Apart
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild, walk
+from twolevel.traversal import descend
 
 
 class Waiting(NamedTuple):
@@ -28,7 +29,9 @@ class Normalizer(Stage):
         super().__init__(self.apart.names)
         self.compact = compact
         self.kept = kept
-        self.uses = Counter(each.name for each in walk(self.apart.term) if isinstance(each, s.Var))
+        parts = list(walk(self.apart.term))
+        self.uses = Counter(each.name for each in parts if isinstance(each, s.Var))
+        self.assigned = {each.name for each in parts if isinstance(each, s.Assign)}
         self.values: dict[str, Term] = {}  # still to be normalized, at their one use
 
     def normalize(self) -> Term:
@@ -67,13 +70,16 @@ class Normalizer(Stage):
                 return rebuild(
                     term, [*[self.apply(self.value, each) for each in bound], self.computation(body, context)]
                 )
-            case s.If(test, left, right) | s.Case(test, _, left, _, right):
-                atomic = rebuild(term, [self.value(test), self.computation(left, None), self.computation(right, None)])
+            case s.If() | s.Case() | s.Switch():
+                test, *arms = children(term)
+                atomic = rebuild(term, [self.value(test), *[self.computation(arm, None) for arm in arms]])
             case s.App() | s.MultiApp() if (
                 self.compact and context and isinstance(callee := self.lookup(term.function), s.Function)
             ):
                 function = rebuild(callee, [self.computation(callee.body, context)])  # let.ctxt
                 return rebuild(term, [function, *[self.apply(self.value, each) for each in term.arguments]])
+            case s.Assign(name, value):
+                atomic = s.Assign(name, self.value(value), position=term.position)
             case _:
                 atomic = self.over_values(self.lookup(term))
         if context is None:
@@ -90,6 +96,9 @@ class Normalizer(Stage):
         """let.beta, unless it would copy code or undo one of the user's lets."""
         bind = context.bind
         cheap = isinstance(value, s.Var | s.Const) or (self.uses[bind.name] <= 1 and not is_suspended(value))
+        if self.assigned:  # a location stays, and so does a read of one
+            read = descend(value, lambda part: () if isinstance(part, s.Function) else children(part))
+            cheap &= self.assigned.isdisjoint([bind.name, *[part.name for part in read if isinstance(part, s.Var)]])
         if cheap and self.apart.originals.get(bind.name, bind.name) not in self.kept:
             self.values[bind.name] = value
             return self.computation(bind.body, context.outer)

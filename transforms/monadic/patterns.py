@@ -8,8 +8,10 @@ from twolevel import syntax as s
 from twolevel import values
 from twolevel.binding import free_variables, names_for, substitute
 from twolevel.errors import EvaluationError, check_choice
+from twolevel.lowering import lower
 from twolevel.semantics.options import out_of_steps
 from twolevel.semantics.stepper import MAX_STEPS, Frame, Stepper, Stuck, plug
+from twolevel.semantics.store import Store
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, run
 
@@ -28,7 +30,7 @@ def steps(
     The direct pattern descends into nested lets to find its redex; the cps pattern flattens them by let.assoc.
     """
     check_choice("pattern", pattern, Pattern)
-    check_nodes(term)
+    check_nodes(term := lower(term))
     return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(term, max_steps)
 
 
@@ -38,7 +40,7 @@ class _Patterns:
         self.flatten = pattern == "cps"
 
     def reductions(self, term: Term, max_steps: int | None) -> Iterator[Term]:
-        taken = 0
+        taken, self.plain.store = 0, Store(term)
         while True:
             context, redex = [], term
             while isinstance(redex, s.Bind) and not isinstance(
@@ -54,14 +56,14 @@ class _Patterns:
                 term, taken = plug(context, self.contract(redex)), taken + 1
             except Stuck:
                 return
-            yield term
+            yield self.plain.store.around(term)
 
     def contract(self, redex: Term) -> Term:
         match redex:
             case s.Unit(value):
                 return rebuild(redex, [run(self.value(value))])
             case s.Bind(x, s.Unit(value), body):  # let.beta
-                return substitute(body, {x: run(self.value(value))})
+                return self.plain.store.bound(body, {x: run(self.value(value))})
             case s.Bind(x2, s.Bind(x1, e1, e2), e3):  # let.assoc
                 if x1 != x2 and x1 in free_variables(e3):
                     renamed = names_for(redex).fresh(x1)
@@ -76,7 +78,11 @@ class _Patterns:
         result = run(self.reduced(redex))
         if isinstance(redex, s.Prim) and result == redex:
             raise EvaluationError("expected a computation; write [V] to return the value V", redex.position)
-        return s.Unit(result) if isinstance(redex, s.Prim) and not redex.operator.pure else result
+        return (
+            s.Unit(result)
+            if isinstance(redex, s.Assign) or (isinstance(redex, s.Prim) and not redex.operator.pure)
+            else result
+        )
 
     def reduced(self, redex: Term) -> Task[Term]:
         """One step of the plain language, after evaluating the values that it needs."""
@@ -93,6 +99,8 @@ class _Patterns:
 
     def value(self, term: Term) -> Task[Term]:
         inside = term.body if isinstance(term, s.Total) else term
+        if isinstance(term, s.Var):
+            return self.plain.store.get(term.name, term)
         if is_suspended(term) or isinstance(inside, s.Var | s.Const | s.Function):
             return term
         result: Term = yield self.reduced(inside)

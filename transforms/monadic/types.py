@@ -23,9 +23,9 @@ class MonadicInference(Inference):
     def infer(self, term: Term) -> Task[Cell]:
         total = isinstance(term, s.Total)
         cell = yield from super().infer(term.body if isinstance(term, s.Total) else term)
-        if isinstance(term, s.Prim) and not term.operator.pure:
+        if isinstance(term, s.Assign) or (isinstance(term, s.Prim) and not term.operator.pure):
             return self.computation(cell)
-        if isinstance(term, s.Call | s.If | s.Case | s.Let | s.LetRec) and not total:
+        if isinstance(term, s.Call | s.If | s.Case | s.Switch | s.Let | s.LetRec) and not total:
             self.expect(self.computation(), cell, term)
         elif isinstance(term, s.Function):
             self.expect(self.computation(), cell.arguments[-1], term.body)

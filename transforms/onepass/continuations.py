@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from twolevel.errors import Position
 from twolevel.staging import app
-from twolevel.syntax import Let, Var
+from twolevel.syntax import Const, Let, Sequence, Var
 from twolevel.term import Term
 
 Continuation = Callable[[Term], Term]
@@ -62,3 +62,17 @@ class Immediate:
 
     def __call__(self, value: Term) -> Term:
         return self.closure(value)
+
+
+class Discarding:
+    """`[·]; body`"""
+
+    __slots__ = ("body", "position")
+
+    def __init__(self, body: Callable[[], Term], position: Position | None) -> None:
+        self.body = body
+        self.position = position
+
+    def __call__(self, value: Term) -> Term:
+        inert = isinstance(value, Var | Const)
+        return self.body() if inert else Sequence(value, self.body(), position=self.position)

@@ -1,17 +1,18 @@
 """From a term and options to a finished transformation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from transforms.onepass import rules
 from transforms.onepass.control import CONTROL
 from transforms.onepass.options import Options
 from transforms.onepass.scopes import Resolver, needs_resolving
-from transforms.onepass.table import Rules, no_rule
+from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
-from twolevel.binding import Names, survey
+from twolevel.binding import Names
 from twolevel.errors import LimitError, TransformError
+from twolevel.lowering import Binder, assigned_binders, bound_by_value, describe, lowered
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
@@ -27,20 +28,39 @@ def refuse_foreign_calculus(kind: type, term: Term) -> None:
         raise TransformError("this term is in the monadic meta-language; transform it with monadic", term.position)
 
 
+def refuse_handlers(kinds: Mapping[type[Term], Term], name: str) -> None:
+    for kind, example in kinds.items():
+        if kind in (s.Perform, s.Handle):
+            raise TransformError(f"{name} cannot take {describe(example)}; use onepass", example.position)
+
+
 def prepare(
     term: Term, table: Rules, options: Options, make: Callable[[Rules, Names, Options], T], naive: bool = False
 ) -> tuple[T, Term]:
     """A transformer for the term, and the term as its rules need it."""
-    taken, kinds = survey(term)
+    term, taken, kinds = lowered(term, table.has_own_rule)
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)
-            if not table.covers(kind):
-                raise no_rule(example)
+    by_name = options.strategy == "name"
+    if (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform):
+        from transforms.onepass.handlers import HANDLERS, with_operations
+
+        term, table, naive = with_operations(term), table.with_rules(HANDLERS), True
     transformer = make(table, Names(taken), options)
     transformer.may_compose = s.Shift in kinds or s.Reset in kinds
-    if needs_resolving(term, kinds, transformer.by_name):
-        term = Resolver(transformer.names, transformer.by_name, naive).resolve(term)
+    transformer.catches_errors = s.Handle in kinds and any(
+        isinstance(part, s.Clause) and part.operation == s.ERROR for part in walk(term)
+    )
+    assigned: set[Binder] = set()
+    if s.Assign in kinds:
+        transformer.assigns = True
+        term = bound_by_value(
+            term, lambda binder: binder._shape.holds in ("computation", "argument" if by_name else "")
+        )
+        assigned = assigned_binders(term)
+    if assigned or needs_resolving(kinds, by_name):
+        term = Resolver(transformer.names, by_name, naive, assigned).resolve(term)
     return transformer, term
 
 
@@ -55,7 +75,8 @@ def one_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
 def transform(
     term: Term, table: Rules, options: Options, iterate: bool, once: Pass = one_pass, highest: int = MAX_ITERATED_LEVEL
 ) -> Term:
-    for operator in walk(term) if iterate and isinstance(term, Term) else ():
+    term = lowered(term, table.has_own_rule)[0] if iterate else term
+    for operator in walk(term) if iterate else ():
         if isinstance(operator, s.Shift | s.Reset) and operator.level > highest:
             message = f"each level multiplies the size of an iterated result, so the limit is level {highest}"
             raise LimitError(message, operator.position)

@@ -4,12 +4,11 @@ Figure 3 has each rule twice, for a static continuation κ and for a variable k.
 the continuation becomes syntax, so `reify` and `share` hold that difference, and each rule stands once.
 """
 
-from transforms.onepass.continuations import Binding, Continuation
+from transforms.onepass.continuations import EMPTY, Binding, Continuation
 from transforms.onepass.table import Rules
-from transforms.onepass.transformer import Evaluated, Suspended, Transformer
+from transforms.onepass.transformer import Evaluated, Mutable, Suspended, Transformer
 from twolevel import syntax as s
-from twolevel.staging import app
-from twolevel.term import Term
+from twolevel.term import Term, rebuild
 
 COMMON = Rules()
 rule = COMMON.rule
@@ -29,7 +28,7 @@ def evaluated(t: Transformer, term: s.Var, kappa: Continuation) -> Term:
 @rule(Suspended)
 def force(t: Transformer, term: s.Var, kappa: Continuation) -> Term:
     # [[x]] κ = x (λa. κ a)
-    return app(s.Var(term.name, position=term.position), t.reify(kappa, term.position), term.position)
+    return t.force(s.Var(term.name, position=term.position), kappa)
 
 
 @rule(s.Lam, s.MultiLam)
@@ -51,7 +50,7 @@ def primitive(t: Transformer, term: s.Prim, kappa: Continuation) -> Term:
         result = s.Prim(term.operator, tuple(operands), position=term.position)
         return t.apply(kappa, result) if term.operator.pure else t.perform(result, kappa)
 
-    return t.all(term.operands, operate, immediate=t.is_immediate(kappa))
+    return t.all(term.operands, operate, immediate=t.is_immediate(kappa) or (t.assigns and not term.operator.pure))
 
 
 @rule(s.ShortCircuit)
@@ -71,7 +70,7 @@ def conditional(t: Transformer, term: s.If, kappa: Continuation) -> Term:
     def branch(p: Term, k: Continuation) -> Term:
         return s.If(p, t.cps(term.consequent, k), t.cps(term.alternative, k), position=term.position)
 
-    return t.cps(term.test, lambda p: t.share(kappa, lambda k: branch(p, k), term.position))
+    return t.cps(term.test, t.at_once(lambda p: t.share(kappa, lambda k: branch(p, k), term.position)))
 
 
 @rule(s.Case)
@@ -81,6 +80,47 @@ def case(t: Transformer, term: s.Case, kappa: Continuation) -> Term:
         return s.Case(p, term.left_name, left, term.right_name, right, position=term.position)
 
     return t.cps(term.scrutinee, lambda p: t.share(kappa, lambda k: branch(p, k), term.position))
+
+
+@rule(s.Switch)
+def switch(t: Transformer, term: s.Switch, kappa: Continuation) -> Term:
+    def branch(p: Term, k: Continuation) -> Term:
+        return rebuild(term, [p, *[t.cps(arm, k) for arm in (*term.branches, term.default)]])
+
+    return t.cps(term.subject, t.at_once(lambda p: t.share(kappa, lambda k: branch(p, k), term.position)))
+
+
+@rule(s.Sequence)
+def sequence(t: Transformer, term: s.Sequence, kappa: Continuation) -> Term:
+    # [[M; N]] κ = [[M]] (λm. m; [[N]] κ)
+    return t.cps(term.first, t.discarding(lambda: t.cps(term.second, kappa), term.position))
+
+
+@rule(Mutable)
+def read(t: Transformer, term: s.Var, kappa: Continuation) -> Term:
+    # [[x]] κ = let a = x in κ a
+    return t.read(s.Var(term.name, position=term.position), kappa)
+
+
+@rule(s.Assign)
+def assign(t: Transformer, term: s.Assign, kappa: Continuation) -> Term:
+    # [[x := M]] κ = [[M]] (λm. x := m; κ ())
+    def write(m: Term) -> Term:
+        at = term.position
+        assignment = s.Assign(term.name, m, position=at)
+        return (
+            assignment
+            if kappa is EMPTY
+            else s.Sequence(assignment, t.apply(kappa, s.Const((), position=at)), position=at)
+        )
+
+    return t.cps(term.value, t.at_once(write))
+
+
+@rule(s.StrictLet)
+def strict_let(t: Transformer, term: s.Let, kappa: Continuation) -> Term:
+    # [[let x = N in M]] κ = [[N]] (λx. [[M]] κ)
+    return t.cps(term.value, Binding(term.name, lambda: t.cps(term.body, kappa), term.position))
 
 
 @rule(s.Def)
@@ -98,6 +138,7 @@ def let_rec(t: Transformer, term: s.LetRec, kappa: Continuation) -> Term:
 
 BY_VALUE = Rules(COMMON)
 BY_VALUE.rule(s.Var)(atom)
+BY_VALUE.rule(s.Let)(strict_let)
 
 
 @BY_VALUE.rule(s.App)
@@ -111,12 +152,6 @@ def call_by_value(t: Transformer, term: s.App, kappa: Continuation) -> Term:
 @BY_VALUE.rule(s.MultiApp)
 def call_with_operands(t: Transformer, term: s.Call, kappa: Continuation) -> Term:
     return t.all((term.function, *term.arguments), lambda ms: t.call(ms[0], ms[1:], kappa, term.position))
-
-
-@BY_VALUE.rule(s.Let)
-def strict_let(t: Transformer, term: s.Let, kappa: Continuation) -> Term:
-    # [[let x = N in M]] κ = [[N]] (λx. [[M]] κ)
-    return t.cps(term.value, Binding(term.name, lambda: t.cps(term.body, kappa), term.position))
 
 
 BY_NAME = Rules(COMMON)

@@ -1,22 +1,24 @@
 """Before the rules run, settle everything that depends on scope, so that no rule needs an environment.
 
 - A binder that a context may move under is renamed, if its name is in use there (sections 4.1 and 5.6).
-- An occurrence says whether its variable holds a value or a computation, where the strategy does not.
+- An occurrence says whether its variable holds a value or a computation, where the strategy does not; or is assigned.
 - The uses of each captured continuation are counted, and its calls are singled out (section 5.5).
+
+Where a context can move follows from the roles that a node gives its children.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from transforms.onepass.continuations import EMPTY, Continuation
-from transforms.onepass.transformer import Evaluated, Suspended
+from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
 from twolevel.binding import Names, free_occurrences
+from twolevel.lowering import Binder
 from twolevel.rewriting import Rewriter
-from twolevel.term import Term, binders, node
-from twolevel.type_syntax import TypeLam
+from twolevel.term import Role, Term, binders, node
 
 
 @dataclass(eq=False)
@@ -41,7 +43,7 @@ class Capturing(Term):
     uses: Uses
 
 
-@node("argument")
+@node("argument", operands="argument")
 class Resume(Term):
     argument: Term
     uses: Uses
@@ -61,26 +63,57 @@ class Meaning(NamedTuple):
     uses: Uses | None
 
 
-# No context moves under these binders. Another compiler's rule might move anything under its own.
-_SHELTERED = (s.Lam, s.MultiLam, s.Case, s.Shift)
-_SEQUENTIAL = (s.Let, s.Def, s.LetRec)
-_SHELTERED_IN_TAIL = (*_SEQUENTIAL, s.Escape)
-_DELIMITING = (s.Lam, s.MultiLam, s.Reset, s.Shift, TypeLam)
-_STRICT = (s.App, s.MultiApp, s.Prim, s.Let, s.If, s.Case, Resume)
+class Facts(NamedTuple):
+    """What a kind of node's declaration comes to, under one strategy."""
+
+    roles: dict[str, Role]
+    sheltered: bool  # no context moves under its binders
+    sheltered_in_tail: bool  # none but its own
+    variable: type[s.Var]
+    captures: bool
+
+
+def facts(kind: type[Term], by_name: bool) -> Facts:
+    shape = kind._shape
+    argument = Role.SUSPENDED if by_name else Role.OPERAND
+    roles = {field: argument if role is Role.ARGUMENT else role for field, role in shape.roles.items()}
+    exposing = {roles[field] for field in roles if shape.scopes[field]} - {Role.SUSPENDED, Role.BRANCH}
+    unusual = ("value", Evaluated) if by_name else ("computation", Suspended)
+    variable = unusual[1] if shape.binders and shape.holds == unusual[0] else s.Var
+    return Facts(roles, not exposing, exposing <= {Role.TAIL}, variable, issubclass(kind, s.Escape | s.Shift))
+
+
+class _Known(dict[type[Term], Facts]):
+    def __init__(self, by_name: bool) -> None:
+        self.by_name = by_name
+
+    def __missing__(self, kind: type[Term]) -> Facts:
+        return self.setdefault(kind, facts(kind, self.by_name))
+
+
+def needs_resolving(kinds: Iterable[type[Term]], by_name: bool) -> bool:
+    """False if resolving would leave any term of these nodes as it is."""
+    known = [facts(kind, by_name) for kind in kinds]
+    return any(each.captures or not each.sheltered or each.variable is not s.Var for each in known)
 
 
 class Resolver(Rewriter[Meaning]):
     """With `naive`, a captured continuation is always a function."""
 
-    def __init__(self, names: Names, by_name: bool, naive: bool) -> None:
+    def __init__(self, names: Names, by_name: bool, naive: bool, assigned: Container[Binder] = ()) -> None:
         super().__init__()
         self.names = names
-        self.by_name = by_name
+        self.facts = _Known(by_name)
         self.naive = naive
+        self.assigned = assigned
         self.in_use: Counter[str] = Counter(s.BUILTINS)
 
     def resolve(self, term: Term) -> Term:
-        self.in_use.update(free_occurrences(term).keys())
+        free = free_occurrences(term).keys()
+        self.in_use.update(free)
+        for name in free:
+            if (0, name) in self.assigned:
+                self.scope.push(name, Meaning(name, Mutable, None))
         return self.rewrite(term, Place(True, False, [], object()))
 
     def variable(self, term: s.Var, context: Place) -> Term:
@@ -95,7 +128,7 @@ class Resolver(Rewriter[Meaning]):
     def enter(self, term: Term, context: Place) -> tuple[Term, Place]:
         if type(term) is s.App and type(term.function) is s.Var and not self.naive:
             meaning = self.scope.get(term.function.name)
-            if meaning and (uses := meaning.uses):
+            if meaning and (uses := meaning.uses) and meaning.kind is not Mutable:
                 uses.calls += 1
                 uses.always_called |= context.strand is uses.strand
                 return Resume(term.argument, uses, position=term.position), context
@@ -103,68 +136,39 @@ class Resolver(Rewriter[Meaning]):
             return term, context._replace(uses=Uses(isinstance(term, s.Escape), object()))
         return term, context
 
+    def is_exposed(self, binder: Term, place: Place) -> bool:
+        known = self.facts[type(binder)]
+        return place.mobile or not (known.sheltered or (place.tail and known.sheltered_in_tail))
+
     def bind(self, name: str, binder: Term, context: Place) -> tuple[str, Meaning]:
-        if _is_exposed(binder, context):
+        kind = self.facts[type(binder)].variable
+        if self.assigned and (id(binder), name) in self.assigned:
+            kind = Mutable
+        if self.is_exposed(binder, context):
             name = self.names.fresh(name) if self.in_use[name] else name
             context.region.append(name)
         self.in_use[name] += 1
-        return name, Meaning(name, self.kind_of_variable(binder), context.uses)
+        return name, Meaning(name, kind, context.uses)
 
     def leave(self, term: Term, context: Place) -> Term:
-        if term._shape.binders and not _is_exposed(term, context):
+        if term._shape.binders and not self.is_exposed(term, context):
             self.in_use.subtract(binders(term))
         if context.tail and context.region and not context.mobile:  # the region ends with its last node
             self.in_use.subtract(context.region)
             context.region.clear()
         return Capturing(term, context.uses, position=term.position) if context.uses else term
 
-    def kind_of_variable(self, binder: Term) -> type[s.Var]:
-        if not self.by_name:
-            return Suspended if isinstance(binder, s.Def) else s.Var
-        lazy = isinstance(binder, s.Function | s.Let | s.Def) and not isinstance(binder, s.StrictLam)
-        return s.Var if lazy else Evaluated
-
     def inside(self, term: Term, field: str, context: Place) -> Place:
-        """What is not known to be safe is taken to be an operand."""
         tail, mobile, region, strand, uses = context
-        if isinstance(term, _SEQUENTIAL) and field == "body":
-            return context
         if uses and uses.escapes:
             return Place(tail, mobile, region, uses.strand)
-        if isinstance(term, s.Shift) and term.level == 1 and not tail:
+        if uses and not tail and isinstance(term, s.Shift) and term.level == 1:
             return Place(False, True, region, object())
-        if isinstance(term, _DELIMITING) or self.is_apart(term, field):
-            return Place(True, mobile, region if mobile else [], object())
-        if isinstance(term, _STRICT):
+        role = self.facts[type(term)].roles[field]
+        if role is Role.OPERAND:
             return Place(False, mobile, region, strand) if tail else context
-        return Place(False, mobile, region, object())
-
-    def is_apart(self, term: Term, field: str) -> bool:
-        """Whether a child is a branch, or is suspended."""
-        if isinstance(term, (s.If, s.Case)):
-            return field not in ("test", "scrutinee")
-        lazy = isinstance(term, s.Def) or (self.by_name and isinstance(term, (s.App, s.MultiApp, s.Let)))
-        return lazy and field != "function"
-
-
-def needs_resolving(term: Term, kinds: Iterable[type[Term]], by_name: bool) -> bool:
-    """False for the many terms that resolving would leave as they are. This walk is five times quicker."""
-    binding = {kind for kind in kinds if kind._shape.binders} - {s.MultiLam}
-    if not binding or by_name or not binding <= {s.Let, s.LetRec, s.Case}:
-        return bool(binding)
-    tails, operands = [term], list[Term]()
-    while tails or operands:
-        in_tail = not operands
-        term = (operands or tails).pop()
-        kind, inside = type(term), term._shape.children(term)
-        if kind in _SEQUENTIAL and not in_tail:
-            return True
-        apart = 2 if kind in (s.If, s.Case) else kind in (s.Lam, s.MultiLam, s.Let, s.LetRec)
-        operands += inside[: len(inside) - apart]
-        tails += inside[len(inside) - apart :]
-    return False
-
-
-def _is_exposed(binder: Term, place: Place) -> bool:
-    sheltered = isinstance(binder, _SHELTERED) or (place.tail and isinstance(binder, _SHELTERED_IN_TAIL))
-    return (place.mobile or not sheltered) and not isinstance(binder, TypeLam)
+        if role is Role.TAIL:
+            return context
+        if role is Role.UNKNOWN:  # its rule might move anything there, or never evaluate it
+            return Place(False, mobile, region, object())
+        return Place(True, mobile, region if mobile else [], object())

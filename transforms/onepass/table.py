@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from multipledispatch import Dispatcher
 
 from twolevel.errors import TransformError
+from twolevel.lowering import advice
 from twolevel.term import Term
 
 Rule = Callable[[Any, Any, Any], Term]
@@ -19,6 +20,7 @@ class Rules(dict[tuple[type, type], Rule]):
         self._own: set[tuple[type, type]] = set()
         self._declared: dict[tuple[type, type], Rule] = {}
         self._dispatcher: Any = None
+        self._extended: dict[int, Rules] = {}
         for parent in parents:
             self._declared |= parent._declared
 
@@ -41,6 +43,15 @@ class Rules(dict[tuple[type, type], Rule]):
 
     def declares(self, kind: type) -> bool:
         return (kind, object) in self._declared
+
+    def has_own_rule(self, kind: type) -> bool:
+        """Whether a derived node is to be kept for a rule, which must serve every continuation."""
+        return any(issubclass(kind, declared) and any_ is object for declared, any_ in self._declared)
+
+    def with_rules(self, more: "Rules") -> "Rules":
+        if id(more) not in self._extended:
+            self._extended[id(more)] = Rules(self, more)
+        return self._extended[id(more)]
 
     def covers(self, kind: type) -> bool:
         return any(issubclass(kind, declared) for declared, _ in self._declared)
@@ -71,7 +82,8 @@ def _no_rule(transformer: object, term: Term, kappa: object) -> Term:
 def no_rule(term: Term) -> TransformError:
     name = type(term).__name__
     message = (
-        f"there is no rule for a {name} node; add one to a transforms.Compiler, and use its cps():\n"
+        f"there is no rule for a {name} node; {advice(term)}, which serves every pass. "
+        "Or add a rule to a transforms.Compiler, and use its methods:\n"
         f"    @compiler.rule({name})\n"
         f"    def rule(t: Transformer, term: {name}, kappa: Continuation) -> Term: ..."
     )

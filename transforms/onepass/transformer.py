@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from transforms.onepass.continuations import EMPTY, Binding, Continuation, Dynamic, Empty, Immediate
+from transforms.onepass.continuations import EMPTY, Binding, Continuation, Discarding, Dynamic, Empty, Immediate
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from twolevel import syntax as s
@@ -23,18 +23,23 @@ class Evaluated(s.Var):
     """A variable that holds a value, where others hold computations."""
 
 
+@node()
+class Mutable(s.Var):
+    """A variable that is assigned, so reading it is an effect."""
+
+
 class _Operands:
     """The continuation of each operand in turn. As closures it would take four times the memory."""
 
-    __slots__ = ("last_serious", "t", "terms", "then", "values")
+    __slots__ = ("immediate", "t", "terms", "then", "values")
 
     def __init__(
-        self, t: "Transformer", terms: Sequence[Term], then: Callable[[list[Term]], Term], last_serious: int | None
+        self, t: "Transformer", terms: Sequence[Term], then: Callable[[list[Term]], Term], immediate: range
     ) -> None:
         self.t = t
         self.terms = terms
         self.then = then
-        self.last_serious = last_serious
+        self.immediate = immediate  # the operands whose result `then` may be given as it is
         self.values: list[Term] = []
 
     def __call__(self, value: Term) -> Term:
@@ -45,7 +50,11 @@ class _Operands:
         index = len(self.values)
         if index == len(self.terms):
             return self.then(self.values[::-1] if self.t.leftward else self.values)
-        return self.t.cps(self.terms[index], Immediate(self) if index == self.last_serious else self)
+        return self.t.cps(self.terms[index], Immediate(self) if index in self.immediate else self)
+
+
+_NONE = range(0)
+_IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
 
 class Transformer(Stage):
@@ -60,7 +69,10 @@ class Transformer(Stage):
         self.leftward = options.order == "right"
         self.may_compose = False  # the source has shift or reset
         self.composed = False  # the output is not proper CPS: it has them still, or a call that is not last
-        self._trivial: dict[int, tuple[bool, Term]] = {}
+        self.assigns = False
+        self.catches_errors = False  # the source has a clause for #error
+        self.delimit: Term | None = None  # the function that stands for a reset, in a program with operations
+        self._trivial: dict[tuple[int, bool], tuple[bool, Term]] = {}
 
     def transform(self, term: Term) -> Term:
         if self.options.context == "dynamic":
@@ -82,8 +94,12 @@ class Transformer(Stage):
         `immediate` says that `then` evaluates its arguments at once.
         """
         ordered = terms[::-1] if self.leftward else terms
-        serious = [index for index, term in enumerate(ordered) if not self.is_trivial(term)] if immediate else []
-        return _Operands(self, ordered, then, serious[-1] if serious else None).proceed()
+        nested = _NONE
+        if immediate:
+            simple = self.only_reads if self.assigns else self.is_trivial
+            last = max([index for index, term in enumerate(ordered) if not simple(term)], default=-1)
+            nested = range(last + 1, len(ordered)) if self.assigns else range(last, last + 1)
+        return _Operands(self, ordered, then, nested).proceed()
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""
@@ -125,7 +141,7 @@ class Transformer(Stage):
 
     def perform(self, computation: Term, kappa: Continuation) -> Term:
         """Run a direct-style computation here, exactly once, and continue with its value."""
-        if type(kappa) in (Empty, Binding):
+        if type(kappa) in (Empty, Binding, Discarding):
             return self.apply(kappa, computation)
         return self.let(computation, kappa, "v", computation.position)
 
@@ -135,7 +151,21 @@ class Transformer(Stage):
         return self.apply(kappa, computation) if self.is_immediate(kappa) else self.perform(computation, kappa)
 
     def is_immediate(self, kappa: Continuation) -> bool:
-        return self.may_compose and isinstance(kappa, Dynamic | Empty | Binding | Immediate)
+        return (self.may_compose or self.assigns) and isinstance(kappa, _IMMEDIATE)
+
+    def at_once(self, closure: Continuation) -> Continuation:
+        """For a closure that evaluates its argument first, so that an assigned variable need not be named for it."""
+        return Immediate(closure) if self.assigns else closure
+
+    def read(self, variable: s.Var, kappa: Continuation) -> Term:
+        return kappa(variable) if self.is_immediate(kappa) else self.let(variable, kappa, "v", variable.position)
+
+    def discarding(self, body: Callable[[], Term], position: Position | None = None) -> Continuation:
+        return Discarding(body, position)
+
+    def force(self, computation: Term, kappa: Continuation) -> Term:
+        """Run a suspended computation."""
+        return app(computation, self.reify(kappa, computation.position), computation.position)
 
     def call(
         self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
@@ -174,7 +204,7 @@ class Transformer(Stage):
         """The function that sends its argument's value to `use(k)`. By name it forces the argument first."""
         a = self.fresh("v", position)
         if self.by_name:
-            return self.procedure([a.name], lambda k: app(a, self.reify(use(k), position), position), position)
+            return self.procedure([a.name], lambda k: self.force(a, use(k)), position)
         return self.procedure([a.name], lambda k: use(k)(a), position)
 
     def argument(self, value: Term) -> Term:
@@ -185,14 +215,23 @@ class Transformer(Stage):
 
     def is_trivial(self, term: Term) -> bool:
         """Whether the term translates to a value, with no code before it."""
-        return run(self._triviality(term))
+        return run(self._triviality(term, False))
 
-    def _triviality(self, term: Term) -> Task[bool]:
+    def only_reads(self, term: Term) -> bool:
+        """Whether it would be trivial if no variable were assigned."""
+        return run(self._triviality(term, True))
+
+    def _triviality(self, term: Term, reading: bool) -> Task[bool] | bool:
+        if type(term) is Mutable:
+            return reading
         if not (isinstance(term, s.ShortCircuit) or (isinstance(term, s.Prim) and term.operator.pure)):
             return isinstance(term, s.Var | s.Const | s.Function | s.Builtin) and not self.holds_computation(term)
-        if id(term) not in self._trivial:
-            trivial = True
-            for operand in children(term):
-                trivial = trivial and (yield self._triviality(operand))
-            self._trivial[id(term)] = trivial, term  # holding the term keeps its id its own
-        return self._trivial[id(term)][0]
+        known = self._trivial.get((id(term), reading))
+        return known[0] if known else self._of_operands(term, reading and isinstance(term, s.Prim), reading)
+
+    def _of_operands(self, term: Term, inside: bool, reading: bool) -> Task[bool]:
+        trivial = True
+        for operand in children(term):
+            trivial = trivial and (yield self._triviality(operand, inside))
+        self._trivial[id(term), reading] = trivial, term  # holding the term keeps its id its own
+        return trivial

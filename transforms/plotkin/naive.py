@@ -10,7 +10,7 @@ Danvy and Filinski's figures 1 and 6, and they extend to the whole language in t
 
 from collections.abc import Callable
 
-from transforms.onepass.continuations import Continuation, Dynamic
+from transforms.onepass.continuations import Binding, Continuation, Dynamic
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
@@ -55,6 +55,12 @@ class Naive(Transformer):
         # `k M` would invite the second pass to substitute M, which is not a value.
         self.composed = True
         return self.perform(computation, kappa)
+
+    def is_immediate(self, kappa: Continuation) -> bool:
+        return False  # the second pass moves whatever a continuation is given
+
+    def discarding(self, body: Callable[[], Term], position: Position | None = None) -> Continuation:
+        return Binding(self.fresh("_").name, body, position)
 
     def reducer(self) -> Reducer:
         """The second pass, for what this one has built."""

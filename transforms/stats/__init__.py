@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from transforms import fomega, onepass, plotkin
-from twolevel import App, EvaluationError, Lam, LimitError, Term, Var, free_variables, size, walk
+from twolevel import App, EvaluationError, Lam, LimitError, Term, Var, free_variables, lower, size, walk
 from twolevel.semantics.machine import Machine
 from twolevel.syntax import Call, Function
 from twolevel.type_syntax import TypeApp, TypeLam
@@ -29,6 +29,7 @@ def compare(term: Term, *, max_steps: int = MAX_STEPS, answer: str | None = None
 
     A result in the dynamic context is applied to the identity in order to count its steps.
     """
+    term = lower(term)
     semantics = {name: options[name] for name in ("strategy", "order", "polymorphism") if name in options}
     if has_annotations(term):
         typed = {name: value for name, value in semantics.items() if name != "order"}

@@ -12,7 +12,7 @@ from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, stray_chara
 from twolevel.notation.scanner import Token
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, node
-from twolevel.values import NIL
+from twolevel.values import NIL, switch_key
 
 MAX_DIGITS = 100_000
 MAX_LEVEL = 1_000_000
@@ -32,6 +32,27 @@ class _Group(NamedTuple):
 
     items: list[Term]
     position: Position
+
+
+@node("operands")
+class Checked(Term):
+    """`?q (...)`, until the reader knows which primitive `q` is."""
+
+    name: str
+    operands: tuple[Term, ...]
+
+
+class _Marked(NamedTuple):
+    """`#operation` or `?primitive`, which may yet get its operands."""
+
+    sign: str
+    name: str
+    position: Position
+
+    def applied(self, operands: list[Term]) -> Term:
+        if self.sign == "#":
+            return s.Perform(self.name, s.tuple_of(operands, self.position), position=self.position)
+        return Checked(self.name, tuple(operands), position=self.position)
 
 
 class _Parameter(NamedTuple):
@@ -70,8 +91,10 @@ def _type_name(token: Token) -> str:
     return ts.TYPE_PREFIX + _name(token).removeprefix(QUOTED)
 
 
-def _integer(token: Token) -> int:
+def _number(token: Token) -> int | float:
     text = token.text
+    if token.type == "FLOAT":
+        return float(text)
     if not (text.isascii() and text.isdigit()):
         raise ParseError("expected an integer, written in digits alone", token.position)
     if len(text) > MAX_DIGITS:
@@ -86,7 +109,9 @@ def _level(token: Token) -> int:
     return level
 
 
-def _term(atom: Term | _Group) -> Term:
+def _term(atom: Term | _Group | _Marked) -> Term:
+    if isinstance(atom, _Marked):
+        return s.Lam("x", atom.applied([s.Var("x", position=atom.position)]), position=atom.position)
     if not isinstance(atom, _Group):
         return atom
     if len(atom.items) == 1 and type(only := atom.items[0]) is s.Var and only.name in s.BUILTINS:
@@ -120,7 +145,13 @@ class Builder:
         result: Term = method(self, [*heading, last])
         return result
 
-    def term(self, items: list[Any]) -> Term:
+    def sequence(self, items: list[Term]) -> Term:
+        return s.Sequence(*items, position=items[0].position)
+
+    def assignment(self, items: list[Any]) -> Term:
+        return s.Assign(_name(items[0]), items[1], position=items[0].position)
+
+    def expression(self, items: list[Any]) -> Term:
         operands: list[Term] = [items[0]]
         operators: list[Token] = []
 
@@ -142,23 +173,34 @@ class Builder:
     def alone(self, items: list[Any]) -> Term:
         return _term(items[0])
 
+    def marked(self, items: list[Token]) -> "_Marked":
+        (token,) = items
+        name = (
+            "/" if token.text == "?/" else _name(Token("NAME", token.text[1:], _within(token, 1))).removeprefix(QUOTED)
+        )
+        if not name:
+            raise ParseError("expected a name here", _within(token, 1))
+        return _Marked(token.text[0], name, token.position)
+
     def application(self, items: list[Any]) -> Term:
         function, operand = items
+        if type(function) is _Marked:
+            return function.applied(operand.items if type(operand) is _Group else [_term(operand)])
         if type(operand) is _Group:
             return s.application(_term(function), operand.items, function.position)
-        return s.App(_term(function), operand, position=function.position)
+        return s.App(_term(function), _term(operand), position=function.position)
 
     def variable(self, items: list[Token]) -> Term:
         return s.Var(_name(items[0]), position=items[0].position)
 
     def constant(self, items: list[Token]) -> Term:
         (token,) = items
-        if token.type in ("INTEGER", "STRING"):
-            return s.Const(_integer(token) if token.type == "INTEGER" else _unescape(token), position=token.position)
+        if token.type in ("INTEGER", "FLOAT", "STRING"):
+            return s.Const(_unescape(token) if token.type == "STRING" else _number(token), position=token.position)
         return s.Const(NIL if token.text == "nil" else token.text == "true", position=token.position)
 
     def negative(self, items: list[Token]) -> Term:
-        return s.Const(-_integer(items[1]), position=items[0].position)
+        return s.Const(-_number(items[1]), position=items[0].position)
 
     def group(self, items: list[Any]) -> _Group:
         return _Group(items[1:], items[0].position)
@@ -208,7 +250,6 @@ class Builder:
     def typed(self, items: list[Any]) -> _Parameter:
         return _Parameter(ts.TypedLam, _name(items[-2]), (items[-1],))
 
-    @_heading
     def conditional(self, items: list[Any]) -> Term:
         return s.If(*items[1:], position=items[0].position)
 
@@ -226,6 +267,30 @@ class Builder:
         if left[0].text == "inr":
             left, right = right, left
         return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=keyword.position)
+
+    def arm(self, items: list[Any]) -> s.Clause | tuple[Term, Term]:
+        first, *names, body = items
+        if not names:
+            return _term(first), body
+        continuation = _name(names[1]) if names[1:] else None
+        return s.Clause(self.marked([first]).name, _name(names[0]), continuation, body, position=first.position)
+
+    @_heading
+    def arms(self, items: list[Any]) -> Term:
+        keyword, subject, *arms, name, last = items
+        seen = set()
+        for arm in arms:
+            head: Any = arm if isinstance(arm, s.Clause) else arm[0]
+            key = head.operation if isinstance(arm, s.Clause) else switch_key(head.value)
+            if type(arm) is not type(arms[0]):
+                raise ParseError("a case has arms for constants, or for operations, but not both", head.position)
+            if key in seen:
+                raise ParseError("an arm before this one takes the same; expected another", head.position)
+            seen.add(key)
+        if arms and isinstance(arms[0], s.Clause):
+            return s.Handle(subject, tuple(arms), _name(name), last, position=keyword.position)
+        constants, branches = tuple(arm[0].value for arm in arms), tuple(arm[1] for arm in arms)
+        return s.Switch(subject, constants, branches, _name(name), last, position=keyword.position)
 
     def binding(self, items: list[Any]) -> tuple[Token, Term]:
         (name, *parameters, _), value = items

@@ -12,7 +12,7 @@ _ASCII_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_']*")
 LOOSEST, APPLICATION, ATOM = 0, 7, 8
 PRECEDENCE = {
     operator: level
-    for level, operators in enumerate(["||", "&&", "= <> < <= > >=", "::", "+ -", "* / mod"], start=1)
+    for level, operators in enumerate(["||", "&&", "= <> < <= > >=", "::", "+ - ^", "* / mod"], start=1)
     for operator in operators.split()
 }
 RIGHT_ASSOCIATIVE = ("||", "&&", "::")

@@ -1,6 +1,6 @@
 """Terms to text. A chain of continuations is laid out like a chain of lets: a call to a line."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,24 @@ from twolevel import type_syntax as ts
 from twolevel.binding import free_variables
 from twolevel.errors import OptionError
 from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, joined, render
-from twolevel.notation.lexicon import APPLICATION, ATOM, COMPARISON, LOOSEST, PRECEDENCE, RIGHT_ASSOCIATIVE, is_plain
+from twolevel.notation.lexicon import (
+    APPLICATION,
+    ATOM,
+    COMPARISON,
+    LOOSEST,
+    PRECEDENCE,
+    RIGHT_ASSOCIATIVE,
+    is_plain,
+    stray_character,
+)
 from twolevel.primitives import PAIR, PRIMITIVES
-from twolevel.term import Term, members, walk
-from twolevel.values import show_atom
+from twolevel.term import DISPLAY, Term, binders, bound_in, children, members, walk
+from twolevel.traversal import descend
+from twolevel.values import is_constant, show_atom
 
 WIDTH = 100
 _LINK = -1  # as loose as LOOSEST, and continues the enclosing chain in its group
+_STATEMENT = -2  # as loose as LOOSEST, but a sequence needs parentheses
 _CONTROL = {s.CallCC: "callcc", s.Throw: "throw", ts.TypedCallCC: "callcc", ts.Abort: "abort"}
 _UNICODE = {"\\": "λ", "/\\": "Λ", "forall ": "∀", "->": "→", "=>": "⇒", "<=": "⇐"}
 
@@ -36,6 +47,15 @@ def excerpt(term: Term, *, unicode: bool = False, length: int = 2000) -> str:
     return text if len(text) <= length else text[:length] + "..."
 
 
+def _html(term: Term) -> str:
+    from html import escape
+
+    return f"<pre>{escape(excerpt(term, unicode=True))}</pre>"
+
+
+DISPLAY.update(text=show, excerpt=excerpt, html=_html)
+
+
 class Printer:
     """`decorate` may give a subterm a pair of marks to stand between."""
 
@@ -54,6 +74,8 @@ class Printer:
         term, needed = item
         if type(term) is s.Var and not self.decorate:
             return [self.spellings.get(term.name) or self.name(term.name)]
+        if needed == _STATEMENT:
+            needed = LOOSEST + isinstance(term, s.Sequence)
         binds, pieces = self.form(term)
         if needed == _LINK and pieces[0] is OPEN and (binds == _LINK or _hanging(term) is not None):
             pieces = pieces[1:-1]
@@ -94,7 +116,7 @@ class Printer:
         return ATOM, [self.name(term.name)]
 
     def constant(self, term: s.Const) -> Layout:
-        text = show_atom(term.value)
+        text = literal(term.value)
         return LOOSEST if text.startswith("-") else ATOM, [text]
 
     def builtin(self, term: s.Builtin) -> Layout:
@@ -191,20 +213,50 @@ class Printer:
 
     def conditional(self, term: s.If) -> Layout:
         test = [OPEN, "if ", (term.test, LOOSEST), " then", INDENT, (term.consequent, LOOSEST), CLOSE]
+        otherwise = (term.alternative, _STATEMENT)
         if isinstance(term.alternative, s.If):
             return _LINK, [OPEN, *test, LINE, "else ", (term.alternative, _LINK), CLOSE]
-        return _LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, (term.alternative, LOOSEST), CLOSE, CLOSE]
+        return _LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, otherwise, CLOSE, CLOSE]
 
     def case(self, term: s.Case) -> Layout:
-        def branch(start: str, name: str, body: Term) -> Pieces:
-            return [OPEN, f"{start} {self.name(name)} {self.sign('->')}", INDENT, (body, LOOSEST), CLOSE]
+        left, right = f"inl {self.name(term.left_name)}", f"inr {self.name(term.right_name)}"
+        return self.arms(term.scrutinee, [(left, term.left), (right, term.right)])
 
-        left, right = branch("inl", term.left_name, term.left), branch("| inr", term.right_name, term.right)
-        return LOOSEST, [OPEN, "case ", (term.scrutinee, LOOSEST), " of", INDENT, *left, LINE, *right, CLOSE]
+    def arms(self, subject: Term, arms: Sequence[tuple[str, Term]]) -> Layout:
+        pieces: Pieces = [OPEN, "case ", (subject, LOOSEST), " of"]
+        for index, (pattern, body) in enumerate(arms):
+            start = f"{'| ' if index else ''}{pattern} {self.sign('->')}"
+            pieces += LINE if index else INDENT, OPEN, start, INDENT, (body, LOOSEST), CLOSE
+        return LOOSEST, [*pieces, CLOSE]
 
-    def definition(self, start: str, value: Term, end: str) -> Pieces:
+    def switch(self, term: s.Switch) -> Layout:
+        arms = zip(map(literal, term.constants), term.branches, strict=True)
+        return self.arms(term.subject, [*arms, (self.name(term.name), term.default)])
+
+    def strict_let(self, term: s.StrictLet) -> Layout:
+        return self.arms(term.value, [(self.name(term.name), term.body)])
+
+    def handle(self, term: s.Handle) -> Layout:
+        arms = [(" ".join([_operation(c.operation), *map(self.name, binders(c))]), c.body) for c in term.clauses]
+        return self.arms(term.body, [*arms, (self.name(term.name), term.result)])
+
+    def perform(self, term: s.Perform) -> Layout:
+        return APPLICATION, [_operation(term.operation), " ", (term.argument, ATOM)]
+
+    def sequence(self, term: s.Sequence) -> Layout:
+        last = term.first
+        while isinstance(last, s.Assign):
+            last = last.value
+        closed = last is not term.first and not isinstance(last, _OPEN_ENDED)
+        return _LINK, [OPEN, OPEN, (term.first, LOOSEST + (not closed)), ";", CLOSE, LINE, (term.second, _LINK), CLOSE]
+
+    def assign(self, term: s.Assign) -> Layout:
+        return LOOSEST, [OPEN, f"{self.name(term.name)} :=", INDENT, (term.value, _STATEMENT), CLOSE]
+
+    def definition(self, start: str, value: Term, end: str, separated: bool = False) -> Pieces:
         gap = " " if isinstance(value, s.Function | ts.TypeLam) else INDENT
-        return [OPEN, start, gap, (value, LOOSEST), end, CLOSE, LINE]
+        bare_semicolon = separated and any(isinstance(part, s.Sequence) for part in descend(value, _unbracketed))
+        return [OPEN, start, gap, (value, LOOSEST + bare_semicolon), end, CLOSE, LINE]
 
     def let(self, term: s.Let | s.Def | s.Bind | ts.TypeLet) -> Layout:
         if isinstance(term, ts.TypeLet):
@@ -212,7 +264,12 @@ class Printer:
         else:
             sign = self.sign("<=") if isinstance(term, s.Bind) else "="
             start = f"{'def' if isinstance(term, s.Def) else 'let'} {self.name(term.name)} {sign}"
-        return _LINK, [OPEN, *self.definition(start, term.value, " in"), (term.body, _LINK), CLOSE]
+        return _LINK, [
+            OPEN,
+            *self.definition(start, term.value, " in", isinstance(term, s.Let | s.Def)),
+            (term.body, _LINK),
+            CLOSE,
+        ]
 
     def let_rec(self, term: s.LetRec) -> Layout:
         pieces: Pieces = [OPEN]
@@ -282,11 +339,42 @@ class Printer:
         shape = term._shape
         items: list[Any] = [repr(getattr(term, name)) for name in shape.data]
         for field, reaching in shape.scopes.items():
-            bound = " ".join(self.name(name) for binder in reaching for name in members(term, binder))
+            bound = " ".join(self.name(name) for binder in reaching for name in bound_in(term, binder))
             inside = [(child, LOOSEST) for child in members(term, field)]
-            pieces = _listed(inside) if type(getattr(term, field)) is tuple else inside
+            held = getattr(term, field)
+            pieces = inside if isinstance(held, Term | str) else _nested(held, field in shape.uses, iter(inside))
             items.append([f"{bound}. ", *pieces] if bound else pieces)
         return ATOM, [type(term).__name__, *_listed(items)]
+
+
+def _nested(held: object, uses: bool, terms: Iterator[object]) -> Pieces:
+    if isinstance(held, tuple | list | Mapping):
+        return _listed([_nested(item, uses, terms) for item in (held.items() if isinstance(held, Mapping) else held)])
+    return [next(terms) if isinstance(held, str if uses else Term) else repr(held)]
+
+
+def literal(value: object) -> str:
+    """A constant's text. The reader refuses the `$` that marks one with no written form."""
+    if not is_constant(value):
+        return f"$({value!r})"
+    return show_atom(value).replace("inf", "1e999") if type(value) is float else show_atom(value)
+
+
+def _operation(name: str) -> str:
+    return "#" + (name if stray_character(name) is None else _backquoted(name))
+
+
+_OPEN_ENDED = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
+_OPEN_ENDED += (s.If, s.Case, s.Switch, s.Handle)  # type: ignore[assignment]
+
+
+def _unbracketed(term: Term) -> Sequence[Term]:
+    """The children that are printed with no closing word or sign between them and what follows."""
+    if isinstance(term, s.Case | s.Switch | s.Handle):
+        return children(term)[1:]
+    if isinstance(term, s.Assign):
+        return (term.value,)
+    return children(term)[-1:] if isinstance(term, (*_OPEN_ENDED, s.Clause)) else ()
 
 
 def _listed(items: Sequence[Any]) -> Pieces:
@@ -335,6 +423,12 @@ _METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
     Printer.short_circuit: [s.ShortCircuit],
     Printer.conditional: [s.If],
     Printer.case: [s.Case],
+    Printer.switch: [s.Switch],
+    Printer.strict_let: [s.StrictLet],
+    Printer.handle: [s.Handle],
+    Printer.perform: [s.Perform],
+    Printer.sequence: [s.Sequence],
+    Printer.assign: [s.Assign],
     Printer.let: [s.Let, s.Def, s.Bind, ts.TypeLet],
     Printer.let_rec: [s.LetRec],
     Printer.capture: [s.Escape, s.Shift],

@@ -12,11 +12,11 @@ from lark import Lark, UnexpectedToken
 from lark.lexer import Lexer
 
 from twolevel import syntax as s
-from twolevel.errors import ParseError, count
-from twolevel.notation.builder import QUOTED, Builder, Parenthesized
+from twolevel.errors import ParseError, Position, count
+from twolevel.notation.builder import QUOTED, Builder, Checked, Parenthesized
 from twolevel.notation.printer import excerpt
-from twolevel.notation.scanner import Token, scan
-from twolevel.primitives import Primitive
+from twolevel.notation.scanner import Token, scan, with_separators
+from twolevel.primitives import CHECKED, CHECKING, Primitive, attempted
 from twolevel.rewriting import Rewriter
 from twolevel.source import normalize
 from twolevel.term import Term
@@ -60,7 +60,8 @@ def read(text: str, start: str) -> Term:
     parser: Any = _parser(start).parse_interactive("")
     result = None
     punctuation: dict[str, Token] = {}  # it waits on the stack but is never read, so one of each will do
-    for index, token in enumerate(scan(normalize(text))):
+    tokens = scan(normalize(text))
+    for index, token in enumerate(with_separators(tokens) if ";" in text else tokens):
         try:
             result = parser.feed_token(punctuation.setdefault(token.type, token) if token.type[0] == "_" else token)
         except UnexpectedToken:
@@ -79,6 +80,8 @@ def _in_words(accepted: set[str]) -> str:
     words = [word for terminal, word in _PUNCTUATION.items() if terminal in accepted]
     if "IF" in accepted and "OPERATOR" not in accepted:
         words.insert(0, "a term")
+    elif "OPERATION" in accepted and "OPERATOR" not in accepted:
+        words.insert(0, "a name, a constant, an operation")
     elif "INTEGER" in accepted:
         words.insert(0, "digits after the minus sign (write 0 - x to negate x)")
     elif "ML_VARIABLE" in accepted or ("FORALL" in accepted):
@@ -93,9 +96,17 @@ def _in_words(accepted: set[str]) -> str:
 def read_term(text: str, primitives: Iterable[Primitive]) -> Term:
     term = read(text, "term")
     own = {primitive.name: primitive for primitive in primitives}
-    if re.search("|".join(map(re.escape, [QUOTED, "abort", *s.BUILTINS, *own])), text):
+    if re.search("|".join(map(re.escape, [QUOTED, CHECKED, "abort", *s.BUILTINS, *own])), text):
         return _Resolver(own).rewrite(term)
     return term
+
+
+def _applied(operator: Primitive, operands: tuple[Term, ...], at: Position | None) -> Term:
+    if operator.arity == 1:
+        operands = (s.tuple_of(operands, at),)
+    if operator.arity != len(operands):
+        raise ParseError(f"{operator.name} takes {count(operator.arity, 'argument')}, not {len(operands)}", at)
+    return s.Prim(operator, operands, position=at)
 
 
 class _Resolver(Rewriter[bool]):
@@ -119,13 +130,22 @@ class _Resolver(Rewriter[bool]):
             elif isinstance(head, TypeApp) and isinstance(term, s.App) and self.is_typed_control(head):
                 form = Abort if head.function == s.Var("abort") else TypedCallCC
                 term = form(head.argument, term.argument, position=term.position)
+        elif isinstance(term, Checked):
+            operator = attempted(self.own[term.name]) if term.name in self.own else CHECKING.get(CHECKED + term.name)
+            if operator is None:
+                raise ParseError(f"expected one of {' '.join(CHECKING)}", term.position)
+            term = _applied(operator, term.operands, term.position)
         elif isinstance(term, TypeApp) and self.is_typed_control(term):
             raise ParseError(f"expected an argument after {excerpt(term, length=60)}", term.position)
         return term, None
 
-    def variable(self, term: s.Var, context: None) -> Term:
+    def inside(self, term: Term, field: str, context: object) -> bool:
+        """Whether only a variable can stand there."""
+        return field in term._shape.uses
+
+    def variable(self, term: s.Var, context: bool) -> Term:
         name, position = term.name, term.position
-        if not self.is_primitive(name):
+        if context or not self.is_primitive(name):
             plain = type(term) is not Parenthesized and not name.startswith(QUOTED)
             return term if plain else s.Var(name.removeprefix(QUOTED), position=position)
         if name not in self.own:
@@ -138,12 +158,7 @@ class _Resolver(Rewriter[bool]):
         operands = call.arguments
         if name not in self.own:
             return s.apply_builtin(name, s.tuple_of(operands, call.position), call.position)
-        arity = self.own[name].arity
-        if arity == 1:
-            operands = (s.tuple_of(operands, call.position),)
-        if arity != len(operands):
-            raise ParseError(f"{name} takes {count(arity, 'argument')}, not {len(operands)}", call.position)
-        return s.Prim(self.own[name], operands, position=call.position)
+        return _applied(self.own[name], operands, call.position)
 
     def is_typed_control(self, term: TypeApp) -> bool:
         head = term.function

@@ -18,7 +18,7 @@ class Token(NamedTuple):
 _SIGNS = {
     sign: terminal
     for terminal, signs in {
-        "OPERATOR": "|| && <> >= < > + /",
+        "OPERATOR": "|| && <> >= < > + / ^",
         "BIG_LAMBDA": "/\\ Λ",
         "LAMBDA": "\\ λ lambda",
         "FORALL": "∀",
@@ -42,22 +42,27 @@ _SIGNS = {
         "_DOT": ".",
         "_COLON": ":",
         "_SEMICOLON": ";",
+        "_ASSIGN": ":=",
         "_BAR": "|",
         "_BANG": "!",
         **{f"_{word.upper()}": word for word in ("rec", "and", "in", "then", "else", "of")},
     }.items()
     for sign in signs.split()
 }
+_NAME = r"[^\W\dλΛ](?:[\w']|[^\x00-\x7f\s\u200b\ufeff⟨⟩→⇒⇐∀])*+|`(?:[^`\\\n]|\\.)*+`"
 _TOKEN = re.compile(  # a name is matched generously here, and checked by the builder
     r"""(?:[^\S\n]+|[\u200b\ufeff]|--[^\n]*)*+(?:
-        (?P<NAME>[^\W\dλΛ](?:[\w']|[^\x00-\x7f\s\u200b\ufeff⟨⟩→⇒⇐∀])*+|`(?:[^`\\\n]|\\.)*+`)
-       |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|[-+*/\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩])
+        (?P<NAME>{name})
+       |(?P<OPERATION>\#(?:{name}))
+       |(?P<CHECKED>\?(?:/|{name}))
+       |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩])
+       |(?P<FLOAT>[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)(?!\w))
        |(?P<INTEGER>[0-9]\w*)
        |(?P<STRING>"(?:[^"\\\n]|\\.)*+")
        |(?P<ML_VARIABLE>'\w+)
        |(?P<newline>\n)
        |(?P<end>\Z)
-       |(?P<stray>.))""",
+       |(?P<stray>.))""".replace("{name}", _NAME),
     re.VERBOSE,
 )
 
@@ -86,7 +91,32 @@ def scan(text: str) -> Iterator[Token]:
     yield Token("$END", "", Position(token.position.line, token.position.column + len(token.text)))
 
 
+_OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "IF", "CASE"}
+_OPENING |= {"SHIFT", "ESCAPE"}  # their `in` closes no let
+_CLOSING = {"_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE", "_IN", "_ELSE", "_OF"}
+
+
+def with_separators(tokens: Iterator[Token]) -> Iterator[Token]:
+    """Directly in the right side of a `let` or a `def`, a semicolon ends the binding; elsewhere it makes a sequence."""
+    separates, since = [False], 0
+    for token in tokens:
+        kind, since = token.type, since + 1
+        if kind in _OPENING:
+            separates.append(kind in ("LET", "DEF"))
+            since = 0
+        elif kind in _CLOSING and len(separates) > 1:
+            separates.pop()
+        elif kind == "_REC" or (since == 2 and kind in ("AT_MOST", "BIND")):
+            separates[-1] = False
+        elif kind == "_SEMICOLON" and separates[-1]:
+            token = token._replace(type="_SEPARATOR")
+        since += 2 * (kind in _CLOSING)
+        yield token
+
+
 def _complaint(character: str) -> str:
     if character in '"`':
         return f"unterminated {'name' if character == '`' else 'string'}; expected a closing {character}"
+    if character == "$":
+        return "unexpected character '$'; it marks a Python object that was printed, and has no written form"
     return f"unexpected character {character!r}"

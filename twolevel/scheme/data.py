@@ -1,11 +1,11 @@
 """Scheme's data, as the reader gives them and macros rewrite them. An atom keeps the text it was written in."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from twolevel.errors import ParseError, Position
-from twolevel.traversal import Task, each, run
+from twolevel.traversal import Task, descend, each, run
 
 
 @dataclass(slots=True, eq=False)
@@ -105,11 +105,13 @@ def starts_with(form: Datum, *names: str) -> bool:
 
 def inside(datum: Datum) -> Iterator[Datum]:
     """The datum and its parts, short of those under a label."""
-    stack = [datum]
-    while stack:
-        yield (top := stack.pop())
-        if isinstance(top, List | Vector):
-            stack += [*top.items, top.tail] if isinstance(top, List) and top.tail else top.items
+
+    def items(whole: Datum) -> Sequence[Datum]:
+        if isinstance(whole, List) and whole.tail:
+            return (*whole.items, whole.tail)
+        return whole.items if isinstance(whole, List | Vector) else ()
+
+    return descend(datum, items)
 
 
 def moved_into(namespace: Namespace | None, whole: Datum) -> Datum:

@@ -1,17 +1,21 @@
 """An environment machine. Its stack is a linked list, so a continuation can be resumed many times.
 
-`frames` reaches to the nearest reset. `resets` lists the enclosing resets, each with its level and the
-frames that wait outside it. A tail call pushes nothing.
+`frames` reaches to the nearest delimiter. `resets` lists the enclosing delimiters, each with its level and the
+frames that wait outside it: resets, handlers, and last the Python call that the program is running under, if any.
+A tail call pushes nothing.
 """
 
+import threading
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
-from twolevel.primitives import PRINT, Primitive
+from twolevel.lowering import assigned_binders, lowered
+from twolevel.primitives import PRIMITIVES, PRINT, Primitive, can_fail
 from twolevel.semantics import code as c
-from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, out_of_steps
+from twolevel.semantics.options import Order, Polymorphism, Strategy, cannot_cross, check_semantics, out_of_steps
+from twolevel.syntax import ERROR, Assign
 from twolevel.term import Term
 from twolevel.traversal import run
 
@@ -60,25 +64,68 @@ class Closure(Procedure):
         self.environment = environment
 
 
+class Delimiter(NamedTuple):
+    level: int  # a reset's; or one of the two below
+    frames: Any
+    outer: "Delimiter | None"
+    detail: Any = None  # a handler's code and environment; or, for a callback, the delimiters of the Python call
+
+
+HANDLER, CALLBACK = 0, -1
+
+
 class Continuation(Procedure):
-    """Frames, with the resets among them. Level 0 is an escape: it replaces the caller's frames."""
+    """Frames, with the delimiters among them. `base` is what a call puts under them; an escape has none.
 
-    __slots__ = ("frames", "level", "resets")
+    An escape replaces the caller's frames. One taken in a callback, with no reset, holds in that callback alone.
+    """
 
-    def __init__(self, machine: "Machine", frames: Any, level: int, resets: list[Any]) -> None:
+    __slots__ = ("base", "callback", "crossed", "frames")
+
+    def __init__(
+        self, machine: "Machine", frames: Any, crossed: list[Delimiter], base: Delimiter | None, callback: Any = None
+    ) -> None:
         self.machine = machine
         self.frames = frames
-        self.level = level
-        self.resets = resets
+        self.crossed = crossed
+        self.base = base
+        self.callback = callback
 
 
-def _delimited(level: int, frames: Any, resets: Any) -> Any:
-    redundant = frames is None and (resets is None or resets[0] >= level)
-    return resets if redundant else (level, frames, resets)
+class Unwinding(BaseException):
+    """Leaves a Python call, so that the machine which made it can run `code` in its place."""
+
+    def __init__(self, code: c.Code) -> None:
+        self.code = code
+
+
+def _delimited(level: int, frames: Any, resets: Delimiter | None, detail: Any = None) -> Delimiter | None:
+    redundant = level and frames is None and (resets is None or resets.level >= level)
+    return resets if redundant else Delimiter(level, frames, resets, detail)
+
+
+def _split(resets: Delimiter | None, passes: Callable[[Delimiter], bool]) -> tuple[list[Delimiter], Delimiter | None]:
+    crossed = []
+    while resets is not None and resets.level != CALLBACK and passes(resets):
+        crossed.append(resets._replace(outer=None))
+        resets = resets.outer
+    return crossed, resets
+
+
+def _handler(operation: str, resets: Delimiter | None) -> Delimiter | None:
+    """The nearest with a clause for the operation, even outside a Python call."""
+    while resets is not None and not (resets.level == HANDLER and operation in resets.detail[0][2]):
+        resets = resets.detail if resets.level == CALLBACK else resets.outer
+    return resets
+
+
+_EMPTY: Any = [None] * 3
+_EMPTY[2] = _EMPTY
+_WAITING = frozenset([c.IF, c.LET, c.CASE, c.CALLCC, c.SEQUENCE, c.SWITCH, c.PERFORM])
 
 
 class Machine:
-    """`steps` counts reductions. Without control operators or types, the stepper takes just as many."""
+    """`steps` counts reductions. Without control, assignment or types, the stepper takes just as many."""
 
     def __init__(
         self,
@@ -93,13 +140,16 @@ class Machine:
         self.max_steps = max_steps
         self.output = output
         self.steps = 0
+        self.thread = threading.local()  # its `calls` has the delimiters of each Python call under way
 
     def evaluate(self, term: Term, free: Mapping[str, Any] | None = None) -> Any:
         free = free or {}
-        code = run(self.compiler.under(free, self.compiler.compile, term))
-        root: list[Any] = [None] * 3
-        root[2] = root
-        environment: Any = root
+        term, _, kinds = lowered(term)
+        self.compiler.assigned = assigned_binders(term) if Assign in kinds else set()
+        self.compiler.copied = {}
+        run(c.few_free(term, self.compiler.copied))
+        code = run(self.compiler.scoped(None, list(free), term))
+        environment = _EMPTY
         for depth, value in enumerate(free.values()):
             environment = self.extend(environment, depth, value)
         return self.execute(code, environment)
@@ -122,24 +172,37 @@ class Machine:
         if operation == c.CONSTANT:
             return code[1]
         if operation == c.CLOSURE:
-            return Closure(self, code, environment)
+            return Closure(self, code, self.captured(code, environment))
         return self.immediate(code[1], environment) if code[1][0] < c.SUSPEND else Thunk(code[1], environment)
 
-    def primitive(self, operator: Primitive, operands: tuple[Any, ...], position: Position | None) -> Any:
+    def captured(self, code: c.Code, environment: Any) -> Any:
+        if code[5] is None:
+            return environment
+        kept = _EMPTY
+        for depth, place in enumerate(code[5]):
+            kept = self.extend(kept, depth, self.immediate(place, environment))
+        return kept
+
+    def primitive(self, operator: Primitive, operands: tuple[Any, ...], resets: Delimiter | None) -> Any:
         if operator is PRINT:
             self.output(values.display(operands[0]))
             return ()
+        if operator.name in PRIMITIVES:
+            return operator.implementation(*operands)
+        calls = vars(self.thread).setdefault("calls", [])
+        calls.append(resets)
         try:
             return operator.implementation(*operands)
-        except values.Fault as fault:
-            raise EvaluationError(str(fault), position) from None
+        finally:
+            calls.pop()
 
-    def recursive(self, closures: list[c.Code], environment: Any, depth: int) -> Any:
-        made = [Closure(self, code, None) for code in closures]
-        for offset, closure in enumerate(made):
-            environment = self.extend(environment, depth + offset, closure)
+    def recursive(self, code: c.Code, environment: Any) -> Any:
+        _, closures, _, depth, _, located = code
+        made = [Closure(self, closure, None) for closure in closures]
+        for at, closure in enumerate(made, start=depth):
+            environment = self.extend(environment, at, [closure] if at + 1 in located else closure)
         for closure in made:
-            closure.environment = environment
+            closure.environment = self.captured(closure.code, environment)
         return environment
 
     def step(self) -> None:
@@ -151,7 +214,8 @@ class Machine:
         immediate, extend, step = self.immediate, self.extend, self.step
         code: Any = start
         frames: Any = None  # (code, environment, operands so far, older frames)
-        resets: Any = None  # (level, frames, outer resets)
+        calls = vars(self.thread).get("calls")
+        resets: Any = Delimiter(CALLBACK, None, None, calls[-1]) if calls else None
         done: tuple[Any, ...] = ()
         while True:
             operation = code[0]
@@ -174,11 +238,22 @@ class Machine:
                 if operation == c.PRIMITIVE:
                     if code[5]:
                         step()
-                    value = self.primitive(code[4], operands, code[3])
+                    try:
+                        value = self.primitive(code[4], operands, resets)
+                    except Unwinding as unwinding:
+                        code = unwinding.code
+                        continue
+                    except Exception as error:
+                        if can_fail(code[4]) and _handler(ERROR, resets):
+                            code = c.PERFORM, (c.CONSTANT, str(error)), ERROR, code[3]
+                            continue
+                        if isinstance(error, values.Fault):
+                            raise EvaluationError(str(error), code[3]) from None
+                        raise
                 else:
                     value = operands[0]
                     if type(value) is Closure and value.code[2] == len(operands) - 1:
-                        _, body, _, depth, strict = value.code
+                        _, body, _, depth, strict, _ = value.code
                     elif type(value) is Continuation and code[2] is None:  # it fits every result type
                         code = c.CONSTANT, value
                         continue
@@ -197,10 +272,7 @@ class Machine:
                             environment = extend(environment, depth, argument)
                             depth += 1
                         continue
-                    if value.level:
-                        resets = _delimited(value.level, frames, resets)
-                        for level, outside in reversed(value.resets):
-                            resets = level, outside, resets
+                    resets = self.reinstated(value, operands[1], frames, resets, code[3])
                     frames, value = value.frames, operands[1]
             elif operation <= c.SUSPEND:
                 value = immediate(code, environment)
@@ -208,7 +280,7 @@ class Machine:
                     code, environment = value.code, value.environment
                     continue
             else:
-                if operation in (c.IF, c.LET, c.CASE, c.CALLCC):
+                if operation in _WAITING:
                     frames = code, environment, (), frames
                     code = code[1]
                 else:
@@ -218,34 +290,74 @@ class Machine:
             while frames is None:
                 if resets is None:
                     return value
-                _, frames, resets = resets
+                level, frames, resets, detail = resets
+                if level == HANDLER:
+                    frames = *detail, (), frames
             code, environment, done, frames = frames
             if code[0] in (c.CALL, c.PRIMITIVE):
                 done += (value,)
+            elif code[0] == c.PERFORM:
+                code, environment, frames, resets = self.perform(code, value, frames, resets)
             else:
-                code, environment = self.resume(code, environment, value, frames)
+                code, environment = self.resume(code, environment, value, frames, resets)
+
+    def reinstated(self, k: Continuation, value: Any, frames: Any, resets: Any, at: Position | None) -> Any:
+        if k.base:
+            resets = _delimited(k.base.level, frames, resets, k.base.detail)
+        else:
+            _, resets = _split(resets, lambda each: each.level == HANDLER)
+            if resets is not None and resets.level == CALLBACK and resets is not k.callback:
+                raise Unwinding((c.CALL, [(c.CONSTANT, k), (c.CONSTANT, value)], False, at))
+            if k.callback is not None and resets is not k.callback:
+                raise cannot_cross(at)
+        for each in reversed(k.crossed):
+            resets = each._replace(outer=resets)
+        return resets
+
+    def escape(self, frames: Any, resets: Any) -> Continuation:
+        crossed, rest = _split(resets, lambda each: each.level == HANDLER)
+        return Continuation(self, frames, crossed, None, rest if rest and rest.level == CALLBACK else None)
 
     def enter(self, code: c.Code, environment: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
         """The instructions that evaluate no operand first."""
         operation = code[0]
+        if operation == c.HANDLE:
+            return code[1], environment, None, Delimiter(HANDLER, frames, resets, (code, environment))
         if operation != c.LET_REC or code[4]:
             self.step()
         if operation == c.LET_REC:
-            return code[2], self.recursive(code[1], environment, code[3]), frames, resets
+            return code[2], self.recursive(code, environment), frames, resets
         if operation == c.RESET:
             return code[1], environment, None, _delimited(code[2], frames, resets)
         if operation == c.ABORT:
             return code[1], environment, None, None
         if operation == c.ESCAPE:
-            return (code[1], self.extend(environment, code[2], Continuation(self, frames, 0, [])), frames, resets)
-        crossed = []
-        while resets is not None and resets[0] < code[3]:
-            level, outside, resets = resets
-            crossed.append((level, outside))
-        continuation = Continuation(self, frames, code[3], crossed)
+            return code[1], self.extend(environment, code[2], self.escape(frames, resets)), frames, resets
+        crossed, resets = _split(resets, lambda each: each.level < code[3])
+        if resets is not None and resets.level == CALLBACK:
+            raise cannot_cross(code[4])
+        continuation = Continuation(self, frames, crossed, Delimiter(code[3], None, None))
         return code[1], self.extend(environment, code[2], continuation), None, resets
 
-    def resume(self, code: c.Code, environment: Any, value: Any, frames: Any) -> tuple[c.Code, Any]:
+    def perform(self, code: c.Code, value: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
+        _, _, operation, at = code
+        if (handler := _handler(operation, resets)) is None:
+            raise EvaluationError(f"unhandled operation #{operation}", at)
+        self.step()
+        (_, _, clauses, _, depth), environment = handler.detail
+        body, resumes = clauses[operation]
+        crossed, reached = _split(resets, lambda each: each is not handler)
+        if reached is not handler:
+            raise (
+                cannot_cross(at) if resumes is not None else Unwinding((c.PERFORM, (c.CONSTANT, value), operation, at))
+            )
+        environment = self.extend(environment, depth, value)
+        if resumes is not None:
+            base = Delimiter(HANDLER, None, None, handler.detail)
+            environment = self.extend(environment, depth + 1, Continuation(self, frames, crossed, base))
+        return body, environment, handler.frames, handler.outer
+
+    def resume(self, code: c.Code, environment: Any, value: Any, frames: Any, resets: Any) -> tuple[c.Code, Any]:
         """The instructions that waited for one value."""
         operation = code[0]
         try:
@@ -256,8 +368,14 @@ class Machine:
             elif operation == c.CASE:
                 branch = code[2] if values.injection(value).is_left else code[3]
                 code, environment = branch, self.extend(environment, code[4], value.value)
+            elif operation == c.SEQUENCE:
+                code = code[2]
+            elif operation == c.SWITCH and (key := values.switch_key(value)) in code[2]:
+                code = code[2][key]
+            elif operation in (c.SWITCH, c.HANDLE):
+                code, environment = code[3], self.extend(environment, code[4], value)
             else:
-                escape = Continuation(self, frames, 0, [])
+                escape = self.escape(frames, resets)
                 code = c.CALL, [(c.CONSTANT, value), (c.CONSTANT, escape)], False, code[2]
         except values.Fault as fault:
             raise EvaluationError(str(fault), code[-1]) from None

@@ -4,17 +4,19 @@ A free variable is an unknown value. Reduction stops where it would need to look
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel import values
-from twolevel.binding import names_for, substitute
+from twolevel.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.errors import EvaluationError
-from twolevel.primitives import CONS, CONSTRUCTORS, INL, INR, PAIR, PRINT
+from twolevel.lowering import lower
+from twolevel.primitives import CONS, CONSTRUCTORS, INL, INR, PAIR, PRINT, can_fail
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
-from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Task, each, run
+from twolevel.semantics.store import Store
+from twolevel.term import Term, binders, children, rebuild
+from twolevel.traversal import Task, descend, each, run
 
 MAX_STEPS = 10_000
 
@@ -30,7 +32,7 @@ def steps(
 ) -> Iterator[Term]:
     """The term after each step. The last is a value, or is stuck on a free variable."""
     check_semantics(strategy, order, polymorphism, max_steps)
-    return Stepper(strategy, order, polymorphism, output).reductions(term, max_steps)
+    return Stepper(strategy, order, polymorphism, output).reductions(lower(term), max_steps)
 
 
 class Frame(NamedTuple):
@@ -60,9 +62,10 @@ class Stepper:
         self.direction = 1 if order == "left" else -1
         self.polymorphism = polymorphism
         self.output = output
+        self.store = Store(s.Const(()))
 
     def reductions(self, term: Term, max_steps: int | None) -> Iterator[Term]:
-        taken = 0
+        taken, self.store = 0, Store(term)
         while True:
             context: list[Frame] = []
             redex = run(self.decompose(term, context))
@@ -77,18 +80,26 @@ class Stepper:
             except values.Fault as fault:
                 raise EvaluationError(str(fault), redex.position) from None
             term, taken = plug(context, contractum), taken + 1
-            yield term
+            yield self.store.around(term)
 
     def holes(self, term: Term) -> Iterator[int]:
         """The grammar of evaluation contexts: which children are evaluated, in order."""
         match term:
             case s.App(function) | s.MultiApp(function) if self.by_name:
                 yield 0
-                if isinstance(unrolled(function), s.StrictLam) and isinstance(term, s.App):
-                    yield 1
+                function = unrolled(function)
+                if isinstance(function, s.Function) and len(function.parameters) == len(term.arguments):
+                    strict = (
+                        function.parameters if isinstance(function, s.StrictLam) else self.store.assigned(function.body)
+                    )
+                    yield from (index for index, name in enumerate(function.parameters, start=1) if name in strict)
             case s.App() | s.MultiApp() | s.Prim():
                 yield from range(len(children(term)))[:: self.direction]
-            case s.Let() if not self.by_name:
+            case s.Let() if not self.by_name or isinstance(term, s.StrictLet):
+                yield 0
+            case s.Let(name, _, body) | s.Def(name, _, body) if name in self.store.assigned(body):
+                yield 0
+            case s.Sequence() | s.Assign() | s.Switch() | s.Perform() | s.Handle():
                 yield 0
             case ts.TypeApp(ts.TypeLam()) if self.polymorphism == "ml-prime":
                 pass
@@ -101,7 +112,18 @@ class Stepper:
         """Given that the holes of `term` hold values."""
         if isinstance(term, s.Prim):
             return term.operator in CONSTRUCTORS
-        return isinstance(term, s.Var | s.Const | s.Function | s.Builtin | ts.TypeLam) or _is_recursive(term)
+        if isinstance(term, s.Var):
+            return term.name not in self.store
+        if isinstance(term, s.LetRec):
+            return _is_recursive(term) and not self.assigned_functions(term)
+        return isinstance(term, s.Const | s.Function | s.Builtin | ts.TypeLam)
+
+    def assigned_functions(self, group: s.LetRec) -> set[str]:
+        return (
+            self.store.assigned(s.tuple_of(children(group))).intersection(group.names)
+            if self.store.is_needed
+            else set()
+        )
 
     def decompose(self, term: Term, context: list[Frame]) -> Task[Term | None]:
         """The next redex, leaving its context in `context`; or None for a value."""
@@ -115,29 +137,54 @@ class Stepper:
 
     def contract(self, redex: Term, context: list[Frame]) -> Term:
         """The contractum. A control operator also shortens `context`."""
+        bound = self.store.bound
         match redex:
             case s.App() | s.MultiApp():
-                return call(redex.function, redex.arguments)
-            case s.Let(name, value, body) | s.Def(name, value, body):
-                return substitute(body, {name: value})
+                return call(redex.function, redex.arguments, bound)
+            case s.Let(name, value, body) | s.Def(name, value, body) | s.Handle(value, _, name, body):
+                return bound(body, {name: value})
+            case s.Var(name):
+                return self.store[name]
+            case s.Assign(name, value):
+                if name not in self.store:
+                    raise Stuck
+                self.store[name] = value
+                return s.Const((), position=redex.position)
+            case s.Sequence(_, second):
+                return second
+            case s.Switch(subject, constants, branches, name, default):
+                key = values.switch_key(_known(subject))
+                arms = (
+                    branch
+                    for constant, branch in zip(constants, branches, strict=True)
+                    if values.switch_key(constant) == key
+                )
+                return next(arms, None) or bound(default, {name: subject})
+            case s.Perform(operation, argument):
+                return self.perform(operation, argument, context) or values.unhandled(operation)
+            case s.LetRec(names, functions, body) if self.assigned_functions(redex):
+                locations = {name: self.store.new(name, body) for name in names}
+                for location, function in zip(locations.values(), functions, strict=True):
+                    self.store[location.name] = substitute(function, locations)
+                return substitute(body, locations)
             case s.LetRec():
                 return _tie(redex, redex.body)
             case s.Prim():
-                return self.primitive(redex)
+                return self.primitive(redex, context)
             case s.ShortCircuit():
                 return self.contract(s.unfold_short_circuit(redex), context)
             case s.If(test, consequent, alternative):
                 return consequent if values.truth(_known(test)) else alternative
             case s.Case(scrutinee, left_name, left, right_name, right):
                 name, body = (left_name, left) if values.injection(_known(scrutinee)).is_left else (right_name, right)
-                return substitute(body, {name: children(scrutinee)[0]})
+                return bound(body, {name: children(scrutinee)[0]})
             case s.Reset(value) | s.Throw(value):
                 return value
             case s.Shift(name, body, level):
                 captured = _split(context, level)
-                return substitute(body, {name: self.reify(captured, lambda rest: s.Reset(rest, level))})
+                return bound(body, {name: self.reify(captured, lambda rest: s.Reset(rest, level))})
             case s.Escape(name, body):
-                return substitute(body, {name: self.escape(context)})
+                return bound(body, {name: self.escape(context)})
             case s.CallCC(function):
                 return s.App(function, self.escape(context), position=redex.position)
             case ts.TypeApp(ts.TypeLam(name, _, body), argument) | ts.TypeLet(name, argument, body):
@@ -148,11 +195,23 @@ class Stepper:
                 context.clear()
                 return body
             case ts.TypedCallCC(annotation, body):  # M (/\u. \x:A. abort [u] E[x])
-                names = names_for(plug(context, redex))
-                u, x = names.fresh("'u"), names.fresh("x")
+                u, x = map(names_for(plug(context, redex)).fresh, ("'u", "x"))
                 jump = ts.TypedLam(x, ts.Abort(ts.TypeVar(u), plug(context, s.Var(x))), annotation)
                 return s.App(body, ts.TypeLam(u, ts.STAR, jump), position=redex.position)
         raise no_meaning(redex)
+
+    def perform(self, operation: str, argument: Term, context: list[Frame]) -> Term | None:
+        """None if no handler has a clause for it."""
+        for index in reversed(range(len(context))):
+            handler = context[index].parent
+            for clause in handler.clauses if isinstance(handler, s.Handle) else ():
+                if clause.operation == operation:
+                    resumption = self.reify(context[index:], lambda rest: rest)
+                    del context[index:]
+                    return self.store.bound(
+                        clause.body, dict(zip(binders(clause), (argument, resumption), strict=False))
+                    )
+        return None
 
     def reify(self, context: Sequence[Frame], delimit: Callable[[Term], Term]) -> Term:
         x = names_for(plug(context, s.Const(()))).fresh("x")
@@ -161,21 +220,25 @@ class Stepper:
     def escape(self, context: list[Frame]) -> Term:
         return self.reify(_split(context[:], 1), lambda rest: s.Shift(names_for(rest).fresh("_"), rest))
 
-    def primitive(self, redex: s.Prim) -> Term:
+    def primitive(self, redex: s.Prim, context: list[Frame]) -> Term:
         operands = [_known(operand) for operand in redex.operands]
         if redex.operator is PRINT:
             self.output(values.display(operands[0]))
             return s.Const((), position=redex.position)
         try:
             result = run(_as_term(redex.operator.implementation(*operands)))
-        except values.Fault:
-            if any(_holds_variable(operand) for operand in redex.operands):
+        except Exception as error:
+            if isinstance(error, values.Fault) and any(_holds_variable(operand) for operand in redex.operands):
                 raise Stuck from None
+            if can_fail(redex.operator) and (handled := self.perform(s.ERROR, s.Const(str(error)), context)):
+                return handled
             raise
         return rebuild(result, children(result), position=result.position or redex.position)
 
 
-def call(function: Term, arguments: Sequence[Term]) -> Term:
+def call(
+    function: Term, arguments: Sequence[Term], bound: Callable[[Term, dict[str, Term]], Term] = substitute
+) -> Term:
     """Beta-reduction."""
     function = unrolled(function)
     if isinstance(function, s.Builtin):
@@ -184,7 +247,7 @@ def call(function: Term, arguments: Sequence[Term]) -> Term:
         raise values.mismatch("a call", "a function", _known(function))
     if len(function.parameters) != len(arguments):
         raise values.wrong_count(len(function.parameters), len(arguments))
-    return substitute(function.body, dict(zip(function.parameters, arguments, strict=True)))
+    return bound(function.body, dict(zip(function.parameters, arguments, strict=True)))
 
 
 def _is_recursive(term: Term) -> bool:
@@ -193,8 +256,11 @@ def _is_recursive(term: Term) -> bool:
 
 
 def _tie(group: s.LetRec, term: Term) -> Term:
-    knots = {name: s.LetRec(group.names, group.functions, s.Var(name)) for name in group.names}
-    return substitute(term, knots)
+    knots = {
+        name: s.LetRec(group.names, group.functions, s.Var(name))
+        for name in free_variables(term).intersection(group.names)
+    }
+    return substitute_parts(term, knots, list(knots.values())[:1])
 
 
 def unrolled(function: Term) -> Term:
@@ -217,17 +283,13 @@ class _Opaque:
     def __init__(self, term: Term) -> None:
         self.term = term
 
-    def __call__(self) -> Term:
-        return self.term
+    def __call__(self, *arguments: object) -> NoReturn:
+        raise values.Fault("a primitive cannot call a function in the stepper; use evaluate")
 
 
 def _holds_variable(value: Term) -> bool:
-    stack = [value]
-    while stack:
-        if isinstance(top := stack.pop(), s.Var):
-            return True
-        stack += top.operands if isinstance(top, s.Prim) else ()
-    return False
+    parts = descend(value, lambda part: part.operands if isinstance(part, s.Prim) else ())
+    return any(isinstance(part, s.Var) for part in parts)
 
 
 def _known(term: Term) -> Any:

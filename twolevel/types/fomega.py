@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
-from twolevel.binding import names_for, survey
+from twolevel.binding import names_for
 from twolevel.errors import TypeCheckError
+from twolevel.lowering import advice, describe, is_foreign, lower, lowered
 from twolevel.notation.printer import excerpt
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, children, node, rebuild
@@ -38,7 +39,7 @@ def as_type(written: Term | str) -> Term:
 
 
 def has_annotations(term: Term) -> bool:
-    return any(issubclass(kind, ts.ANNOTATED) for kind in survey(term)[1])
+    return any(issubclass(kind, ts.ANNOTATED) for kind in lowered(term)[2])
 
 
 def type_of(term: Term, environment: Environment | None = None, *, answer: Term | str | None = None) -> Term:
@@ -70,7 +71,7 @@ class Checked(Term):
 
 class Checker:
     def __init__(self, term: Term, environment: Environment | None = None, answer: Term | str | None = None) -> None:
-        self.term = term
+        self.term = term = lower(term)
         given = {name: as_type(written) for name, written in (environment or {}).items()}
         self.budget = Budget(term)
         self.names = names_for(term, *given.values(), ts.INT, ts.BOOL, ts.ANS)
@@ -222,11 +223,15 @@ def _not_fomega(term: Term) -> str:
         return f"in F-omega a parameter needs its type, as in \\{term.parameter}:int. ..."
     if isinstance(term, s.CallCC):
         return "in F-omega callcc needs its type, as in callcc [int] M"
-    return f"F-omega has no type for {excerpt(term, length=40)}: it has functions, int, bool, if, let, callcc and abort"
+    if is_foreign(term):
+        return f"F-omega has no type for {describe(term)}; {advice(term)}"
+    what = describe(term) if isinstance(term, s.Perform | s.Handle) else excerpt(term, length=40)
+    return f"F-omega has no type for {what}: it has functions, int, bool, if, let, callcc and abort"
 
 
 def erase(term: Term) -> Term:
     """The term without its types. `abort M` becomes `shift _ in M`."""
+    term = lower(term)
     names = names_for(term)
 
     def visit(term: Term) -> Task[Term]:

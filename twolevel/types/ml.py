@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from twolevel import syntax as s
+from twolevel.binding import survey
 from twolevel.errors import TypeCheckError, check_choice, count
+from twolevel.lowering import advice, assigned_binders, is_foreign, lower
 from twolevel.notation.printer import excerpt
-from twolevel.primitives import CONSTRUCTORS, PRIMITIVES
+from twolevel.primitives import CONSTRUCTORS, PRIMITIVES, can_fail
 from twolevel.semantics.options import Strategy
-from twolevel.term import Term
+from twolevel.term import Term, binders, walk
 from twolevel.traversal import Scope, Task, each, run
 from twolevel.type_syntax import MLType
 from twolevel.types import unification as u
@@ -58,6 +60,7 @@ def solve(
 ) -> "Inference":
     """Try the fast way; repeat a failure slowly, to say where and why."""
     check_choice("strategy", strategy, Strategy)
+    term = lower(term)
 
     def attempt(restricted: bool, careful: bool) -> "Inference":
         return make(term, environment or {}, restricted, careful)
@@ -92,6 +95,7 @@ def _signatures() -> dict[str, Cell]:
         "< <= > >=": (integer, integer, boolean),
         "= <>": (a, a, boolean),
         "&& ||": (boolean, boolean, boolean),
+        "^": (constructor("string"),) * 3,
         "not": (boolean, boolean),
         ",": (a, b, pair),
         "fst": (pair, a),
@@ -124,6 +128,12 @@ class Inference:
         self.polymorphic: set[int] = set()  # the ids of the lets that generalized a variable
         self.held_back: s.Let | None = None
         self.result = Cell(0)
+        self.kinds = survey(term)[1]
+        self.assigned = assigned_binders(term) if s.Assign in self.kinds else set()
+        self.operations = {s.ERROR: (constructor("string"), Cell(0))}  # what each takes and gives, in the whole program
+        self.resumes_errors = s.Handle in self.kinds and any(
+            isinstance(part, s.Clause) and part.operation == s.ERROR and part.continuation for part in walk(term)
+        )
 
     @property
     def principal(self) -> Term:
@@ -160,6 +170,12 @@ class Inference:
 
     def fresh(self) -> Cell:
         return Cell(self.level)
+
+    def constant(self, value: object) -> Cell:
+        return constructor("list", self.fresh()) if value is NIL else constructor(_base_type(value))
+
+    def signature(self, operation: str) -> tuple[Cell, Cell]:
+        return self.operations.setdefault(operation, (Cell(0), Cell(0)))
 
     def instance(self, scheme: Cell, term: Term) -> Cell:
         self.budget.position = term.position
@@ -200,7 +216,10 @@ class Inference:
         self.level += 1
         cell = yield self.infer(term.value)
         self.level -= 1
-        if isinstance(term, s.Def) or not self.restricted or id(term.value) in self.values:
+        by_value = self.restricted or isinstance(term, s.StrictLet)
+        if (id(term), term.name) in self.assigned:
+            u.lower(cell, self.level)
+        elif isinstance(term, s.Def) or not by_value or id(term.value) in self.values:
             self.generalized(cell, term)
         else:
             if self.careful and any(v.name is None and v.level > self.level for v in u.reachable(cell)):
@@ -215,6 +234,9 @@ class Inference:
         pairs = zip(cells.values(), term.functions, strict=True)
         yield self.scope.within(bindings, each, lambda pair: self.against(*pair), pairs)
         self.level -= 1
+        for name in term.names:
+            if (id(term), name) in self.assigned:
+                u.lower(cells[name], self.level)
         return (yield from self.under({name: self.generalized(cell, term) for name, cell in cells.items()}, term.body))
 
     def infer(self, term: Term) -> Task[Cell]:
@@ -226,7 +248,7 @@ class Inference:
                     raise TypeCheckError(f"unbound variable {term}", term.position)
                 cell, value = self.instance(bound[0], term), bound[1]
             case s.Const(constant):
-                cell = constructor("list", self.fresh()) if constant is NIL else constructor(_base_type(constant))
+                cell = self.constant(constant)
             case s.Lam() | s.MultiLam() if not hasattr(term, "annotation"):
                 parameters = {name: self.fresh() for name in term.parameters}
                 cell = constructor("->", *parameters.values(), (yield self.under(parameters, term.body)))
@@ -234,6 +256,8 @@ class Inference:
                 cell = yield self.call((yield self.infer(term.function)), term.function, term.arguments)
             case s.Prim(operator, operands):
                 cell = yield self.operation(operator.name, term, *operands)
+                if self.resumes_errors and can_fail(operator):
+                    self.expect(self.signature(s.ERROR)[1], cell, term)
                 value = operator in CONSTRUCTORS and all(id(operand) in self.values for operand in operands)
             case s.Builtin():
                 cell = yield self.infer(s.unfold_builtin(term))
@@ -256,7 +280,32 @@ class Inference:
                 cell = yield self.let_rec(term)
             case s.Escape(name, body):  # the continuation never returns, so its result has every type
                 cell = self.fresh()
-                self.expect(cell, (yield self.under({name: constructor("->", cell, Cell(GENERIC))}, body)), body)
+                result = self.fresh() if (id(term), name) in self.assigned else Cell(GENERIC)
+                self.expect(cell, (yield self.under({name: constructor("->", cell, result)}, body)), body)
+            case s.Sequence(first, second):
+                yield self.infer(first)
+                cell = yield self.infer(second)
+            case s.Assign(name, assigned):
+                if (bound := self.scope.get(name)) is None or u.find(bound[0]).level == GENERIC:
+                    problem = "is unbound" if bound is None else "is polymorphic, so it cannot be assigned"
+                    raise TypeCheckError(f"the variable {s.Var(name)} {problem}", term.position)
+                yield self.against(bound[0], assigned)
+                cell = constructor("unit")
+            case s.Switch(subject, constants, branches, name, default):
+                subject_type, cell = (yield self.infer(subject)), self.fresh()
+                for constant, branch in zip(constants, branches, strict=True):
+                    self.expect(self.constant(constant), subject_type, subject)
+                    yield self.against(cell, branch)
+                self.expect(cell, (yield self.under({name: subject_type}, default)), default)
+            case s.Perform(operation, argument):
+                takes, cell = self.signature(operation)
+                yield self.against(takes, argument)
+            case s.Handle(body, clauses, name, last):
+                cell = yield self.under({name: (yield self.infer(body))}, last)
+                for clause in clauses:
+                    takes, gives = self.signature(clause.operation)
+                    given = dict(zip(binders(clause), (takes, constructor("->", gives, cell)), strict=False))
+                    self.expect(cell, (yield self.under(given, clause.body)), clause.body)
             case _:
                 cell = yield self.other(term)
         self.values.add(id(term)) if value else self.values.discard(id(term))
@@ -266,7 +315,8 @@ class Inference:
         what = type(term).__name__
         if isinstance(term, s.Shift | s.Reset):
             raise TypeCheckError(f"{what.lower()} has no Damas-Milner type; use callcc or escape", term.position)
-        raise TypeCheckError(f"Damas-Milner has no rule for a {what} node", term.position)
+        hint = f"; {advice(term)}" if is_foreign(term) else ""
+        raise TypeCheckError(f"Damas-Milner has no rule for a {what} node{hint}", term.position)
 
 
 def _base_type(constant: object) -> str:

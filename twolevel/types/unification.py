@@ -4,12 +4,12 @@ Every cell has a level, which bounds those of the variables below it, so a walk 
 to change. The occurs check would make unification quadratic, so it is done once, by `has_cycle`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from string import ascii_lowercase
 
 from twolevel.term import Term
-from twolevel.traversal import Task, each, run
+from twolevel.traversal import Task, descend, each, run
 from twolevel.type_syntax import MLType
 from twolevel.types.limits import Budget
 
@@ -80,12 +80,14 @@ def unify(left: Cell, right: Cell, occurs_check: bool) -> None:
 
 
 def reachable(cell: Cell) -> set[Cell]:
-    seen, stack = set(), [cell]
-    while stack:
-        if (cell := find(stack.pop())) not in seen:
-            seen.add(cell)
-            stack += cell.arguments
-    return seen
+    seen: set[Cell] = set()
+
+    def parts(cell: Cell) -> Sequence[Cell]:
+        known = (cell := find(cell)) in seen
+        seen.add(cell)
+        return () if known else cell.arguments
+
+    return set(map(find, descend(cell, parts)))
 
 
 def has_cycle(cells: list[Cell]) -> bool:

@@ -1,0 +1,70 @@
+"""What version 0.1.0 offered and stored, as recorded from it in `cases/released.json`."""
+
+import ast
+import base64
+import graphlib
+import importlib
+import inspect
+import json
+import pickle
+from functools import reduce
+
+import pytest
+from helpers import ROOT
+
+from transforms.cli.arguments import parser_for
+from transforms.onepass import cps
+from twolevel import parse, scheme, show, walk
+
+RELEASED = json.loads((ROOT / "tests" / "cases" / "released.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(("name", "parameters"), RELEASED["names"].items())
+def test_names_and_signatures(name, parameters):
+    module, path = name.split(":")
+    found = reduce(getattr, path.split("."), importlib.import_module(module))
+    now = list(inspect.signature(found).parameters.values()) if parameters else []
+    for index, written in enumerate(parameters or ()):
+        kind, _, rest = written.partition(" ")
+        old, _, default = rest.partition("=")
+        new = next(each for each in now if each.name == old)
+        assert kind == "K" or now[index] is new
+        assert not default or (new.default is not new.empty and default in ("...", repr(new.default)))
+    known = {each[2:].partition("=")[0] for each in parameters or ()}
+    assert all(each.default is not each.empty for each in now if each.name not in known)
+
+
+def test_modules_and_flags():
+    for module in RELEASED["modules"]:
+        importlib.import_module(module)
+    for command, flags in RELEASED["flags"].items():
+        assert set(flags) <= {flag for action in parser_for(command)._actions for flag in action.option_strings}
+
+
+@pytest.mark.parametrize("row", RELEASED["terms"], ids=range(len(RELEASED["terms"])))
+def test_texts_pickles_and_outputs(row):
+    stored, term = pickle.loads(base64.b64decode(row["pickle"])), parse(row["text"])
+    assert stored == term == parse(row["shown"])
+    assert [each.position for each in walk(stored)] == [each.position for each in walk(term)]
+    assert show(term) == row["shown"]
+    assert "cps" not in row or show(cps(term, **row["options"])) == row["cps"]
+
+
+def test_a_stored_scheme_program(host):
+    assert host(scheme.show(cps(pickle.loads(base64.b64decode(RELEASED["scheme"]))))) == "(1)"
+
+
+def test_the_languages_import_in_one_direction():
+    """Even inside functions. A package's own `__init__` only gathers names, so it does not count."""
+    imports = {}
+    for path in (ROOT / "twolevel").rglob("*.py"):
+        statements = [
+            each for each in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(each, ast.ImportFrom)
+        ]
+        names = [
+            name
+            for each in statements
+            for name in (each.module, *[f"{each.module}.{alias.name}" for alias in each.names])
+        ]
+        imports[".".join(path.relative_to(ROOT).with_suffix("").parts)] = names
+    assert "twolevel.term" in graphlib.TopologicalSorter(imports).static_order()

@@ -1,0 +1,34 @@
+"""The tuples, lists and mappings that a node's field may nest its terms or its names in."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def leaves(held: object, kind: type) -> Iterator[Any]:
+    """What is of that kind, from left to right."""
+    if isinstance(held, kind):
+        yield held
+    elif isinstance(held, tuple | list | Mapping):
+        for item in held.items() if isinstance(held, Mapping) else held:
+            yield from leaves(item, kind)
+
+
+def refilled(held: Any, kind: type, new: Iterator[Any]) -> Any:
+    """The same containers, with the next of `new` for each leaf of that kind."""
+    if isinstance(held, kind):
+        return next(new)
+    if isinstance(held, Mapping):
+        return dict(refilled(list(held.items()), kind, new))
+    if not isinstance(held, tuple | list):
+        return held
+    items = [refilled(item, kind, new) for item in held]
+    return type(held)._make(items) if hasattr(held, "_make") else items if isinstance(held, list) else tuple(items)
+
+
+def skeleton(held: object, blank: type | tuple[type, ...] = ()) -> object:
+    """What two fields have in common if they differ only in leaves of those kinds. `1` is not `true`."""
+    if isinstance(held, blank):
+        return ...
+    if blank and isinstance(held, tuple | list | Mapping):
+        return tuple([skeleton(item, blank) for item in (held.items() if isinstance(held, Mapping) else held)])
+    return type(held), repr(held) if isinstance(held, float) else held

@@ -1,0 +1,121 @@
+"""Nodes that say what they mean in other nodes, and the one pass that replaces them; and which binders are assigned."""
+
+from collections.abc import Callable, Collection
+
+from twolevel import syntax as s
+from twolevel.binding import Names, survey
+from twolevel.errors import LimitError, Position, ShapeError
+from twolevel.rewriting import Rewriter
+from twolevel.term import Term, children, rebuild, size
+from twolevel.traversal import Task, each, run
+
+EXPANSIONS, EXPANSIONS_PER_NODE = 100_000, 20
+
+
+class Derived(Term):
+    """A node that works in every pass, since it expands into nodes that the passes know."""
+
+    __slots__ = ()
+
+    def expand(self, fresh: Callable[[str], str]) -> Term:
+        """One level of it; the children are lowered afterwards. `fresh("t")` gives a name that nothing else has."""
+        raise ShapeError(f"{type(self).__name__} is Derived, so it must define expand(self, fresh)", self.position)
+
+
+def advice(term: Term) -> str:
+    """For a pass that has met a node that it does not know."""
+    name = type(term).__name__
+    return f"make {name} a subclass of twolevel.Derived, whose expand() says what it means in other nodes"
+
+
+def describe(term: Term) -> str:
+    """A node by name, for an error."""
+    if isinstance(term, s.Perform):
+        return f"the operation #{term.operation}"
+    if isinstance(term, s.Handle):
+        return f"the handler of #{term.clauses[0].operation}"
+    return f"a {type(term).__name__} node" if is_foreign(term) else type(term).__name__.lower()
+
+
+def is_foreign(term: Term) -> bool:
+    return type(term).__module__.partition(".")[0] not in ("twolevel", "transforms")
+
+
+def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Term:
+    """The term with no derived node but those to `keep`. What an expansion adds gets the derived node's position."""
+    return lowered(term, keep)[0]
+
+
+def lowered(
+    term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False
+) -> tuple[Term, set[str], dict[type[Term], Term]]:
+    """The result of `lower`, and its survey."""
+    taken, kinds = survey(term)
+    if not any(issubclass(kind, Derived) and not keep(kind) for kind in kinds):
+        return term, taken, kinds
+    names, left = Names(taken), EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
+
+    def visit(term: Term, at: Position | None) -> Task[Term]:
+        nonlocal left
+        while isinstance(term, Derived) and not keep(type(term)):
+            name, at, left = type(term).__name__, term.position or at, left - 1
+            if left < 0:
+                rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
+                raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)
+            term = term.expand(names.fresh)
+            if not isinstance(term, Term):
+                raise ShapeError(f"{name}.expand must return a term, not a {type(term).__name__}", at)
+        if not hasattr(term, "_shape") or not isinstance(term, Term):
+            survey(term)  # which says what is wrong
+        parts = yield each(lambda child: visit(child, None if term.position else at), children(term))
+        return rebuild(term, parts) if term.position or not at else rebuild(term, parts, position=at)
+
+    result = run(visit(term, None))
+    return result, *survey(result)
+
+
+Binder = tuple[int, str]  # the id of a binding node, or 0 for what is free; and a name
+
+
+def assigned_binders(term: Term) -> set[Binder]:
+    finder = _Assignments()
+    finder.rewrite(term)
+    return finder.found
+
+
+class _Assignments(Rewriter[int]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: set[Binder] = set()
+
+    def bind(self, name: str, binder: Term, context: None) -> tuple[str, int]:
+        return name, id(binder)
+
+    def enter(self, term: Term, context: None) -> tuple[Term, None]:
+        if isinstance(term, s.Assign):
+            self.found.add((self.scope.get(term.name) or 0, term.name))
+        return term, None
+
+
+def bound_by_value(term: Term, lazy: Callable[[Term], bool]) -> Term:
+    """Make strict each assigned variable whose binder is `lazy`."""
+    assigned: Collection[Binder] = assigned_binders(term)
+
+    def forcing(binder: Term, names: Collection[str], body: Term) -> Term:
+        for name in reversed([name for name in names if (id(binder), name) in assigned]):
+            body = s.StrictLet(name, s.Var(name, position=binder.position), body, position=binder.position)
+        return body
+
+    def visit(term: Term) -> Task[Term]:
+        parts = yield each(visit, children(term))
+        if term._shape.binders and lazy(term):
+            match term:
+                case s.Let(name) | s.Def(name) if (id(term), name) in assigned:
+                    return s.StrictLet(name, *parts, position=term.position)
+                case s.Lam() | s.MultiLam():
+                    parts[-1] = forcing(term, term.parameters, parts[-1])
+                case s.Case(_, left, _, right):
+                    parts[1:] = forcing(term, [left], parts[1]), forcing(term, [right], parts[2])
+        return rebuild(term, parts)
+
+    return run(visit(term))

@@ -1,0 +1,48 @@
+"""Recursion without the Python stack.
+
+A recursive function is written as a generator, with `yield` before each recursive call.
+`run` keeps the pending calls in a list. A yielded value that is not a generator comes straight
+back, so a leaf needs no generator of its own.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from types import GeneratorType
+from typing import Any, TypeVar, overload
+
+T = TypeVar("T")
+Task = Generator[Any, Any, T]
+
+
+@overload
+def run(task: Task[T]) -> T: ...
+@overload
+def run(task: Task[T] | T) -> T: ...
+def run(task: Any) -> Any:
+    stack: list[Any] = []
+    result: Any = task
+    while True:
+        if type(result) is GeneratorType:
+            stack.append(result)
+            result = None
+        elif not stack:
+            return result
+        try:
+            result = stack[-1].send(result)
+        except StopIteration as finished:
+            stack.pop()
+            result = finished.value
+
+
+def each(visit: Callable[[Any], Any], items: Iterable[Any]) -> Task[list[Any]]:
+    results = []
+    for item in items:
+        results.append((yield visit(item)))
+    return results
+
+
+def descend(root: T, parts: Callable[[T], Sequence[T]]) -> Iterator[T]:
+    """For a search that returns nothing to a parent: the root, then each of its parts likewise, from left to right."""
+    stack = [root]
+    while stack:
+        yield (top := stack.pop())
+        stack += parts(top)[::-1]
