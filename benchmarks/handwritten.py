@@ -1,6 +1,6 @@
 """The back end's rivals: plain Python, and the trampolined CPS that one would write by hand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 Continuation = Callable[[int], Any]
@@ -68,3 +68,45 @@ def ctak_cps(k: Continuation, x: int, y: int, z: int) -> Any:
         return step, (first, escape(first), x - 1, y, z)
 
     return step, (k, escape(k), x, y, z)
+
+
+def sum_cps(k: Continuation, n: int) -> Any:
+    return (sum_cps, (lambda total: (k, (n + total,)), n - 1)) if n else (k, (0,))
+
+
+def ackermann(m: int, n: int) -> int:
+    if m == 0:
+        return n + 1
+    return ackermann(m - 1, 1) if n == 0 else ackermann(m - 1, ackermann(m, n - 1))
+
+
+def counting(i: int) -> int:
+    total = 0
+    while i != 0:
+        total += i
+        i -= 1
+    return total
+
+
+def mapping(rounds: int) -> int:
+    return sum(sum([x * n for x in range(1, 51)]) for n in range(1, rounds + 1))
+
+
+def generating(limit: int) -> int:
+    def up() -> Iterator[int]:
+        i = 1
+        while i <= limit:
+            yield i
+            i += 1
+
+    total = 0
+    for item in up():
+        total += item
+    return total
+
+
+def searching(limit: int) -> int:
+    def choose(low: int) -> Iterator[int]:
+        yield from range(low, limit + 1)
+
+    return sum(a * a + b * b == c * c for a in choose(1) for b in choose(a) for c in choose(b))

@@ -151,3 +151,46 @@ def mixed_programs(depth=5):
 
 
 STRATEGIES, ORDERS = st.sampled_from(["value", "name"]), st.sampled_from(["left", "right"])
+
+
+def recursive_program(r):
+    """Functions that call each other, in and out of tail position, with loops inside and now and then a wrong type."""
+
+    def expression(depth, numbers, functions):
+        def e(*bound, more=()):
+            return "(" + expression(depth - 1, [*numbers, *bound], [*functions, *more]) + ")"
+
+        if depth <= 0:
+            return r.choice([*numbers * 3, "1", "2", "0", *(['"s"', "true", "nil", "()"] if r.random() < 0.04 else [])])
+        x, g = f"x{depth}", f"g{depth}"
+        return r.choice(
+            [
+                *[lambda: f"{r.choice(functions)} (n - 1) {e()}"] * 4,
+                lambda: f"{e()} {r.choice(['+', '-', '*', '/', 'mod'])} {e()}",
+                lambda: f"{e()} + {e()}",
+                *[
+                    lambda: (
+                        f"if {e()} {r.choice(['<', '=', '<>'])} {e()} {r.choice(['', '&& n > 1', '|| n = 2'])} then {e()} else {e()}"
+                    )
+                ]
+                * 3,
+                lambda: f"let {x} = {e()} in {e(x)}",
+                lambda: f"print {e()}; {e()}",
+                lambda: f"a := {e()}; {e()}",
+                lambda: f"case {e()} of 0 -> {e()} | true -> {e()} | nil -> 3 | {x} -> {e(x)}",
+                lambda: f"fst ({e()}, 0) + hd (tl ({e()} :: {e()} :: nil))",
+                lambda: f"apply (\\{x}. {e(x)}) {e()}",
+                lambda: f"escape {g} in if {e()} < 2 then {e()} + {g} {e()} else {e()}",
+                lambda: f"reset ({e()} + shift {g} in {g} ({g} {e()}))",
+                *[lambda: f"let rec {g} n {x} = if n < 1 then {e(x)} else {e(x, more=[g] * 4)} in {g} (n - 1) {e()}"]
+                * 2,
+                lambda: (
+                    f"let rec {g} n {x} = if n < 1 then {x} else h (n - 1) {e(x)} and h n {x} = if n < 1 then {e(x)} else {g} (n - 1) {x} in if {e()} < 2 then {g} n 1 else h n 2"
+                ),
+            ]
+        )()
+
+    names = ["p", "q", "s"][: r.randint(1, 3)]
+    bodies = [f"{name} n a = if n < 1 then a else {expression(3, ['n', 'a', 'outer'], names)}" for name in names]
+    outer = r.choice(["2", "hd (2 :: nil) / 1", "(print 0; hd (2 :: tl (1 :: nil)))", "unknown 2"])
+    return f"let rec unknown n = if n < 1 then 0 else 1 + unknown (n - 1) in let apply f x = f x in let outer = {outer} in let rec {' and '.join(bodies)} in p 3 1 + {r.choice(names)} 2 0"

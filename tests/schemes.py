@@ -39,4 +39,4 @@ class Host:
 
 
 def transformed(text, selective=False, **options):
-    return scheme.show(cps(scheme.parse(text, **options), **({"selective": True} if selective else {})))
+    return scheme.show(cps(scheme.parse(text, **options), selective=selective))

@@ -4,7 +4,18 @@ from random import Random
 
 import pytest
 from generators import OPTIONS, ORDERS, STRATEGIES, Programs, mixed_programs, programs
-from helpers import DEEP, IDENTITY, cases, expected_outcome, on_machine, on_stepper, outcome, peak_memory
+from helpers import (
+    DEEP,
+    EXAMPLES,
+    IDENTITY,
+    cases,
+    expected_outcome,
+    in_python,
+    on_machine,
+    on_stepper,
+    outcome,
+    peak_memory,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -47,6 +58,21 @@ def test_cases(case):
     assert on_stepper(term) == (str(case["value"]), [])
     assert {row.outcome for row in compare(term).values()} == {"value"}
     assert "One-pass" in explain(term)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "printed"),
+    [
+        ("cleanup", "0", ["closed one", "closed six", "no number: six"]),
+        ("generator", "0 :: 1 :: 1 :: 2 :: 3 :: 5 :: 8 :: nil", []),
+        ("state", '("done", 55)', []),
+        ("scheduler", "()", list("ababa")),
+        ("inference", "(2000, 4400)", []),
+    ],
+)
+def test_examples(name, value, printed):
+    term = parse((EXAMPLES / "effects" / f"{name}.lam").read_text(encoding="utf-8"))
+    assert on_machine(term) == on_machine(cps(term)) == in_python(term) == (value, printed)
 
 
 @given(mixed_programs(), st.integers(1, 100), st.booleans())

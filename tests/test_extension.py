@@ -162,3 +162,41 @@ def main(n):
     python = {}
     exec(text, python)
     assert example["answers"](text, 10_000) == [python["main"](10_000)]
+
+
+def test_the_worked_example_raises_and_yields():
+    text = """
+def evens(n):
+    i = 0
+    while True:
+        try:
+            if i > n:
+                raise KeyError
+            yield 12 // (i - 4)
+        except ZeroDivisionError:
+            yield 1000
+        i += 2
+
+def doubled(n):
+    for x in evens(n):
+        if x == 6:
+            continue
+        yield x * 2
+
+def main(n):
+    total = 0
+    try:
+        for x in doubled(n):
+            total = total * 3 + x
+            if x == 4:
+                break
+    except KeyError:
+        total = -total
+    else:
+        total += 1
+    return total
+"""
+    python = {}
+    exec(text, python)
+    answers = runpy.run_path(str(EXAMPLES / "python_subset.py"))["answers"]
+    assert [answers(text, n) for n in (6, 20)] == [[python["main"](n)] for n in (6, 20)]

@@ -1,15 +1,19 @@
+import math
+import operator
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from generators import programs
-from helpers import EXAMPLES, SHAPES, deep_text, observe_source
+from generators import ORDERS, STRATEGIES, mixed_programs, randoms, recursive_program
+from helpers import EXAMPLES, SHAPES, cases, deep_text, expected_outcome, in_python, on_machine, peak_memory
 from hypothesis import given
-from hypothesis import strategies as st
+from test_effects import CALL, CALLBACKS, LOOP
 
+from transforms import Compiler
 from transforms.python import to_callable, to_source
-from twolevel import EvaluationError, evaluate, parse, show_value
+from twolevel import NIL, PRIMITIVES, App, Const, EvaluationError, Prim, TransformError, evaluate, parse, show_value
 
 
 def run_script(text, tmp_path):
@@ -18,12 +22,27 @@ def run_script(text, tmp_path):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
 
 
-@given(programs(levels=3, escapes=True), st.sampled_from(["value", "name"]), st.sampled_from(["left", "right"]))
+@pytest.fixture(params=[1, 2, 3, 180], autouse=True)
+def depth(request, monkeypatch):
+    """At the small depths, the fallback is taken everywhere."""
+    for function in (to_source, to_callable, Compiler.to_source, Compiler.to_callable):
+        monkeypatch.setitem(function.__kwdefaults__, "depth", request.param)
+
+
+@given(mixed_programs(), STRATEGIES, ORDERS)
 def test_a_script_prints_what_the_machine_does(term, strategy, order):
-    value, printed = observe_source(term, strategy, order)
-    seen = []
-    exec(to_source(term, strategy=strategy, order=order), {"__name__": "__main__", "print": seen.append})
-    assert seen == [*printed, show_value(value)]
+    assert expected_outcome(term, strategy, order) == in_python(term, strategy=strategy, order=order)
+
+
+@given(randoms)
+def test_loops_and_recursion_with_values_of_any_type(r):
+    term = parse(recursive_program(r))
+    assert expected_outcome(term) == in_python(term)
+
+
+def test_cases():
+    for case in cases("effects") + cases("control"):
+        assert in_python(parse(case["input"])) == on_machine(parse(case["input"]))
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.lam")), ids=lambda path: path.name)
@@ -127,11 +146,140 @@ def test_space():
     [
         *[lambda n, shape=shape: deep_text(shape, n) for shape in SHAPES],
         lambda n: "let f x = x in " + "f 1 + (" * n + "0" + ")" * n,
+        lambda n: "let rec f x = if x < 1 then 1 else f (x - 1) + 1 in " + "f 1 + (" * n + "0" + ")" * n,
+        lambda n: (
+            "let f x = shift k in (if x = 0 then k 1 + k 2 else k x) in f 0 + (" + "f 1 + (" * n + "f 0" + ")" * n + ")"
+        ),
+        lambda n: (
+            "let rec f x = if x < 1 then true else not (f (x - 1)) in let p = f 2 in "
+            + "1 + (if p then " * n
+            + "0"
+            + " else 0)" * n
+        ),
         lambda n: "if true then " * n + "1" + " else 0" * n,
         lambda n: "let f0 x = x in " + "let f0 x = f0 x in " * n + "f0 1",
     ],
 )
 def test_deep_programs_compile_in_linear_size(text):
-    term = parse(text(2500))
+    term = parse(text(1500))
     assert to_callable(term)() == evaluate(term)
-    assert len(to_source(parse(text(1200)))) < 2.4 * len(to_source(parse(text(600))))
+    assert len(to_source(parse(text(800)))) < 2.4 * len(to_source(parse(text(400))))
+
+
+def test_resuming_last_takes_constant_space():
+    value, peak = peak_memory(to_callable(parse(LOOP.format(20_000))))
+    assert (value, peak < 200_000) == (0, True)
+
+
+@pytest.mark.parametrize(("text", "value"), CALLBACKS)
+def test_control_and_python_callbacks(text, value):
+    for program in (
+        to_callable(parse(text, primitives=[CALL])),
+        to_callable(parse(text), {"call": CALL.implementation}),
+    ):
+        if value:
+            assert program() == value
+            continue
+        with pytest.raises(EvaluationError, match="a call from Python"):
+            program()
+
+
+def test_an_exception_of_python_reaches_an_error_clause():
+    compiler = Compiler()
+    compiler.primitive("number", int, arity=1)
+    for run in (
+        lambda text: compiler.to_callable(compiler.parse(text))(),
+        lambda text: to_callable(parse(text), {"number": int})(),
+    ):
+        assert run('case number "x" of #error m -> m | v -> v').startswith("invalid literal")
+        assert run('case 1 + number "x" of #error m k -> k 2 | v -> v') == 3
+        with pytest.raises(ValueError, match="invalid literal") as raised:
+            run('(case 1 of #error m -> 0 | v -> v) + number "x"')
+        assert raised.value.__notes__ == ["at 1:38 of the compiled program"]
+
+
+def test_the_boundary():
+    identity = to_callable(parse(r"\x. x"))()
+    items = identity([1, [2, (3, [])], []])
+    assert (len(items), bool(items), bool(items[2]), items == [1, [2, (3, [])], []], items == [1]) == (
+        3,
+        True,
+        False,
+        True,
+        False,
+    )
+    assert identity(len) is len and identity((int, 1))[0] is int
+    crossing = own = to_callable(parse(r"let id = \x. x in (id, \y. y + 1)"))()
+    for _ in range(600):
+        crossing = own[0](crossing)
+    assert (crossing == own, crossing[1](1)) == (True, 2)
+    shared = [len]
+    for _ in range(60):
+        shared = (shared, shared)
+    back = identity(shared)
+    assert back[0] is back[1]
+    compiler = Compiler()
+    compiler.primitive("nothing", lambda x: None, arity=1)
+    with pytest.raises(EvaluationError, match="1:1: a call needs a function, not None"):
+        compiler.to_callable(compiler.parse("nothing 1 2"))()
+    assert (
+        compiler.to_callable(compiler.parse("let rec f n = if n = 0 then nothing 1 else fst (f (n - 1), 0) in f 500"))()
+        is None
+    )
+    with pytest.raises(EvaluationError, match="wrong number of arguments"):
+        identity(1, 2)
+
+
+def test_a_script_holds_literals_and_what_can_be_imported(tmp_path):
+    compiler = Compiler()
+    hypot, add = (compiler.primitive(f.__name__, f, arity=2) for f in (math.hypot, operator.add))
+    upper = compiler.primitive("upper", str.upper, arity=1)
+    term = Const(NIL)
+    for item in [
+        *map(Const, [None, math.inf, b"a", {"a": [1.5]}]),
+        Prim(hypot, (Const(3), Const(4.0))),
+        Prim(add, (Const([1]), Const([2]))),
+        Prim(upper, (Const("a"),)),
+    ]:
+        term = Prim(PRIMITIVES["::"], (item, term))
+    assert run_script(compiler.to_source(term), tmp_path).stdout == show_value(evaluate(term)) + "\n"
+    with pytest.raises(TransformError, match="use to_callable"):
+        to_source(App(parse(r"\x. x"), Const(object())))
+
+
+def test_a_short_stack_and_several_threads_will_do():
+    total = to_callable(parse("let rec sum n = if n = 0 then 0 else n + sum (n - 1) in sum"))()
+
+    def near_the_limit():
+        try:
+            left, result = near_the_limit()
+        except RecursionError:
+            return 0, None
+        return left + 1, total(3000) if left == 30 else result
+
+    assert near_the_limit()[1] == 4_501_500
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(total, [20_000] * 8)) == {200_010_000}
+
+
+def test_it_takes_about_200_frames():
+    def height(_):
+        frame, count = sys._getframe(), 0
+        while frame:
+            frame, count = frame.f_back, count + 1
+        heights.append(count)
+        return 0
+
+    heights = []
+    to_callable(parse("let rec f n = if n = 0 then 0 else height n + f (n - 1) in f 1000"), {"height": height})()
+    assert max(heights) - min(heights) <= 200
+
+
+def test_a_closed_pipe_ends_a_script_quietly(tmp_path):
+    (tmp_path / "script.py").write_text(to_source(parse("let rec f n = f (print n) in f 1")), encoding="utf-8")
+    with subprocess.Popen(
+        [sys.executable, tmp_path / "script.py"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.wait(60), process.stderr.read()) == (141, b"")

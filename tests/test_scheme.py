@@ -53,7 +53,7 @@ def test_the_structural_check_can_fail():
 @pytest.mark.parametrize("case", cases("scheme") + cases("scheme", "library"), ids=lambda case: case["name"])
 def test_cases(case, host):
     output = transformed(case["program"])
-    assert host(output) == case["prints"]
+    assert host(output) == host(transformed(case["program"], selective=True)) == case["prints"]
     assert_only_tail_calls(output)
 
 
@@ -63,7 +63,7 @@ def test_cases(case, host):
 def test_whole_programs_agree_with_the_host(path, host):
     text = path.read_text(encoding="utf-8")
     output = transformed(text)
-    assert host(output) == host(text) != ""
+    assert host(output) == host(transformed(text, selective=True)) == host(text) != ""
     assert_only_tail_calls(output)
 
 
@@ -133,7 +133,7 @@ def test_whole_programs_agree_with_the_host(path, host):
     ],
 )
 def test_meaning(program, prints, host):
-    assert host(transformed(program)) == prints
+    assert host(transformed(program)) == host(transformed(program, selective=True)) == prints
 
 
 def test_an_uncaught_exception_stops_the_program(host):
@@ -179,7 +179,7 @@ def test_random_programs_agree_with_the_host(seed, host):
     expressions = [random_expression(Random(seed * 100 + n), 4, ["x", "k"]) for n in range(40)]
     plain, ordered = ("\n".join(frame.format(pair[side]) for pair in expressions) for side in (0, 1))
     output = transformed(plain)
-    assert host(output) == host(ordered)
+    assert host(output) == host(transformed(plain, selective=True)) == host(ordered)
     assert_only_tail_calls(output)
 
 

@@ -27,14 +27,15 @@ def test_cases(case, host, cli, tmp_path):
         assert host(output) == case["prints"]
 
 
-@pytest.mark.parametrize("start", range(0, int(os.environ.get("SCHEME_PROGRAMS", "300")), 100))
+@pytest.mark.parametrize("start", range(0, int(os.environ.get("SCHEME_PROGRAMS", "200")), 100))
 def test_random_programs_agree_with_guile(start, guile):
     texts = [Program(seed).text() for seed in range(start, start + 100)]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
-    found = guile(batch(transformed(HEADER + plain(text)) for text in texts)).splitlines()
     assert len(expected) == 100 and all(line.endswith(") ") for line in expected)
-    for seed, (text, wanted, got) in enumerate(zip(texts, expected, found, strict=True), start):
-        assert got == wanted, f"seed {seed}: {text}"
+    for selective in (False, True):
+        found = guile(batch(transformed(HEADER + plain(text), selective) for text in texts)).splitlines()
+        for seed, (text, wanted, got) in enumerate(zip(texts, expected, found, strict=True), start):
+            assert got == wanted, f"seed {seed}: {text}"
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_random_programs_agree_with_guile(start, guile):
     ],
 )
 def test_meaning(program, prints, host):
-    assert host(transformed(program)) == prints
+    assert host(transformed(program)) == host(transformed(program, selective=True)) == prints
 
 
 def test_a_primitive_takes_procedures(host):

@@ -1,16 +1,23 @@
 """The door for another compiler: its own nodes and primitives, held by an object that it owns."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Container, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from transforms.onepass.continuations import Binding, Continuation, Dynamic, Empty
-from transforms.onepass.driver import RULES, transform
+from transforms.onepass.driver import RULES, chosen_pass, refuse_foreign_calculus, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
-from twolevel import Primitive, Term, TransformError, parse
+from twolevel import EvaluationError, Primitive, Term, TransformError, Var, parse
+from twolevel.binding import free_occurrences
+from twolevel.lowering import lowered
 from twolevel.notation.lexicon import is_plain
+from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
+
+if TYPE_CHECKING:
+    from transforms.ir.nodes import Program
+    from transforms.ir.passes import ControlChoice
 
 Node = TypeVar("Node", bound=Term)
 Rule = Callable[[Transformer, Node, Continuation], Term]
@@ -19,7 +26,6 @@ Rule = Callable[[Transformer, Node, Continuation], Term]
 class Compiler:
     def __init__(self) -> None:
         self._own = Rules()
-        self._tables: dict[str, Rules] = {}
         self._primitives: dict[str, Primitive] = {}
 
     def rule(self, kind: type[Node], *, continuation: type = object) -> Callable[[Rule[Node]], Rule[Node]]:
@@ -31,7 +37,6 @@ class Compiler:
                 return rule(t, term, _guard(t, term, kappa))
 
             self._own.rule(kind, continuation=continuation)(guarded)
-            self._tables = {}
             return rule
 
         return register
@@ -47,9 +52,7 @@ class Compiler:
         return parse(text, primitives=self._primitives.values())
 
     def _rules(self, options: Options) -> Rules:
-        if options.strategy not in self._tables:
-            self._tables[options.strategy] = Rules(RULES[options.strategy], self._own)
-        return self._tables[options.strategy]
+        return RULES[options.strategy] if self._own.is_empty() else self._own.over(RULES[options.strategy])
 
     def cps(
         self,
@@ -62,10 +65,11 @@ class Compiler:
         context: Context = "empty",
         keep_eta: bool = False,
         iterate: bool = False,
+        selective: bool = False,
     ) -> Term:
         """As `transforms.onepass.cps`, with this compiler's rules."""
         options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
-        return transform(term, self._rules(options), options, iterate)
+        return transform(term, self._rules(options), options, iterate, chosen_pass(selective))
 
     def evaluate(self, term: Term, *, max_steps: int | None = None) -> Any:
         """Run the term's CPS form on the machine."""
@@ -73,27 +77,55 @@ class Compiler:
 
         return evaluate(self.cps(term), max_steps=max_steps)
 
-    def _lowered(self, term: Term, strategy: Strategy, order: Order) -> Term:
-        from transforms.python.lowering import lower
+    def to_ir(
+        self,
+        term: Term,
+        *,
+        strategy: Strategy = "value",
+        order: Order = "left",
+        simplify: bool = False,
+        control: "ControlChoice" = "keep",
+    ) -> "Program":
+        """As `transforms.ir.to_ir`, with this compiler's rules."""
+        from transforms.ir.passes import translate
 
-        options = Options(strategy, order=order).checked()
-        return lower(term, self._rules(options), options)
+        own = None if self._own.is_empty() else self._own
+        return translate(term, own, Options(strategy, order=order).checked(), simplify, control)
+
+    def _for_python(self, term: Term, strategy: Strategy, order: Order, bound: Container[str]) -> "Program":
+        from transforms.ir import simplify
+
+        term, _, kinds = lowered(term, self._own.has_own_rule)
+        for kind, example in kinds.items():
+            refuse_foreign_calculus(kind, example)
+        program = self.to_ir(term, strategy=strategy, order=order)
+        for name in program.functions[0].free:
+            if name not in bound:
+                use = free_occurrences(term).get(name) or Var(name)
+                raise EvaluationError(f"unbound variable {use}", use.position)
+        return simplify(program, grow=True)
 
     def to_source(
-        self, term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>"
+        self,
+        term: Term,
+        *,
+        strategy: Strategy = "value",
+        order: Order = "left",
+        source_name: str = "<input>",
+        depth: int = DEPTH,
     ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
-        from twolevel.python.script import script
+        from transforms.python.loading import source
 
-        return script(self._lowered(term, strategy, order), source_name)
+        return source(self._for_python(term, strategy, order, ()), source_name, depth)
 
     def to_callable(
-        self, term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left"
+        self, term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
     ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
-        from twolevel.python.boundary import load
+        from transforms.python.loading import load
 
-        return load(self._lowered(term, "value", order), bindings or {})
+        return load(self._for_python(term, "value", order, bindings or ()), bindings or {}, depth)
 
 
 def _guard(t: Transformer, term: Term, kappa: Continuation) -> Continuation:

@@ -1,22 +1,28 @@
 """A compiler for a small part of Python, with a `choose()` that returns many times.
 
-The subset: functions, assignment, if, while, break, continue and return; integers, booleans, tuples,
-arithmetic and comparisons. `choose(a, b, ...)` returns once for each argument, and `choose()` never returns.
-Assignments become bindings, so each return finds the variables as they were. A generator could not do that:
-its frame can be resumed only once.
+The subset: functions, assignment, if, while, break, continue and return; `raise Name` and `try ... except Name`;
+`yield`, with `for x in generator(...)`; integers, booleans, tuples, arithmetic and comparisons. `choose(a, b, ...)`
+returns once for each argument, and `choose()` never returns. Every return shares the variables.
 """
 
 import ast
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from transforms import Compiler, Continuation, Transformer
+import twolevel
+from transforms import Compiler
 from twolevel import (
+    Assign,
+    Clause,
     Const,
+    Derived,
+    Escape,
+    Handle,
     If,
     Let,
     LetRec,
+    Perform,
     Position,
     Prim,
     Primitive,
@@ -32,26 +38,22 @@ from twolevel import (
 )
 
 compiler = Compiler()
+NONE = Const(())
 
 
-# A node of our own: its children, and what it binds over them.
-@node(children="initial body", binds={"again": "body", "variables": "body"})
-class Loop(Term):
-    """Run `body` with `variables` set to `initial`. Calling `again` starts over, from wherever the call is."""
-
-    again: str
-    variables: tuple[str, ...]
-    initial: tuple[Term, ...]
+# A node of our own. It says once what it means, and then every pass takes it. No Python name has a #.
+@node(children="test body", binds={"leave": "body", "skip": "body"})
+class While(Derived):
+    test: Term
     body: Term
+    leave: str = "#break"
+    skip: str = "#continue"
 
-
-@compiler.rule(Loop)
-def loop(t: Transformer, term: Loop, kappa: Continuation) -> Term:
-    def start(values: list[Term], done: Continuation) -> Term:
-        turn = t.procedure(term.variables, lambda caller: t.cps(term.body, done))  # it never returns to its caller
-        return LetRec((term.again,), (turn,), t.call(Var(term.again), [t.argument(v) for v in values], done))
-
-    return t.all(term.initial, lambda values: t.share(kappa, lambda done: start(values, done)))
+    def expand(self, fresh: Callable[[str], str]) -> Term:
+        loop, leave = fresh("loop"), fresh("leave")
+        again = application(Var(loop), [])
+        turn = twolevel.Sequence(Let(self.leave, Var(leave), Escape(self.skip, self.body)), again)
+        return Escape(leave, LetRec((loop,), (abstraction([], If(self.test, turn, NONE)),), again))
 
 
 # Primitives of our own. Division can fail, so it is not pure, and runs where the source has it.
@@ -126,58 +128,56 @@ def expression(source: ast.expr) -> Term:
     raise unsupported(source)
 
 
-class Exits(NamedTuple):
-    """Where control can go from a statement. Each is a call that passes on all the function's variables."""
-
-    variables: tuple[str, ...]
-    leave: Term | None = None
-    repeat: Term | None = None
-
-    def jump(self, label: str) -> Term:
-        return application(Var(label), [Var(name) for name in self.variables])
-
-
-def block(statements: Sequence[ast.stmt], then: Term, exits: Exits) -> Term:
+def block(statements: Sequence[ast.stmt]) -> Term:
+    result: Term = NONE
     for each in reversed(statements):
-        then = statement(each, then, exits)
-    return then
+        result = twolevel.Sequence(statement(each), result)
+    return result
 
 
-def statement(source: ast.stmt, then: Term, exits: Exits) -> Term:
-    label = f"#after{source.lineno}"  # no Python name has a #
+def clause(source: ast.ExceptHandler) -> Clause:
+    """An exception is an operation that is not resumed. A primitive that fails performs #error."""
+    match source:
+        case ast.ExceptHandler(ast.Name(name), None, body):
+            return Clause("error" if name == "ZeroDivisionError" else name, "#unused", None, block(body))
+    raise TransformError("not in the subset: this kind of except", Position(source.lineno, source.col_offset + 1))
+
+
+def statement(source: ast.stmt) -> Term:
     match source:
         case ast.Assign([ast.Name(name)], value):
-            return Let(name, expression(value), then)
+            return Assign(name, expression(value))
         case ast.AugAssign(ast.Name(name) as target, sign, value):
-            return Let(name, expression(ast.copy_location(ast.BinOp(target, sign, value), source)), then)
+            return Assign(name, expression(ast.copy_location(ast.BinOp(target, sign, value), source)))
+        case ast.Expr(ast.Yield(ast.expr() as value)):
+            return Perform("yield", expression(value), position=at(source))
         case ast.Expr(value):
-            return Let("#unused", expression(value), then)
+            return expression(value)
         case ast.Return(returned):
-            return expression(returned) if returned else Const(())
-        case ast.Break() if exits.leave:
-            return exits.leave
-        case ast.Continue() if exits.repeat:
-            return exits.repeat
+            return application(Var("#return"), [expression(returned) if returned else NONE])
+        case ast.Break() | ast.Continue():
+            return application(Var("#" + ast.unparse(source), position=at(source)), [NONE])
         case ast.If(test, yes, no):
-            after = exits.jump(label)
-            branches = If(condition(test), block(yes, after, exits), block(no, after, exits))
-            return Let(label, abstraction(exits.variables, then), branches)
+            return If(condition(test), block(yes), block(no))
         case ast.While(test, body, []):
-            again = f"#again{source.lineno}"
-            inside = exits._replace(leave=exits.jump(label), repeat=exits.jump(again))
-            turn = If(condition(test), block(body, exits.jump(again), inside), exits.jump(label))
-            current = tuple(Var(name) for name in exits.variables)
-            return Let(label, abstraction(exits.variables, then), Loop(again, exits.variables, current, turn))
+            return While(condition(test), block(body), position=at(source))
+        case ast.Raise(ast.Name(name), None):
+            return Perform("error" if name == "ZeroDivisionError" else name, NONE, position=at(source))
+        case ast.Try(body, handlers, otherwise, []):
+            return Handle(block(body), tuple(map(clause, handlers)), "#unused", block(otherwise))
+        case ast.For(ast.Name(name), ast.Call() as generator, body, []):
+            turn = twolevel.Sequence(Assign(name, Var("#item")), Escape("#continue", block(body)))
+            each = Clause("yield", "#item", "#next", twolevel.Sequence(turn, application(Var("#next"), [NONE])))
+            return Escape("#break", Handle(expression(generator), (each,), "#unused", NONE))
     raise unsupported(source)
 
 
 def function(source: ast.FunctionDef) -> Term:
     parameters = [argument.arg for argument in source.args.args]
     stored = [each.id for each in ast.walk(source) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
-    variables = tuple(dict.fromkeys([*parameters, *stored]))
-    body = block(source.body, Const(()), Exits(variables))
-    for name in variables[len(parameters) :]:
-        body = Let(name, Const(()), body)
+    body: Term = Escape("#return", block(source.body))
+    for name in sorted(set(stored) - set(parameters)):
+        body = Let(name, NONE, body)
     return abstraction(parameters, body, at(source))
 
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from transforms.cli.arguments import COMMANDS, parser_for, top_parser
-from transforms.cli.commands import HANDLERS, Job, onepass_scheme
+from transforms.cli.commands import HANDLERS, SCHEME_HANDLERS, Job
 from transforms.cli.files import opened_output, read_input
 from transforms.cli.report import report
 from twolevel import OptionError, TwoLevelError, parse
@@ -58,7 +58,7 @@ def run(arguments: Sequence[str]) -> int:
     if path is None and text is None and sys.stdin and sys.stdin.isatty():
         parser.error("give a FILE, -e TEXT, or - for standard input")
     is_scheme = syntax == "scheme" or (syntax is None and (path or "").lower().endswith(_SCHEME_SUFFIXES))
-    if is_scheme and command != "onepass":
+    if is_scheme and command not in SCHEME_HANDLERS:
         parser.error(f"{command} does not apply to Scheme; use twolevel onepass, and run its output in a Scheme system")
     name = "<text>" if text is not None else "<stdin>" if path in (None, "-") else path
     layout: dict[str, object] = {key: options.pop(key) for key in ("width", "unicode") if key in options}
@@ -68,7 +68,7 @@ def run(arguments: Sequence[str]) -> int:
         with opened_output(output) as stream:
             job = Job(name, options, layout, stream, None if path == "-" else path)
             if is_scheme:
-                onepass_scheme(job, source)
+                SCHEME_HANDLERS[command](job, source)
             else:
                 HANDLERS[command](job, parse(source))
     except OptionError as error:

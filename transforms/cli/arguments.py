@@ -38,6 +38,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     ),
     "keep-eta": _flag(r"keep \a. k a, as figures 2 and 7 do"),
     "iterate": _flag("transform again until no control operator is left, and every call is a tail call"),
+    "selective": _flag("give a continuation only to what may capture, escape or perform"),
+    "selective:explain": _flag("say instead why each function is in CPS, under onepass --selective"),
     "primitive": {
         "action": "append",
         "metavar": "NAME",
@@ -73,6 +75,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "pattern": _choice("direct cps", "the evaluation pattern for a term of the meta-language"),
     "json": _flag("give JSON"),
     "format": _choice("text html latex", "(default: text)"),
+    "format:ir": _choice("text json dot", "(default: text)"),
+    "simplify": {"action": argparse.BooleanOptionalAction, "help": "apply the shrinking reductions"},
+    "control": _choice("keep none", "none leaves no control transfer (default: keep)"),
     "width": {"type": _at_least(1), "metavar": "N", "help": "lay out to N columns (default: 100; steps: a line each)"},
     "unicode": _flag("print with Greek letters and arrows"),
 }
@@ -90,7 +95,7 @@ _RUN = "strategy order max-steps polymorphism:run answer erase"
 COMMANDS = {
     "onepass": Command(
         "transform into CPS, with no administrative redex",
-        f"{_SHAPE} context keep-eta iterate primitive free include {_PRINT}",
+        f"{_SHAPE} context keep-eta iterate selective primitive free include {_PRINT}",
         [
             r"-e '\f. f (g x)'",
             "--strategy name --context dynamic -e 'f x'",
@@ -131,9 +136,16 @@ COMMANDS = {
         f"{_SHAPE} context polymorphism answer max-steps json",
         [r"-e '(\x. x) (\y. y)'"],
     ),
+    "ir": Command(
+        "give the IR for a back end",
+        "strategy order simplify control format:ir",
+        [r"--simplify -e 'let rec f n = if n < 1 then 0 else f (n - 1) in f 9'", "--format json -e 'f x'"],
+    ),
     "python": Command("compile to a Python script", "strategy order", [r"-e 'let f x = x * 2 in f 21'"]),
     "explain": Command(
-        "show the two levels", f"{_SHAPE} format {_PRINT}", [r"-e '\f. f (g x)'", "--format latex -e 'f x'"]
+        "show the two levels",
+        f"{_SHAPE} format selective:explain primitive free include {_PRINT}",
+        [r"-e '\f. f (g x)'", "--format latex -e 'f x'"],
     ),
 }
 

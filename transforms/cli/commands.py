@@ -53,19 +53,32 @@ def onepass(job: Job, term: Term) -> None:
     job.show(cps(term, **job.options))
 
 
-def onepass_scheme(job: Job, text: str) -> None:
-    from transforms.onepass import cps
+def _scheme_program(job: Job, text: str) -> Term:
     from transforms.scheme import OPTIONS
     from twolevel import scheme
 
-    fixed = OPTIONS._asdict()
+    fixed = OPTIONS._asdict() | {"selective": True, "format": "text"}
     different = [name for name, value in job.options.items() if name not in _SCHEME_ONLY and fixed.get(name) != value]
     job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
     if job.layout.pop("unicode", False):
         raise OptionError("--unicode does not apply to Scheme; leave it out")
     primitives = job.options.get("primitive", ())
-    program = scheme.parse(text, primitives=primitives, path=job.path, warn=job.warn, **job.only("free", "include"))
-    job.write(scheme.show(cps(program), **job.layout))
+    return scheme.parse(text, primitives=primitives, path=job.path, warn=job.warn, **job.only("free", "include"))
+
+
+def onepass_scheme(job: Job, text: str) -> None:
+    from transforms.onepass import cps
+    from twolevel import scheme
+
+    job.write(scheme.show(cps(_scheme_program(job, text), **job.only("selective")), **job.layout))
+
+
+def explain_scheme(job: Job, text: str) -> None:
+    from transforms.explain import explain
+
+    if "selective" not in job.options:
+        raise OptionError("explain applies to Scheme only with --selective")
+    job.write(explain(_scheme_program(job, text), selective=True))
 
 
 def plotkin(job: Job, term: Term) -> None:
@@ -222,6 +235,13 @@ def stats(job: Job, term: Term) -> None:
         job.write("  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), forms]))
 
 
+def ir(job: Job, term: Term) -> None:
+    from transforms.ir import to_dot, to_ir, to_json, to_text
+
+    write = {"text": to_text, "json": to_json, "dot": to_dot}[job.options.pop("format", "text")]
+    job.write(write(to_ir(term, **job.options)))
+
+
 def python(job: Job, term: Term) -> None:
     from transforms.python import to_source
 
@@ -231,10 +251,12 @@ def python(job: Job, term: Term) -> None:
 def explain(job: Job, term: Term) -> None:
     from transforms.explain import explain
 
+    job.refuse("to the notation, only to Scheme", *_SCHEME_ONLY)
     colour = job.output.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     job.write(explain(term, colour=colour, **job.options, **job.layout))
 
 
+SCHEME_HANDLERS = {"onepass": onepass_scheme, "explain": explain_scheme}
 HANDLERS: dict[str, Callable[[Job, Term], None]] = {
     handler.__name__.rstrip("_"): handler
     for handler in (
@@ -249,6 +271,7 @@ HANDLERS: dict[str, Callable[[Job, Term], None]] = {
         steps,
         type_,
         stats,
+        ir,
         python,
         explain,
     )

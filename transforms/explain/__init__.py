@@ -5,7 +5,9 @@ from typing import Literal
 from transforms.explain.formats import as_html, as_latex, as_text
 from transforms.explain.panels import panels
 from transforms.onepass.options import Convention, Options, Placement
-from twolevel.errors import check_choice
+from twolevel.errors import OptionError, check_choice
+from twolevel.lowering import lower
+from twolevel.scheme import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -25,10 +27,30 @@ def explain(
     width: int = 100,
     colour: bool = False,
     unicode: bool = False,
+    selective: bool = False,
 ) -> str:
-    """The explanation, in the dynamic context. The last three options are for text."""
+    """The explanation, in the dynamic context. `width`, `colour` and `unicode` are for text.
+
+    With `selective`, it is the text of why each function takes a continuation; then the term may be a Scheme program.
+    """
     check_choice("format", format, Format)
+    if selective:
+        if format != "text":
+            raise OptionError("the selective explanation is text; leave the format out")
+        return _reasons(term, Options(strategy).checked())
     shown = panels(term, Options(strategy, convention, continuation, order, "dynamic").checked())
     if format == "text":
         return as_text(shown, width, colour, unicode)
     return as_html(shown) if format == "html" else as_latex(shown)
+
+
+def _reasons(term: Term, options: Options) -> str:
+    if not isinstance(term, Program):
+        from transforms.selective import selection
+
+        return selection(lower(term), options).reasons()
+    from transforms.scheme import selective
+    from transforms.selective.cloning import definitions
+
+    prelude = [name for each in term.statements if not each.position for name, _ in definitions(each)]
+    return selective.selection(term).reasons(frozenset(prelude))

@@ -1,6 +1,6 @@
 """Danvy and Filinski's one-pass transformation. The equations are in `rules.py` and `control.py`."""
 
-from transforms.onepass.driver import RULES, transform
+from transforms.onepass.driver import RULES, chosen_pass, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
@@ -19,8 +19,11 @@ def cps(
     context: Context = "empty",
     keep_eta: bool = False,
     iterate: bool = False,
+    selective: bool = False,
 ) -> Term:
     r"""The term in continuation-passing style, with no administrative redex.
+
+    With `selective`, only the functions that need a continuation take one.
 
     >>> from twolevel import parse
     >>> print(cps(parse(r"\f. f x")))
@@ -30,5 +33,5 @@ def cps(
     if isinstance(term, Program):
         from transforms import scheme
 
-        return scheme.transform(term, options, iterate)
-    return transform(term, RULES[strategy], options, iterate)
+        return scheme.transform(term, options, iterate, selective)
+    return transform(term, RULES[strategy], options, iterate, chosen_pass(selective))

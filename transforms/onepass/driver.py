@@ -72,6 +72,14 @@ def one_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
     return transformer.transform(term), transformer.composed
 
 
+def chosen_pass(selective: bool) -> Pass:
+    if not selective:
+        return one_pass
+    from transforms.selective import selective_pass
+
+    return selective_pass
+
+
 def transform(
     term: Term, table: Rules, options: Options, iterate: bool, once: Pass = one_pass, highest: int = MAX_ITERATED_LEVEL
 ) -> Term:

@@ -32,6 +32,7 @@ class Rules(dict[tuple[type, type], Rule]):
                 self._own.add(signature)
                 self._declared[signature] = rule
             self._dispatcher = None
+            self._extended = {}
             self.clear()
             return rule
 
@@ -47,6 +48,15 @@ class Rules(dict[tuple[type, type], Rule]):
     def has_own_rule(self, kind: type) -> bool:
         """Whether a derived node is to be kept for a rule, which must serve every continuation."""
         return any(issubclass(kind, declared) and any_ is object for declared, any_ in self._declared)
+
+    def over(self, base: "Rules") -> "Rules":
+        """As `with_rules`, where it is these that may still change, or be dropped."""
+        if id(base) not in self._extended:
+            self._extended[id(base)] = Rules(base, self)
+        return self._extended[id(base)]
+
+    def is_empty(self) -> bool:
+        return not self._declared
 
     def with_rules(self, more: "Rules") -> "Rules":
         if id(more) not in self._extended:

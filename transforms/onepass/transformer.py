@@ -150,6 +150,10 @@ class Transformer(Stage):
         self.composed |= kappa is not EMPTY
         return self.apply(kappa, computation) if self.is_immediate(kappa) else self.perform(computation, kappa)
 
+    def run(self, computation: Term, kappa: Continuation) -> Term:
+        """As `perform`, but with no name where the continuation evaluates it at once."""
+        return self.apply(kappa, computation) if isinstance(kappa, _IMMEDIATE) else self.perform(computation, kappa)
+
     def is_immediate(self, kappa: Continuation) -> bool:
         return (self.may_compose or self.assigns) and isinstance(kappa, _IMMEDIATE)
 

@@ -1,27 +1,33 @@
-"""Compile a program to Python, through one-pass CPS."""
+"""Compile a program to Python, by way of the IR."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from transforms.compiler import Compiler
+from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
 __all__ = ["to_callable", "to_source"]
 
 
-def to_source(term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>") -> str:
+def to_source(
+    term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>", depth: int = DEPTH
+) -> str:
     """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
-    return Compiler().to_source(term, strategy=strategy, order=order, source_name=source_name)
+    return Compiler().to_source(term, strategy=strategy, order=order, source_name=source_name, depth=depth)
 
 
-def to_callable(term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left") -> Callable[..., Any]:
+def to_callable(
+    term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
+) -> Callable[..., Any]:
     r"""A function that runs the program, and calls its value if it is given arguments.
 
-    `bindings` gives Python functions and values to the free variables.
+    `bindings` gives Python functions and values to the free variables. `depth` is the most frames of Python's
+    stack that the compiled code takes.
 
     >>> from twolevel import parse
     >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
     8
     """
-    return Compiler().to_callable(term, bindings, order=order)
+    return Compiler().to_callable(term, bindings, order=order, depth=depth)

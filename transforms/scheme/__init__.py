@@ -11,11 +11,15 @@ from twolevel.term import Term
 OPTIONS = Options(convention="uncurried", continuation="first")
 
 
-def transform(term: n.Program, options: Options, iterate: bool) -> Term:
+def transform(term: n.Program, options: Options, iterate: bool, selective: bool = False) -> Term:
     """The convention and the continuation's place are fixed; the other options must be left as they are."""
     chosen = options._replace(convention="uncurried", continuation="first")
     refused = [f"{name}={value}" for name, value in chosen._asdict().items() if value != getattr(OPTIONS, name)]
     if refused or iterate:
         raise OptionError(f"{(refused or ['iterate'])[0]} does not apply to Scheme; leave it out")
+    if selective:
+        from transforms.scheme.selective import marked
+
+        term = marked(term)
     transformer, resolved = prepare(term, SCHEME, OPTIONS, SchemeTransformer)
     return transformer.transform(resolved)

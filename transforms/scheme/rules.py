@@ -8,9 +8,20 @@ from transforms.scheme.transformer import SchemeTransformer
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.scheme.effects import Effect
-from twolevel.term import Term, rebuild
+from twolevel.term import Term, node, rebuild
 
 LINK_LENGTH = 20  # top-level forms to a procedure; hosts are slow to expand deeper nests
+
+
+@node("body", {"parameters": "body"})
+class DirectProcedure(n.Procedure):
+    """In selective CPS, one that takes no continuation."""
+
+
+@node("function arguments")
+class DirectCall(n.HostCall):
+    """A call of such a procedure."""
+
 
 SCHEME = Rules(RULES["value"])
 rule = SCHEME.rule
@@ -29,6 +40,19 @@ def procedure(t: SchemeTransformer, term: n.Procedure, kappa: Continuation) -> T
 @rule(n.HostCall)
 def host_call(t: SchemeTransformer, term: n.HostCall, kappa: Continuation) -> Term:
     return t.all(term.arguments, lambda ms: t.apply(kappa, rebuild(term, [term.function, *ms])))
+
+
+@rule(DirectProcedure)
+def direct_procedure(t: SchemeTransformer, term: DirectProcedure, kappa: Continuation) -> Term:
+    return kappa(n.Procedure(term.parameters, t.cps(term.body, EMPTY), term.variadic, position=term.position))
+
+
+@rule(DirectCall)
+def direct_call(t: SchemeTransformer, term: DirectCall, kappa: Continuation) -> Term:
+    def call(ms: list[Term]) -> Term:
+        return t.apply(kappa, n.HostCall(ms[0], tuple(ms[1:]), term.writes, position=term.position))
+
+    return t.all((term.function, *term.arguments), call)
 
 
 @rule(n.Apply)

@@ -109,7 +109,7 @@ class Printer:
     def name(self, name: str) -> str:
         if name not in self.spellings:
             plain = is_plain(name) and not ((name in s.BUILTINS or name == "abort") and name in self.contested)
-            self.spellings[name] = name if plain else _backquoted(name)
+            self.spellings[name] = name if plain else backquoted(name)
         return self.spellings[name]
 
     def variable(self, term: s.Var) -> Layout:
@@ -361,7 +361,7 @@ def literal(value: object) -> str:
 
 
 def _operation(name: str) -> str:
-    return "#" + (name if stray_character(name) is None else _backquoted(name))
+    return "#" + (name if stray_character(name) is None else backquoted(name))
 
 
 _OPEN_ENDED = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
@@ -404,13 +404,13 @@ def _leveled(keyword: str, level: int) -> str:
     return keyword if level == 1 else f"{keyword}{level}"
 
 
-def _backquoted(name: str) -> str:
+def backquoted(name: str) -> str:
     return "`" + show_atom(name)[1:-1].replace("`", "\\`") + "`"
 
 
 def _type_name(name: str) -> str:
     name = name.removeprefix(ts.TYPE_PREFIX)
-    return name if is_plain(name) else _backquoted(name)
+    return name if is_plain(name) else backquoted(name)
 
 
 _METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {

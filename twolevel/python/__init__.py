@@ -1,1 +1,3 @@
-"""From terms in uncurried, continuation-first CPS to Python. `transforms.python` is the way in."""
+"""What compiled Python runs on, and how it is put into a script. `transforms.python` is the compiler."""
+
+DEPTH = 180  # frames of Python's stack

@@ -2,45 +2,46 @@
 
 import ast
 import inspect
+import re
+from collections.abc import Iterable
 from functools import cache
 
 from twolevel import values
-from twolevel.python import runtime
-from twolevel.python.generator import ENTRY, Generator
-from twolevel.term import Term
+from twolevel.python import boundary, runtime
 
-RESERVED = frozenset([*vars(values), *vars(runtime)])
+LIBRARY = {
+    name: value for module in (values, runtime, boundary) for name, value in vars(module).items() if name[:2] != "__"
+}
 
 
 @cache
-def _library() -> tuple[list[str], dict[str, ast.stmt]]:
-    """The imports of the standard library, and each definition by its name."""
-    imports: dict[str, None] = {}
-    definitions: dict[str, ast.stmt] = {}
-    for module in (values, runtime):
+def _library() -> tuple[dict[str, str], dict[str, tuple[str, set[str]]]]:
+    """By name: each import of the standard library; and each definition, with the names that it mentions."""
+    imports: dict[str, str] = {}
+    definitions: dict[str, tuple[str, set[str]]] = {}
+    for module in (values, runtime, boundary):
         for statement in ast.parse(inspect.getsource(module)).body:
             match statement:
-                case ast.Import() | ast.ImportFrom() if "twolevel" not in ast.unparse(statement):
-                    imports[ast.unparse(statement)] = None
+                case ast.Import(names):
+                    imports |= {each.name: f"import {each.name}" for each in names}
+                case ast.ImportFrom(str(source), names) if not source.startswith("twolevel"):
+                    imports |= {each.name: f"from {source} import {each.name}" for each in names}
                 case ast.FunctionDef(name) | ast.ClassDef(name) | ast.Assign([ast.Name(name)]):
-                    definitions[name] = statement
-    return sorted(imports, key=lambda line: (line.startswith("from"), line)), definitions
+                    mentioned = {each.id for each in ast.walk(statement) if isinstance(each, ast.Name)}
+                    definitions[name] = ast.unparse(statement), mentioned
+    return imports, definitions
 
 
-def text_of(statements: list[ast.stmt]) -> str:
-    return "\n\n\n".join(ast.unparse(statement) for statement in statements)
-
-
-def script(program: Term, source_name: str) -> str:
+def script(compiled: str, own_imports: Iterable[str]) -> str:
     imports, definitions = _library()
-    compiled = Generator(RESERVED, {}, standalone=True).module(program)
-    start = ast.parse(f"if __name__ == '__main__': main({ENTRY}, {source_name!r})").body
     needed: set[str] = set()
-    unread = [*compiled, *start]
+    unread = set(re.findall(r"\w+", compiled)) & definitions.keys()
     while unread:
-        mentioned = {each.id for each in ast.walk(unread.pop()) if isinstance(each, ast.Name)}
-        unread += [definitions[name] for name in mentioned - needed if name in definitions]
-        needed |= mentioned
-    library = [statement for name, statement in definitions.items() if name in needed]
-    opening = '"""Compiled by twolevel. Each function returns the next call, and a trampoline makes it."""'
-    return f"{opening}\n\n" + "\n".join(imports) + f"\n\n\n{text_of([*library, *compiled, *start])}\n"
+        needed |= unread
+        unread = {name for each in unread & definitions.keys() for name in definitions[each][1]} - needed
+    lines = sorted(
+        {*[imports[name] for name in needed & imports.keys()], *own_imports}, key=lambda line: (line[0] == "f", line)
+    )
+    library = [text for name, (text, _) in definitions.items() if name in needed]
+    opening = '"""Compiled by twolevel: a small run-time library, and then the program."""'
+    return "\n\n\n".join([f"{opening}\n\n" + "\n".join(lines), *library, compiled]) + "\n"

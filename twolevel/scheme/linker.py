@@ -236,7 +236,9 @@ class Linker:
         origin = Origin(Kind.PRELUDE, name) if called else origin
         if origin not in self.library:
             own = origin.kind is Kind.PRELUDE and name[0] == "%"
-            self.library[origin] = name if own else self.environment.variable(name, STANDARD).unique
+            free = self.environment.free.get((name, TOP_LEVEL))
+            spare = free if free and self.outside.get(free) == origin else self.environment.variable(name, STANDARD)
+            self.library[origin] = name if own else spare.unique
             self.unwritten.append(origin)
         return s.Var(self.library[origin])
 

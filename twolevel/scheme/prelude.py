@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from twolevel.scheme import hosts
 from twolevel.scheme.data import Datum, List, Symbol, parts
 from twolevel.scheme.environment import STANDARD, Macro, Special
 from twolevel.scheme.forms import KEYWORDS
@@ -53,9 +54,10 @@ def mentions(text: str) -> list[str]:
 @cache
 def internal_names() -> frozenset[str]:
     """Names that keep their spelling in the output, so that no top-level name of a program may have it."""
-    called = re.findall(r"%host:([^\s()]+)", _text("prelude.scm"))
+    called = re.findall(r"\(%host:([^\s()]+)", _text("prelude.scm"))
     own = [name.partition("@")[0] for name in prelude().definitions if name[0] == "%"]
-    return frozenset([*own, *called, *mentions(" ".join(host_definitions().values()))])
+    words = mentions(" ".join(host_definitions().values()))
+    return frozenset([*own, *called, *[word for word in words if word[0] == "%" or word in hosts.provided()]])
 
 
 @cache

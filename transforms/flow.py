@@ -1,0 +1,136 @@
+"""The one flow analysis: which code may capture a continuation, escape or perform.
+
+Values that may meet are merged into one class, part by part, as in Steensgaard's analysis. Effects are bits that
+travel along dependencies between regions of code and classes of functions. Each language only states its rules.
+"""
+
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator
+
+EVERYTHING = -1
+
+
+class Region:
+    """Code, or a class of functions. `cause` is the first reason that it had an effect, and where that came from."""
+
+    __slots__ = ("cause", "dependents", "effects")
+
+    def __init__(self) -> None:
+        self.effects = 0
+        self.cause: tuple[object, Region | None] | None = None
+        self.dependents: list[tuple[Region, int, object]] = []
+
+    def reasons(self) -> Iterator[object]:
+        region: Region | None = self
+        while region and region.cause:
+            reason, region = region.cause
+            if reason is not None:
+                yield reason
+
+
+class Values(Region):
+    """A class. Its parts are those of data, and of functions' calls. An open one is its own parts."""
+
+    __slots__ = ("is_open", "link", "parts")
+
+    def __init__(self, is_open: bool = False) -> None:
+        super().__init__()
+        self.is_open = is_open
+        self.link: Values | None = None
+        self.parts: dict[Hashable, Values] = {}
+
+    def find(self) -> "Values":
+        root, at = self, self
+        while root.link:
+            root = root.link
+        while at.link:
+            at.link, at = root, at.link
+        return root
+
+    def __getitem__(self, key: Hashable) -> "Values":
+        root = self.find()
+        if root.is_open:
+            return root
+        if key not in root.parts:
+            root.parts[key] = Values()
+        return root.parts[key]
+
+
+class Flow:
+    def __init__(self, levels: Iterable[int] = (), operations: Iterable[str] = ()) -> None:
+        self.levels = {level: 1 << bit for bit, level in enumerate(sorted({1, *levels}))}
+        self.operations = {name: 1 << bit for bit, name in enumerate(dict.fromkeys(operations), len(self.levels))}
+        self.any_effect = (1 << len(self.levels) + len(self.operations)) - 1
+        self.unknown = Values(is_open=True)
+        self.answers = Values()  # of every reset
+        self.signatures = Values()  # its parts are what each operation takes and gives
+        self._causes: list[tuple[Region, int, object]] = []
+        self._dependencies: list[tuple[Region, Region, int, object]] = []
+
+    def past_reset(self, level: int) -> int:
+        """The effects that a reset does not end."""
+        return ~(self.levels[level] * 2 - 1)
+
+    def past_handler(self, operations: Iterable[str]) -> int:
+        return ~sum(self.operations[name] for name in operations)
+
+    def merge(self, left: Values, right: Values) -> Values:
+        pairs = [(left, right)]
+        while pairs:
+            a, b = pairs.pop()
+            if (a := a.find()) is (b := b.find()):
+                continue
+            if a.is_open or (not b.is_open and len(a.parts) > len(b.parts)):
+                a, b = b, a
+            a.link = b
+            for key, part in a.parts.items():
+                pairs.append((part, b if b.is_open else b.parts.setdefault(key, part)))
+            a.parts = {}
+        return left
+
+    def primitive(self, name: str, operands: list[Values]) -> Values:
+        """The result of one of the notation's primitives."""
+        result = Values()
+        match name, operands:
+            case ",", [first, second]:
+                result.parts = {"fst": first, "snd": second}
+            case "inl" | "inr", [payload]:
+                result.parts = {"payload": payload}
+            case "::", [item, rest]:
+                self.merge(rest["item"], item)
+                return rest
+            case "fst" | "snd" | "hd", [whole]:
+                return whole["item" if name == "hd" else name]
+            case "tl", [whole]:
+                return whole
+            case "?hd" | "?tl", _:
+                result.parts = {"payload": self.primitive(name[1:], operands)}
+        return result
+
+    def causes(self, region: Region, effects: int, reason: object) -> None:
+        self._causes.append((region, effects, reason))
+
+    def depends(self, region: Region, source: Region, reason: object = None, passing: int = EVERYTHING) -> None:
+        self._dependencies.append((region, source, passing, reason))
+
+    def solve(self) -> None:
+        """Breadth first, so that a chain of reasons is a shortest one."""
+        for region, source, passing, reason in self._dependencies:
+            _root(source).dependents.append((_root(region), passing, reason))
+        waiting: deque[tuple[Region, int, object, Region | None]] = deque(
+            (_root(region), effects, reason, None) for region, effects, reason in self._causes
+        )
+        while waiting:
+            region, effects, reason, origin = waiting.popleft()
+            if new := effects & self.any_effect & ~region.effects:
+                region.effects |= new
+                region.cause = region.cause or (reason, origin)
+                waiting += [(other, region.effects & passing, why, region) for other, passing, why in region.dependents]
+
+
+def _root(region: Region) -> Region:
+    return region.find() if isinstance(region, Values) else region
+
+
+def effects(region: Region) -> int:
+    return _root(region).effects

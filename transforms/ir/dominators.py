@@ -1,0 +1,78 @@
+"""Dominators, by Georgiadis's semi-NCA algorithm, for control flow and for calls."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Generic, TypeVar
+
+T = TypeVar("T", bound=Hashable)
+
+
+class Dominators(Generic[T]):
+    """`order` has what the root reaches, in reverse postorder, and `parent` each one's immediate dominator."""
+
+    def __init__(self, root: T, successors: Callable[[T], Iterable[T]]) -> None:
+        nodes, number, tree = [root], {root: 0}, [0]
+        incoming: list[list[int]] = [[]]
+        self.order: list[T] = []
+        stack = [(0, iter(successors(root)))]
+        while stack:
+            source, rest = stack[-1]
+            for node in rest:
+                if node in number:
+                    incoming[number[node]].append(source)
+                    continue
+                number[node] = len(nodes)
+                stack.append((len(nodes), iter(successors(node))))
+                nodes.append(node)
+                tree.append(source)
+                incoming.append([source])
+                break
+            else:
+                self.order.append(nodes[stack.pop()[0]])
+        self.order.reverse()
+        self.rank = {node: rank for rank, node in enumerate(self.order)}
+        self.predecessors = {node: [nodes[n] for n in sources] for node, sources in zip(nodes, incoming, strict=True)}
+        self.parent = {nodes[n]: nodes[above] for n, above in enumerate(_immediate(tree, incoming)) if n}
+        self.children: dict[T, list[T]] = {node: [] for node in nodes}
+        self._extent = dict.fromkeys(nodes, 1)
+        for node in self.order[:0:-1]:
+            self._extent[self.parent[node]] += self._extent[node]
+        self._start, free = {root: 0}, {root: 1}
+        for node in self.order[1:]:
+            above = self.parent[node]
+            self.children[above].append(node)
+            self._start[node], free[node] = free[above], free[above] + 1
+            free[above] += self._extent[node]
+
+    def dominates(self, above: T, below: T) -> bool:
+        return 0 <= self._start[below] - self._start[above] < self._extent[above]
+
+    def back_edges(self, node: T) -> list[T]:
+        return [source for source in self.predecessors[node] if self.rank[source] >= self.rank[node]]
+
+    def spread(self, marked: Iterable[T]) -> list[int]:
+        """For each rank, the first marked one from there on. The head of a loop counts if the loop may hold a mark."""
+        ranks, after = {self.rank[node] for node in marked}, [len(self.order)] * (len(self.order) + 1)
+        for rank in reversed(range(len(self.order))):
+            end = max(map(self.rank.__getitem__, self.back_edges(self.order[rank])), default=-1)
+            after[rank] = rank if rank in ranks or after[rank + 1] <= end else after[rank + 1]
+        return after
+
+
+def _immediate(tree: list[int], incoming: list[list[int]]) -> list[int]:
+    semi, ancestor = list(range(len(tree))), tree[:]
+    least = semi[:]
+    for node in range(len(tree) - 1, 0, -1):
+        for source in incoming[node]:
+            path, at = [], source
+            while at > node and ancestor[at] > node:
+                path.append(at)
+                at = ancestor[at]
+            for step in reversed(path):
+                least[step], ancestor[step] = min(least[step], least[ancestor[step]]), ancestor[ancestor[step]]
+            semi[node] = min(semi[node], least[source])
+        least[node] = semi[node]
+    result = tree[:]
+    for node in range(1, len(tree)):
+        while result[node] > semi[node]:
+            result[node] = result[result[node]]
+    return result

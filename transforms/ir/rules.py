@@ -1,0 +1,164 @@
+"""The one-pass rules, for the IR. Functions and calls get nodes of their own, so every lambda that is left is a label.
+
+Control is not translated away: each operator becomes a transfer, with its continuation as a label.
+"""
+
+from collections.abc import Callable, Sequence
+
+from transforms.ir import nodes as n
+from transforms.onepass.continuations import Continuation, Dynamic
+from transforms.onepass.handlers import Failed, checked, part
+from transforms.onepass.scopes import Capturing
+from transforms.onepass.table import Rules
+from transforms.onepass.transformer import Transformer
+from twolevel import syntax as s
+from twolevel.errors import Position
+from twolevel.primitives import can_fail
+from twolevel.term import Term, node, rebuild
+
+
+@node("body", {"parameters": "body", "continuation": "body"})
+class Procedure(Term):
+    parameters: tuple[str, ...]
+    continuation: str
+    body: Term
+
+
+@node("operands continuation")
+class Transfer(Term):
+    """A call, or a control transfer. The operands are in the order of `nodes.atoms`."""
+
+    kind: type
+    detail: object
+    operands: tuple[Term, ...]
+    continuation: Term
+
+
+@node("continuation body", {"name": "body"})
+class Escaping(Term):
+    name: str
+    continuation: Term
+    body: Term
+
+
+class Labelling(Transformer):
+    def procedure(
+        self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None
+    ) -> Term:
+        k = self.fresh("k", position)
+        return Procedure(tuple(parameters), k.name, self.apply(body, Dynamic(k)), position=position)
+
+    def suspend(self, term: Term) -> Term:
+        return super().suspend(term) if self.holds_computation(term) else self.function((), term, term.position)
+
+    def argument(self, value: Term) -> Term:
+        return self.procedure((), lambda k: k(value), value.position) if self.by_name else value
+
+    def call(
+        self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
+    ) -> Term:
+        return Transfer(n.Call, None, (function, *arguments), self.reify(kappa, position), position=position)
+
+    def force(self, computation: Term, kappa: Continuation) -> Term:
+        return self.call(computation, (), kappa, computation.position)
+
+    def transform(self, term: Term) -> Term:
+        return self.build(self.function, (), term, term.position)
+
+    def with_continuation(self, name: str, body: Callable[[], Term], at: Position | None) -> tuple[str, Term]:
+        """The parameter for a captured continuation, and its scope. By name, the source's forces its argument."""
+        if not self.by_name:
+            return name, body()
+        c = self.fresh("c", at)
+        return c.name, s.Let(
+            name, self.strict_procedure(lambda k: lambda a: self.call(c, [a], k, at), at), body(), position=at
+        )
+
+    def receiver(self, first: Sequence[str], name: str, body: Term, at: Position | None) -> Term:
+        """A function whose last parameter is a captured continuation."""
+        k = self.fresh("k", at)
+        c, inside = self.with_continuation(name, lambda: self.cps(body, Dynamic(k)), at)
+        return Procedure((*first, c), k.name, inside, position=at)
+
+
+TRANSFERS = Rules()
+rule = TRANSFERS.rule
+
+
+@rule(s.Prim)
+def primitive(t: Labelling, term: s.Prim, kappa: Continuation) -> Term:
+    # Every primitive is named where it stands, so even a type error keeps its turn.
+    if t.catches_errors and can_fail(term.operator):
+        return t.apply_rule(checked(t, term), kappa)
+    return t.all(term.operands, lambda ms: t.perform(rebuild(term, ms), kappa))
+
+
+@rule(s.ShortCircuit)
+def short_circuit(t: Labelling, term: s.ShortCircuit, kappa: Continuation) -> Term:
+    return t.apply_rule(s.unfold_short_circuit(term), kappa)
+
+
+@rule(s.If)
+def conditional(t: Labelling, term: s.If, kappa: Continuation) -> Term:
+    def branch(p: Term, k: Continuation) -> Term:  # it fails where its test is
+        return s.If(p, t.cps(term.consequent, k), t.cps(term.alternative, k), position=term.test.position)
+
+    return t.cps(term.test, lambda p: t.share(kappa, lambda k: branch(p, k), term.position))
+
+
+@rule(s.Reset)
+def reset(t: Labelling, term: s.Reset, kappa: Continuation) -> Term:
+    at = term.position
+    return Transfer(n.Reset, term.level, (t.function((), term.body, at),), t.reify(kappa, at), position=at)
+
+
+@rule(Capturing)
+def capture(t: Labelling, term: Capturing, kappa: Continuation) -> Term:
+    operator, at = term.operator, term.position
+    if isinstance(operator, s.Shift):
+        body = t.receiver((), operator.name, operator.body, at)
+        return Transfer(n.Shift, operator.level, (body,), t.reify(kappa, at), position=at)
+    assert isinstance(operator, s.Escape)
+    return escaping(t, operator.name, lambda k: t.cps(operator.body, k), kappa, at)
+
+
+def escaping(
+    t: Labelling, name: str, body: Callable[[Continuation], Term], kappa: Continuation, at: Position | None
+) -> Term:
+    def with_label(k: Continuation) -> Term:
+        c, inside = t.with_continuation(name, lambda: body(k), at)
+        return Escaping(c, t.reify(k, at), inside, position=at)
+
+    return t.share(kappa, with_label, at)
+
+
+@rule(s.CallCC)
+def callcc(t: Labelling, term: s.CallCC, kappa: Continuation) -> Term:
+    at, c = term.position, t.fresh("c", term.position)
+    return t.cps(term.function, lambda m: escaping(t, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa, at))
+
+
+@rule(s.Perform)
+def perform(t: Labelling, term: s.Perform, kappa: Continuation) -> Term:
+    at = term.position
+    return t.cps(term.argument, lambda m: Transfer(n.Perform, term.operation, (m,), t.reify(kappa, at), position=at))
+
+
+@rule(Failed)
+def failed(t: Labelling, term: Failed, kappa: Continuation) -> Term:
+    def raising(e: Term) -> Term:
+        return Transfer(n.Perform, s.ERROR, (part("fst", e), part("snd", e)), t.reify(kappa), position=term.position)
+
+    return t.cps(term.failure, raising)
+
+
+@rule(s.Handle)
+def handle(t: Labelling, term: s.Handle, kappa: Continuation) -> Term:
+    def arm(clause: s.Clause) -> Term:
+        if clause.continuation is None:
+            return t.function([clause.parameter], clause.body, clause.position)
+        return t.receiver([clause.parameter], clause.continuation, clause.body, clause.position)
+
+    at, clauses = term.position, [(clause.operation, clause.continuation is not None) for clause in term.clauses]
+    functions = t.function((), term.body, at), t.function([term.name], term.result, at), *map(arm, term.clauses)
+    return Transfer(n.Handle, clauses, functions, t.reify(kappa, at), position=at)

@@ -1,0 +1,220 @@
+"""From blocks to Python's own loops and branches; or, failing that, to one loop that picks the next block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from transforms.ir.dominators import Dominators
+from twolevel.traversal import Task, run
+
+MAX_NESTING, MAX_LOOPS = 30, 12  # Python allows 100 and 20
+NEXT = "next_block"
+
+
+class Line(NamedTuple):
+    indent: int
+    text: str
+    site: tuple[Any, ...] | None = None
+
+
+class Blocks(ABC):
+    """Writes single blocks, in `lines`."""
+
+    lines: list[Line]
+    indent: int
+
+    def emit(self, text: str, site: tuple[Any, ...] | None = None) -> None:
+        self.lines.append(Line(self.indent, text, site))
+
+    @abstractmethod
+    def successors(self, label: str) -> list[str]:
+        """Those that are in the same Python function."""
+
+    @abstractmethod
+    def block(self, label: str) -> list[tuple[str, str]]:
+        """Write it. Returns where it may go on: conditions with their labels, of which the last is the else."""
+
+    @abstractmethod
+    def leaves(self, label: str) -> bool:
+        """Write the jump to a block with no parameter, if that is in another Python function."""
+
+    @abstractmethod
+    def mark(self) -> int:
+        """A point to which `forget` can go back."""
+
+    @abstractmethod
+    def forget(self, mark: int) -> None:
+        """Forget what has been learned of the variables since."""
+
+
+class _Tangled(Exception):
+    pass
+
+
+class _Context(NamedTuple):
+    follow: str | None = None  # what comes next, if the code just ends
+    loop: str | None = None
+    after_loop: str | None = None
+    loops: int = 0
+
+
+def write(blocks: Blocks, root: str) -> None:
+    tree, start, indent, mark = Dominators(root, blocks.successors), len(blocks.lines), blocks.indent, blocks.mark()
+    try:
+        run(_Nesting(blocks, tree).chain(root, _Context()))
+    except _Tangled:
+        del blocks.lines[start:]
+        blocks.indent = indent
+        blocks.forget(mark)
+        _dispatch(blocks, tree)
+
+
+class _Nesting:
+    """After Ramsey's *Beyond Relooper*: a block that several others reach is written after its dominator."""
+
+    def __init__(self, blocks: Blocks, tree: Dominators[str]) -> None:
+        self.blocks = blocks
+        self.tree = tree
+        self.placed: set[str] = set()  # each is written at some point that is chosen already
+        if not all(tree.dominates(label, source) for label in tree.order for source in tree.back_edges(label)):
+            raise _Tangled
+
+    def is_join(self, label: str) -> bool:
+        return len(self.tree.predecessors[label]) - len(self.tree.back_edges(label)) > 1
+
+    def exit_of(self, head: str, context: _Context) -> str | None:
+        """Where `break` is to lead. The loop's other exits are written inside it."""
+        inside, waiting = {head}, self.tree.back_edges(head)
+        for label in waiting:
+            if label not in inside:
+                inside.add(label)
+                waiting += self.tree.predecessors[label]
+        exits = [
+            to
+            for label in sorted(inside, key=self.tree.rank.__getitem__)
+            for to in self.blocks.successors(label)
+            if to not in inside
+        ]
+        joins = [
+            child
+            for label in inside
+            for child in self.tree.children[label]
+            if child not in inside and self.is_join(child)
+        ]
+        if joins:
+            return max(joins, key=self.tree.rank.__getitem__)
+        if len(set(exits)) == 1:
+            return exits[0] if self.blocks.successors(exits[0]) or exits[0] in self.placed else None
+        return context.follow
+
+    def chain(self, label: str, context: _Context) -> Task[bool]:
+        """Write a block and what it dominates. Returns whether the code may run off its end."""
+        blocks, later = self.blocks, list[tuple[str, int]]()  # what is still to be written here, last first
+        current: str | None = label
+        while True:
+            while current is not None:
+                here = context._replace(follow=later[-1][0]) if later else context
+                if self.tree.back_edges(current) and context.loop != current:
+                    current, falls = yield from self.loop(current, here)
+                    continue
+                arms = blocks.block(current)
+                joins = [each for each in self.tree.children[current] if self.is_join(each) and each not in self.placed]
+                self.placed.update(joins)
+                later += [(each, blocks.mark()) for each in reversed(joins)]
+                current, falls = yield from self.arms(arms, context._replace(follow=later[-1][0]) if later else context)
+            if not later:
+                return falls
+            current, mark = later.pop()
+            blocks.forget(mark)
+
+    def loop(self, head: str, context: _Context) -> Task[tuple[str | None, bool]]:
+        if context.loops == MAX_LOOPS:
+            raise _Tangled
+        after = self.exit_of(head, context)
+        own = after is not None and after not in self.placed
+        self.placed.update([head, after] if after else [head])
+        self.blocks.emit("while True:")
+        yield self.nested(head, _Context(None, head, after, context.loops + 1), self.chain)
+        return (after, False) if own or after is None else self.go(after, context)
+
+    def nested(self, label: str, context: _Context, writer: Any) -> Task[bool]:
+        blocks = self.blocks
+        start, mark, blocks.indent = len(blocks.lines), blocks.mark(), blocks.indent + 1
+        if blocks.indent > MAX_NESTING:
+            raise _Tangled
+        falls: bool = yield writer(label, context)
+        if len(blocks.lines) == start:
+            blocks.emit("pass")
+        blocks.indent -= 1
+        blocks.forget(mark)
+        return falls
+
+    def go(self, label: str, context: _Context) -> tuple[str | None, bool]:
+        """The block to write next, if it belongs here; and if not, whether the code runs on."""
+        if self.blocks.leaves(label):
+            return None, False
+        if label in (context.loop, context.after_loop) and label != context.follow:
+            self.blocks.emit("continue" if label == context.loop else "break")
+            return None, False
+        if label != context.follow and label in self.placed:
+            raise _Tangled
+        return (None, True) if label == context.follow else (label, False)
+
+    def arm(self, label: str, context: _Context) -> Task[bool]:
+        following, falls = self.go(label, context)
+        return (yield from self.chain(following, context)) if following else falls
+
+    def arms(self, arms: Sequence[tuple[str, str]], context: _Context) -> Task[tuple[str | None, bool]]:
+        blocks, falling = self.blocks, 0
+        for condition, label in arms[:-1]:
+            blocks.emit(f"{'elif' if falling else 'if'} {condition}:")
+            falling += bool((yield self.nested(label, context, self.arm)) or falling)
+            if falling > MAX_NESTING:
+                raise _Tangled
+        if not falling:
+            return self.go(arms[-1][1], context) if arms else (None, False)
+        blocks.emit("else:")
+        yield self.nested(arms[-1][1], context, self.arm)
+        if [line.text for line in blocks.lines[-2:]] == ["else:", "pass"]:
+            del blocks.lines[-2:]
+        return None, True
+
+
+def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
+    numbers = {tree.order[0]: 0}
+    bodies: list[list[Line]] = []
+    outer, indent, waiting = blocks.lines, blocks.indent, [tree.order[0]]
+
+    def jump(label: str) -> None:
+        if not blocks.leaves(label):
+            waiting.extend([] if label in numbers else [label])
+            blocks.emit(f"{NEXT} = {numbers.setdefault(label, len(numbers))}")
+            blocks.emit("continue")
+
+    for label in waiting:
+        blocks.lines, blocks.indent, mark = [], 0, blocks.mark()
+        while arms := blocks.block(label):
+            for condition, target in arms[:-1]:
+                blocks.emit(f"if {condition}:")
+                blocks.indent += 1
+                jump(target)
+                blocks.indent -= 1
+            label = arms[-1][1]
+            if len(tree.predecessors.get(label, ())) != 1 or label == tree.order[0]:
+                jump(label)
+                break
+        bodies.append(blocks.lines)
+        blocks.forget(mark)
+    blocks.lines, blocks.indent = outer, indent
+    blocks.emit(f"{NEXT} = 0")
+    blocks.emit("while True:")
+
+    def search(low: int, high: int, indent: int) -> None:
+        while high - low > 1:
+            middle = (low + high) // 2
+            outer.append(Line(indent, f"if {NEXT} < {middle}:"))
+            search(low, middle, indent + 1)
+            low = middle
+        outer.extend(line._replace(indent=line.indent + indent) for line in bodies[low])
+
+    search(0, len(bodies), indent + 1)
