@@ -55,8 +55,8 @@ def test_principal_types(source, expected):
 def test_errors_say_where_and_what():
     with pytest.raises(TypeCheckError, match="2:3: type mismatch: expected int list, but found bool list"):
         infer(parse("if true then 1 :: nil else\n  (\\x. x) (true :: nil)"))
-    with pytest.raises(TypeCheckError, match="1:5: shift has no"):
-        infer(parse("1 + shift c in 1"))
+    with pytest.raises(TypeCheckError, match="1:5: shift2 has no"):
+        infer(parse("1 + shift2 c in 1"))
 
 
 def test_free_variables_take_their_types_from_the_caller():

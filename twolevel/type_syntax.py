@@ -7,6 +7,7 @@ from twolevel.syntax import Lam, Var
 from twolevel.term import Term, node
 
 TYPE_PREFIX = "'"
+EFFECTFUL = "/->"
 
 
 @node()
@@ -92,7 +93,10 @@ class Abort(Term):
 
 @node("arguments")
 class MLType(Term):
-    """A variable such as `'a`, or a constructor. The arguments of `->` end with its result."""
+    """A variable such as `'a`, or a constructor. The arguments of `->` end with its result.
+
+    Those of `EFFECTFUL`, `A / X -> B / Y`, end with X, B and Y.
+    """
 
     name: str
     arguments: tuple[Term, ...] = ()

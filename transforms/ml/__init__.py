@@ -10,10 +10,13 @@ from transforms.plotkin.naive import Naive
 from twolevel.errors import check_choice
 from twolevel.lowering import lowered
 from twolevel.semantics.options import Strategy
+from twolevel.syntax import Reset
 from twolevel.term import Term
 from twolevel.traversal import Task, each, run
-from twolevel.type_syntax import MLType
-from twolevel.types.ml import Environment, Inference, as_ml_type, solve
+from twolevel.type_syntax import EFFECTFUL, MLType
+from twolevel.types.answers import AnswerInference
+from twolevel.types.ml import Environment, as_ml_type
+from twolevel.types.principal import typing
 
 __all__ = ["cps", "translate_type"]
 
@@ -39,9 +42,11 @@ def cps(
     check_choice("instantiation", instantiation, Instantiation)
     term, _, kinds = lowered(term)
     refuse_handlers(kinds, "ml")
-    typing = solve(Inference, term, environment, strategy, unrestricted)
+    solved = typing(term, environment, strategy, unrestricted)
     if instantiation == "serious":
-        term = Polymorphism(typing.polymorphic, typing.assigned).rewrite(term)
+        term = Polymorphism(solved.polymorphic, solved.assigned).rewrite(term)
+    if isinstance(solved, AnswerInference):  # the type is that of the program inside its implicit reset
+        term = Reset(term, position=term.position)
     transformer, term = prepare(term, TABLES[strategy, naive], options, Naive if naive else Transformer, naive)
     return transformer.transform(term)
 
@@ -59,6 +64,11 @@ def translate_type(written: Term | str, *, strategy: Strategy = "value", as_valu
 
     def value(part: MLType) -> Task[Term]:
         inside = yield each(value, part.arguments)
+        if part.name == EFFECTFUL:  # ||A / X -> B / Y|| = A -> (B -> X) -> Y
+            needs, result, gives = inside[-3:]
+            return MLType("->", (*inside[:-3], MLType("->", (MLType("->", (result, needs)), gives))))
+        if part.name == "cont" and len(inside) == 2:
+            return MLType("->", tuple(inside))
         if part.name == "->":
             first = 0 if strategy == "name" else len(inside) - 1
             inside[first:] = [negation(negation(each)) for each in inside[first:]]

@@ -366,6 +366,13 @@ class Builder:
         domain, result = items
         return ts.MLType("->", (*domain, result) if type(domain) is tuple else (domain, result))
 
+    def ml_effectful(self, items: list[Any]) -> Term:
+        domain, first, needs, result, second, gives = items
+        for sign in first, second:
+            if sign.text != "/":
+                raise ParseError(f"expected '/', but found '{sign.text}'", sign.position)
+        return ts.MLType(ts.EFFECTFUL, (*(domain if type(domain) is tuple else [domain]), needs, result, gives))
+
     def ml_pair(self, items: list[Any]) -> Term:
         return ts.MLType("*", (items[0], items[2]))
 

@@ -330,6 +330,19 @@ class Printer:
 
         if term.name == "->":
             return self.pointing(operands(term.arguments[:-1], 2), "->", term.arguments[-1])
+        if term.name == ts.EFFECTFUL:
+            *domain, needs, result, gives = term.arguments
+            sides = [
+                *operands(domain, 2),
+                " / ",
+                (needs, 2),
+                f" {self.sign('->')}",
+                LINE,
+                (result, 2),
+                " / ",
+                (gives, 2),
+            ]
+            return 1, [OPEN, *sides, CLOSE]
         if term.name == "*":
             return 2, [OPEN, (term.arguments[0], 3), " *", LINE, (term.arguments[1], 3), CLOSE]
         return ATOM, [*operands(term.arguments, ATOM), " ", term.name] if term.arguments else [term.name]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.binding import names_for
-from twolevel.errors import TypeCheckError
+from twolevel.errors import ParseError, TypeCheckError
 from twolevel.lowering import advice, describe, is_foreign, lower, lowered
 from twolevel.notation.printer import excerpt
 from twolevel.primitives import PRIMITIVES
@@ -28,10 +28,20 @@ _SIGNATURES = {  # the type of the operands, and of the result
 
 
 def parse_type(text: str) -> Term:
-    """Read a type such as `forall a. a -> a`."""
+    """Read a type such as `forall a. a -> a`; or one that only ML has, such as `'a / int -> 'a / bool`."""
     from twolevel.notation.reader import read
 
-    return read(text, "type")
+    try:
+        return read(text, "type")
+    except ParseError:
+        if not set(text) & set("/'*,"):
+            raise
+        try:
+            return read(text, "ml_type")
+        except ParseError:
+            if "/" in text:
+                raise
+        raise
 
 
 def as_type(written: Term | str) -> Term:

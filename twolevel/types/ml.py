@@ -1,6 +1,7 @@
 """Damas-Milner type inference, with Harper and Lillibridge's types for callcc and throw."""
 
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import Any
 
 from twolevel import syntax as s
@@ -12,7 +13,7 @@ from twolevel.primitives import CONSTRUCTORS, PRIMITIVES, can_fail
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, binders, walk
 from twolevel.traversal import Scope, Task, each, run
-from twolevel.type_syntax import MLType
+from twolevel.type_syntax import Arrow, MLType, OperatorApp, TypeVar
 from twolevel.types import unification as u
 from twolevel.types.limits import Budget
 from twolevel.types.unification import GENERIC, Cell, constructor
@@ -30,24 +31,11 @@ def parse_ml_type(text: str) -> Term:
 
 def as_ml_type(written: Term | str) -> Term:
     result = parse_ml_type(written) if isinstance(written, str) else written
+    if isinstance(result, TypeVar | Arrow | OperatorApp):  # as parse_type reads `int list -> int`
+        result = parse_ml_type(str(result))
     if not isinstance(result, MLType):
         raise TypeCheckError(f"expected an ML type, but found {result!r}")
     return result
-
-
-def infer(
-    term: Term, environment: Environment | None = None, *, strategy: Strategy = "value", unrestricted: bool = False
-) -> Term:
-    """The principal type. `environment` gives type schemes to free variables, and to your own primitives.
-
-    By value only values are generalized, unless `unrestricted`.
-    """
-    return solve(Inference, term, environment, strategy, unrestricted).principal
-
-
-def check(term: Term, expected: Term | str, environment: Environment | None = None) -> None:
-    """Raise `TypeCheckError` unless the term has the type, whatever its variables stand for."""
-    solve(Inference, term, environment, "value", False, as_ml_type(expected))
 
 
 def solve(
@@ -119,7 +107,7 @@ class Inference:
         self.restricted = restricted
         self.careful = careful
         self.signatures = _signatures()
-        self.given = {name: u.from_syntax(as_ml_type(written)) for name, written in environment.items()}
+        self.given = {name: self.read(as_ml_type(written)) for name, written in environment.items()}
         self.scope = Scope((name, (scheme, True)) for name, scheme in self.given.items())  # and: is it a value?
         self.level = 1
         self.budget = Budget(term)
@@ -141,10 +129,16 @@ class Inference:
         self.budget.allow(size)
         return written
 
+    def read(self, written: Term, rigid: bool = False) -> Cell:
+        return u.from_syntax(written, rigid)
+
+    def program(self) -> Task[Cell]:
+        return self.infer(self.term)
+
     def run(self, expected: Term | None) -> None:
-        self.result = run(self.infer(self.term))
+        self.result = run(self.program())
         if expected is not None:
-            self.expect(u.from_syntax(expected, rigid=True), self.result, self.term)
+            self.expect(self.read(expected, rigid=True), self.result, self.term)
 
     def succeeds(self, expected: Term | None) -> bool:
         try:
@@ -183,6 +177,10 @@ class Inference:
 
     def against(self, expected: Cell, term: Term) -> Task[None]:
         self.expect(expected, (yield self.infer(term)), term)
+
+    def arm(self, fork: list[Cell], branch: Term, task: Task[Any]) -> Task[Any]:
+        """One of a node's branches, which share `fork`."""
+        return task
 
     def under(self, bindings: Mapping[str, Cell], body: Term, values: bool = True) -> Task[Cell]:
         return self.scope.within([(name, (cell, values)) for name, cell in bindings.items()], self.infer, body)
@@ -241,6 +239,7 @@ class Inference:
 
     def infer(self, term: Term) -> Task[Cell]:
         cell: Cell
+        fork: list[Cell] = []
         value = isinstance(term, s.Const | s.Function | s.Builtin)
         match term:
             case s.Var(name):
@@ -267,13 +266,13 @@ class Inference:
                 cell = yield self.operation(type(term).__name__.lower(), term, operand)
             case s.If(test, consequent, alternative):
                 yield self.against(constructor("bool"), test)
-                cell = yield self.infer(consequent)
-                yield self.against(cell, alternative)
+                cell = yield self.arm(fork, consequent, self.infer(consequent))
+                yield self.arm(fork, alternative, self.against(cell, alternative))
             case s.Case(scrutinee, x, left, y, right):
                 a, b = self.fresh(), self.fresh()
                 yield self.against(constructor("sum", a, b), scrutinee)
-                cell = yield self.under({x: a}, left)
-                self.expect(cell, (yield self.under({y: b}, right)), right)
+                cell = yield self.arm(fork, left, self.under({x: a}, left))
+                self.expect(cell, (yield self.arm(fork, right, self.under({y: b}, right))), right)
             case s.Let() | s.Def():
                 cell = yield self.let(term)
             case s.LetRec():
@@ -295,8 +294,8 @@ class Inference:
                 subject_type, cell = (yield self.infer(subject)), self.fresh()
                 for constant, branch in zip(constants, branches, strict=True):
                     self.expect(self.constant(constant), subject_type, subject)
-                    yield self.against(cell, branch)
-                self.expect(cell, (yield self.under({name: subject_type}, default)), default)
+                    yield self.arm(fork, branch, self.against(cell, branch))
+                self.expect(cell, (yield self.arm(fork, default, self.under({name: subject_type}, default))), default)
             case s.Perform(operation, argument):
                 takes, cell = self.signature(operation)
                 yield self.against(takes, argument)
@@ -313,8 +312,6 @@ class Inference:
 
     def other(self, term: Term) -> Any:
         what = type(term).__name__
-        if isinstance(term, s.Shift | s.Reset):
-            raise TypeCheckError(f"{what.lower()} has no Damas-Milner type; use callcc or escape", term.position)
         hint = f"; {advice(term)}" if is_foreign(term) else ""
         raise TypeCheckError(f"Damas-Milner has no rule for a {what} node{hint}", term.position)
 
@@ -322,3 +319,10 @@ class Inference:
 def _base_type(constant: object) -> str:
     names: dict[type, str] = {str: "string", tuple: "unit"}
     return names.get(type(constant), type(constant).__name__)
+
+
+def __getattr__(name: str) -> object:
+    """`infer` and `check` were released from this module too."""
+    if name not in ("infer", "check"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("twolevel.types"), name)

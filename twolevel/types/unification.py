@@ -4,13 +4,14 @@ Every cell has a level, which bounds those of the variables below it, so a walk 
 to change. The occurs check would make unification quadratic, so it is done once, by `has_cycle`.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import count
 from string import ascii_lowercase
 
 from twolevel.term import Term
 from twolevel.traversal import Task, descend, each, run
-from twolevel.type_syntax import MLType
+from twolevel.type_syntax import EFFECTFUL, MLType
 from twolevel.types.limits import Budget
 
 GENERIC = 1 << 60
@@ -148,16 +149,25 @@ class Writer:
 
     def __init__(self, *cells: Cell) -> None:
         self.written: dict[Cell, tuple[MLType, int]] = {}
-        rigid = {part.name for cell in cells for part in reachable(cell)}
+        parts = {part for cell in cells for part in reachable(cell)}
+        rigid = {part.name for part in parts}
+        self.mentions = Counter(map(find, (*cells, *[argument for part in parts for argument in part.arguments])))
         self.names: Iterator[str] = (
             name for n in count() for letter in ascii_lowercase if (name := f"'{letter}{n or ''}") not in rigid
         )
+
+    def is_own_variable(self, needs: Cell, gives: Cell) -> bool:
+        """Whether an arrow is polymorphic in its answer type."""
+        return needs is gives and needs.name is None and self.mentions[needs] == 2
 
     def write(self, cell: Cell) -> Task[tuple[MLType, int]]:
         """The type, and its size as a tree."""
         cell = find(cell)
         if cell not in self.written:
-            parts = yield each(self.write, cell.arguments)
-            written = MLType(cell.name or next(self.names), tuple(part for part, _ in parts))
+            name, arguments = cell.name, cell.arguments
+            if name == EFFECTFUL and self.is_own_variable(find(arguments[-3]), find(arguments[-1])):
+                name, arguments = "->", (*arguments[:-3], arguments[-2])
+            parts = yield each(self.write, arguments)
+            written = MLType(name or next(self.names), tuple(part for part, _ in parts))
             self.written[cell] = written, min(GENERIC, 1 + sum(size for _, size in parts))
         return self.written[cell]
