@@ -32,7 +32,13 @@ class Host:
             pytest.skip("Chez has no (scheme base)")
         (self.folder / "t.txt").unlink(missing_ok=True)
         (self.folder / "program.scm").write_text(text, encoding="utf-8")
-        done = subprocess.run(self.command, cwd=self.folder, capture_output=True, text=True, timeout=240)
+        done = subprocess.run(
+            self.command,
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=int(os.environ.get("HOST_SECONDS", "240")),
+        )
         self.errors = done.stderr
         assert bool(done.returncode) == bool(status), done.stderr[-2000:]
         return done.stdout

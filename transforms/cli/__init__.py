@@ -66,7 +66,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         source = read_input(path) if text is None else normalize(text)
         with opened_output(output) as stream:
-            job = Job(name, options, layout, stream, None if path == "-" else path)
+            job = Job(name, options, layout, stream, None if path == "-" else path, source)
             if is_scheme:
                 SCHEME_HANDLERS[command](job, source)
             else:

@@ -65,6 +65,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "compact": _flag("also move contexts into redexes (let.ctxt)"),
     "emit": _choice("cps monadic anf", "what to give (default: cps)"),
     "emit:direct": _choice("direct monadic", "monadic stops at the meta-language, and takes any encoding"),
+    "halt": {"metavar": "NAME", "help": "a free name that stands for the last continuation"},
     "check": _flag("only check that the term is in CPS"),
     "composable": _flag("with --check: admit the calls that shift and reset leave"),
     "max-steps": {
@@ -125,8 +126,12 @@ COMMANDS = {
     ),
     "direct": Command(
         "from CPS back to direct style",
-        f"strategy:monadic convention continuation order context emit:direct check composable {_PRINT}",
-        [r"-e '\x. \k. g x (\a. f a k)'", r"--check --context dynamic -e '\k. f x k'"],
+        f"strategy:monadic convention continuation order context halt emit:direct check composable include {_PRINT}",
+        [
+            r"-e '\x. \k. g x (\a. f a k)'",
+            r"--halt halt -e 'f 1 (\a. g a halt)'",
+            r"--check --context dynamic -e '\k. f x k'",
+        ],
     ),
     "run": Command("evaluate, and print the value", _RUN, ["-e '1 + reset (10 + shift c in c (c 100))'"]),
     "steps": Command("print each reduction step", f"{_RUN} pattern {_PRINT}", [r"-e '(\x. x + x) (1 + 2)'"]),

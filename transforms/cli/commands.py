@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TextIO
 
 import twolevel
-from twolevel import OptionError, Term, show
-from twolevel.binding import survey
+from transforms.cli.report import report
+from twolevel import OptionError, Term, TwoLevelError, show
+from twolevel.binding import substitute, survey
 from twolevel.syntax import META_NODES
 from twolevel.type_syntax import ANNOTATED
 
@@ -20,9 +21,11 @@ class Job:
     layout: dict[str, Any]
     output: TextIO
     path: str | None = None
+    source: str = ""
 
-    def warn(self, message: str) -> None:
-        print(f"{self.name}: warning: {message}", file=sys.stderr)
+    def warn(self, note: str | TwoLevelError) -> None:
+        message, position = (note, None) if isinstance(note, str) else (note.message, note.position)
+        print(report(TwoLevelError(f"warning: {message}", position), self.name, self.source), file=sys.stderr)
 
     def write(self, line: str) -> None:
         self.output.write(line + "\n")
@@ -144,6 +147,9 @@ def direct(job: Job, term: Term) -> None:
     from transforms.direct import check_cps, direct_style, eliminate
 
     shape = {"context": "empty", **job.only("convention", "continuation", "context")}
+    job.refuse("to the notation, only to Scheme", "include")
+    if "halt" in job.options and (job.options.get("emit") == "monadic" or "check" in job.options):
+        term = substitute(term, {job.options["halt"]: twolevel.parse(r"\v. v")})
     if "check" not in job.options:
         job.refuse("without --check", "composable")
     if job.options.get("emit") == "monadic":
@@ -154,7 +160,21 @@ def direct(job: Job, term: Term) -> None:
     elif "check" in job.options:
         check_cps(term, **shape, **job.only("strategy", "composable"))
     else:
-        job.show(direct_style(term, **shape, **job.only("strategy", "order")))
+        job.show(direct_style(term, **shape, **job.only("strategy", "order", "halt"), warn=job.warn))
+
+
+def direct_scheme(job: Job, text: str) -> None:
+    from transforms.direct.scheme import direct_program
+    from twolevel import scheme
+
+    fixed = {"strategy": "value", "convention": "uncurried", "order": "left", "context": "empty", "emit": "direct"}
+    own = job.only("continuation", "halt", "include")
+    job.refuse(
+        "to Scheme", *[name for name, value in job.options.items() if name not in own and fixed.get(name) != value]
+    )
+    if job.layout.pop("unicode", False):
+        raise OptionError("--unicode does not apply to Scheme; leave it out")
+    job.write(scheme.show(direct_program(text, **own, path=job.path, warn=job.warn), **job.layout))
 
 
 def _runnable(job: Job, term: Term) -> tuple[Term, bool]:
@@ -256,7 +276,7 @@ def explain(job: Job, term: Term) -> None:
     job.write(explain(term, colour=colour, **job.options, **job.layout))
 
 
-SCHEME_HANDLERS = {"onepass": onepass_scheme, "explain": explain_scheme}
+SCHEME_HANDLERS = {"onepass": onepass_scheme, "explain": explain_scheme, "direct": direct_scheme}
 HANDLERS: dict[str, Callable[[Job, Term], None]] = {
     handler.__name__.rstrip("_"): handler
     for handler in (

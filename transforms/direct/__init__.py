@@ -1,43 +1,75 @@
-"""From continuation-passing style back to direct style. Continuations are found by position, not by name."""
+"""From continuation-passing style back to direct style. Continuations are found by position and use."""
+
+from collections.abc import Callable
 
 from transforms.direct.elimination import Control, Eliminator, Reading
 from transforms.direct.shapes import Shapes
 from transforms.direct.unfolding import Unfolder
 from transforms.onepass.options import Context, Convention, Options, Placement
-from twolevel.binding import Apart
+from twolevel import syntax as s
+from twolevel.binding import Apart, substitute
+from twolevel.errors import OptionError, TransformError
 from twolevel.lowering import lower
+from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
 __all__ = ["check_cps", "direct_style", "eliminate"]
 
 
-def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
+def _eliminator(apart: Apart, options: Options, reading: Reading, control: Control) -> Eliminator:
     options.checked()
-    apart = Apart(lower(term))
     shapes = Shapes(options.convention == "curried", options.continuation == "last")
-    return apart, Eliminator(
-        apart.term, apart.names, shapes, reading, options.context == "dynamic", control
-    ).eliminate()
+    return Eliminator(apart.term, apart.names, shapes, reading, options.context == "dynamic", control)
+
+
+def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
+    apart = Apart(lower(term))
+    return apart, _eliminator(apart, options, reading, control).eliminate()
 
 
 def direct_style(
     term: Term,
     *,
     strategy: Strategy = "value",
-    convention: Convention = "curried",
-    continuation: Placement = "last",
+    convention: Convention | None = None,
+    continuation: Placement | None = None,
     order: Order = "left",
     context: Context = "empty",
+    halt: str | None = None,
+    warn: Callable[[TransformError], object] | None = None,
 ) -> Term:
     r"""The program that a CPS term stands for. The options say how the term was made, as for `onepass.cps`.
+
+    How each function takes its continuation is inferred. `halt` is a free name for the last continuation, and
+    `warn` is told of each function that seems meant to be in CPS, but is not.
 
     >>> from twolevel import parse
     >>> print(direct_style(parse(r"\x. \k. g x (\a. f a k)")))
     \x. f (g x)
+    >>> print(direct_style(parse(r"let add x y k = k (x + y) in add 1 2 (\r. r)")))
+    let add = \x. \y. x + y in add 1 2
     """
-    apart, monadic = _eliminated(term, Options(strategy, convention, continuation, order, context), strategy, "all")
-    return apart.restore(Unfolder(monadic, strategy == "name", order == "right").unfold())
+    options = Options(strategy, convention or "curried", continuation or "last", order, context).checked()
+    if isinstance(term, Program):
+        from transforms.direct.scheme import direct_program
+        from twolevel.scheme import show
+
+        if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
+            raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
+        return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
+    apart = Apart(lower(term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})))
+    uniform: Term | TransformError
+    eliminator = _eliminator(apart, options, strategy, "all")
+    try:
+        uniform = Unfolder(eliminator.eliminate(), strategy == "name", order == "right").unfold()
+    except TransformError as error:
+        uniform = error
+    if isinstance(uniform, Term) and not eliminator.wrote_control:
+        return apart.restore(uniform)
+    from transforms.direct.readings import best_reading
+
+    return apart.restore(best_reading(apart, options, convention, continuation, eliminator, uniform, warn))
 
 
 def eliminate(

@@ -38,8 +38,12 @@ class Kind(Enum):
     CONTINUATION = "a continuation"
 
 
+def objection(term: Term, problem: str) -> TransformError:
+    return TransformError(f"not in CPS: {problem}: {excerpt(term, length=60).splitlines()[0]}", term.position)
+
+
 def refuse(term: Term, problem: str) -> NoReturn:
-    raise TransformError(f"not in CPS: {problem}: {excerpt(term, length=60).splitlines()[0]}", term.position)
+    raise objection(term, problem)
 
 
 def _after(before: Before, last: Term) -> Term:
@@ -69,6 +73,8 @@ class Eliminator:
         self.called_for_result: set[str] = set()
         self.composable: set[str] = set()
         self.effects = 0  # of level 1, met so far
+        self.wrote_control = False
+        self.functions: dict[int, str] = {}  # by id, with the name of the continuation
 
     def eliminate(self) -> Term:
         def whole() -> Term:
@@ -85,6 +91,7 @@ class Eliminator:
         return self.kinds.get(term.name, self.parameter_kind) if isinstance(term, s.Var) else None
 
     def require_control(self, term: Term, problem: str, needed: Control = "all") -> None:
+        self.wrote_control = True
         if self.control not in (needed, "all"):
             refuse(term, problem)
 
@@ -139,10 +146,15 @@ class Eliminator:
                 return (yield from self.send(first, argument, current))
             case s.MultiApp():
                 refuse(term, "this call passes no continuation")
-            case s.If(test, left, right) | s.Case(test, _, left, _, right):
+            case s.If() | s.Case() | s.Switch():
                 self.kinds |= dict.fromkeys(binders(term), Kind.VALUE)
-                parts = [(yield self.value(test, before)), (yield self.answer(left, current))]
-                return rebuild(term, [*parts, (yield self.answer(right, current))])
+                subject, *branches = children(term)
+                parts = [(yield self.value(subject, before))]
+                return rebuild(term, [*parts, *(yield from each(lambda arm: self.answer(arm, current), branches))])
+            case s.Sequence(first, second) if self.reading != "any":
+                if (value := (yield self.value(first, before))) != s.Var(before[-1][0] if before else ""):
+                    self.named(s.Unit(value), before)
+                return (yield from self.answer(second, current))
             case s.Let():
                 return (yield from self.let(term, current, before))
             case s.LetRec(names, functions, body):
@@ -211,6 +223,8 @@ class Eliminator:
         else:
             kind, value = Kind.VALUE, (yield self.value(bound, before))
         self.kinds[name] = kind
+        if name in self.roles.assigned and self.reading == "name":
+            return s.StrictLet(name, value, (yield self.answer(term.body, current)), position=at)
         if before and value == s.Var(before[-1][0]):
             before[-1] = name, before[-1][1]
             return (yield from self.answer(term.body, current))
@@ -236,6 +250,7 @@ class Eliminator:
             hint = " (for a whole program \\k. ..., use the dynamic context)" if term is self.term else ""
             refuse(term, f"this function takes no continuation{hint}")
         parameters = whole.parameters if whole else term.parameters
+        self.functions[id(term)] = whole.continuation if whole else "k"
         self.kinds |= dict.fromkeys(parameters, self.parameter_kind)
         body = s.Lam(whole.continuation, whole.body, position=term.position) if whole else term.body
         return s.abstraction(parameters, (yield self.computation(body)), term.position)
@@ -243,7 +258,13 @@ class Eliminator:
     def value(self, term: Term, before: Before) -> Task[Term]:
         match term:
             case s.Var():
-                return self.variable(term, Kind.VALUE)
+                variable = self.variable(term, Kind.VALUE)
+                return self.named(s.Unit(variable), before) if term.name in self.roles.assigned else variable
+            case s.Assign(_, value) if self.reading != "any":
+                target = self.variable(s.Var(term.name, position=term.position), Kind.VALUE)
+                return self.named(rebuild(term, [(yield self.value(value, before)), target]), before)
+            case s.Sequence() | s.Switch() if self.reading != "any":
+                return (yield from self.nested(term, before))
             case s.Const():
                 return term
             case s.Lam() if self.reading == "any" and not (

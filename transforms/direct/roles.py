@@ -22,6 +22,7 @@ class Roles:
         self.total_functions: dict[str, int] = {}
         self.run_as_computation: set[str] = set()
         self.used_as_value: set[str] = set()
+        self.assigned: set[str] = set()
         self._links: dict[Key, tuple[Key, bool]] = {}
         self._guesses: list[tuple[int, Key, Key, bool]] = []
         self._bound: set[str] = set()
@@ -111,9 +112,10 @@ class Roles:
             case s.Shift(name, body):
                 self._relate(name, VALUE, True)
                 return [(body, False)]
-            case s.Prim() | s.ShortCircuit():
+            case s.Prim() | s.ShortCircuit() | s.Assign():
+                self.assigned.update([term.name] if isinstance(term, s.Assign) else ())
                 return self._values(*children(term))
-            case s.If() | s.Case() | s.LetRec():
+            case s.If() | s.Case() | s.Switch() | s.Sequence() | s.LetRec():
                 for name in binders(term):
                     self._relate(name, VALUE, False)
                 number = len(term.names) if isinstance(term, s.LetRec) else 1

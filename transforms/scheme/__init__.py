@@ -4,6 +4,7 @@ from transforms.onepass.driver import prepare
 from transforms.onepass.options import Options
 from transforms.scheme.rules import SCHEME
 from transforms.scheme.transformer import SchemeTransformer
+from twolevel import scheme
 from twolevel.errors import OptionError
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
@@ -17,6 +18,8 @@ def transform(term: n.Program, options: Options, iterate: bool, selective: bool 
     refused = [f"{name}={value}" for name, value in chosen._asdict().items() if value != getattr(OPTIONS, name)]
     if refused or iterate:
         raise OptionError(f"{(refused or ['iterate'])[0]} does not apply to Scheme; leave it out")
+    if isinstance(term, n.DirectProgram):
+        term = scheme.parse(scheme.show(term))
     if selective:
         from transforms.scheme.selective import marked
 

@@ -23,6 +23,10 @@ _WRITES = "writes"
 _KEEPS_NOTHING = re.compile(
     r"[-+*/<>=]+|.*\?|.*length|not|display|write|newline|quotient|remainder|modulo|min|max|abs|1[-+]"
 )
+# The inverse knows these by name, so they are not copied.
+_CONTROL = frozenset(
+    ["%capture", "%guard", "%handling", "%reset", "%return", "%shift", "%signal", "%travel", "%within"]
+)
 _INDEXED = re.compile(r"(vector|list)-(ref|set!|tail)")
 
 
@@ -114,7 +118,7 @@ class SchemeMarker(Marker):
 
 
 def selection(program: n.Program) -> Selection:
-    return Selection(program, SchemeAnalysis, _called_by_host_code(program))
+    return Selection(program, SchemeAnalysis, _called_by_host_code(program) | _CONTROL)
 
 
 def marked(program: n.Program) -> n.Program:

@@ -83,10 +83,7 @@ class Linker:
         for variable, origin in self.outside.items():
             if origin.kind is Kind.CPS and origin.name in self.library.values():
                 raise ParseError(f"{origin.name} is a name that the output needs; choose another", variable.position)
-        imports = [
-            n.Literal(("(import", "(rename", f"(only {library} {name})", f"({name} {alias})))"))
-            for alias, (library, name) in self.aliases.items()
-        ]
+        imports = renaming_imports(self.aliases)
         defined = [
             each.variable.name for each in everything if isinstance(each, n.Define) and isinstance(each.variable, s.Var)
         ]
@@ -116,7 +113,7 @@ class Linker:
     def settle_names(self, statements: Sequence[Statement]) -> dict[Variable, Origin]:
         """Fill in `outside`. Returns the program's variables that start with the value that their name had."""
         initial: dict[Variable, Origin] = {}
-        early = _needed_before_defined(statements, self.environment.variables)
+        early = needed_before_defined(statements, self.environment.variables)
         for variable in list(self.environment.variables.values()):
             if not (variable.free or variable.imported) or (variable.position is None and variable.depth != STANDARD):
                 continue
@@ -206,7 +203,7 @@ class Linker:
         if origin.kind is Kind.VALUE and origin.name in CONSTANTS.values():
             return n.Literal((origin.name,), position=at)
         if origin.kind is Kind.CPS:
-            return (n.Elsewhere if self.boxed else s.Var)(_spelled(origin.name), position=at)
+            return (n.Elsewhere if self.boxed else s.Var)(spelled(origin.name), position=at)
         if origin.kind is Kind.VALUE or (self.boxed and origin.kind is not Kind.PRELUDE and not lazy):
             return self.reach(origin, called=True)
         return self.reach(origin)
@@ -232,7 +229,7 @@ class Linker:
         """A variable for a CPS procedure, which the output then defines; or, if `called`, for the host's own."""
         name = origin.name
         if called and variant(name, self.features) not in host_definitions():
-            return s.Var(origin.alias or _spelled(name))
+            return s.Var(origin.alias or spelled(name))
         origin = Origin(Kind.PRELUDE, name) if called else origin
         if origin not in self.library:
             own = origin.kind is Kind.PRELUDE and name[0] == "%"
@@ -268,7 +265,14 @@ class Linker:
         return verbatim, [n.Define(s.Var(name), self.written[name]) for name in sorted(self.written)]
 
 
-def _needed_before_defined(statements: Iterable[Statement], variables: dict[str, Variable]) -> set[Variable]:
+def renaming_imports(aliases: dict[str, tuple[str, str]]) -> list[n.Literal]:
+    return [
+        n.Literal(("(import", "(rename", f"(only {library} {name})", f"({name} {alias})))"))
+        for alias, (library, name) in aliases.items()
+    ]
+
+
+def needed_before_defined(statements: Iterable[Statement], variables: dict[str, Variable]) -> set[Variable]:
     """The top-level variables that some statement may read, by way of any procedure, before their first definition."""
     waiting: dict[Variable, Term] = {}  # procedures that nothing has reached yet
     defined: set[Variable | None] = set()
@@ -290,7 +294,7 @@ def _needed_before_defined(statements: Iterable[Statement], variables: dict[str,
 
 
 @lru_cache
-def _spelled(name: str) -> str:
+def spelled(name: str) -> str:
     """A free name as Scheme reads it."""
     try:
         plain = [datum.name for datum in read(name) if isinstance(datum, Symbol) and datum.text == name] == [name]

@@ -6,6 +6,7 @@ from twolevel.syntax import Let, MultiLam, Var
 from twolevel.term import Term, node
 
 SYNTAX = ("apply", "begin", "define", "if", "import", "lambda", "let", "letrec", "quote", "set!")  # what is printed
+DERIVED_SYNTAX = ("and", "cond", "else", "let*", "or", "reset", "shift", "unless", "when")  # in direct style too
 
 
 @node()
@@ -83,6 +84,19 @@ class Program(Term):
     header: tuple[Literal, ...]
     names: tuple[str, ...]
     statements: tuple[Term, ...]
+
+
+@node("statements", {"names": "statements"})
+class DirectProgram(Program):
+    """What the inverse gives: nothing is linked into it, and it is printed with `cond`, `let*` and the like."""
+
+
+@node("first second")
+class Or(Term):
+    """Only in a `DirectProgram`."""
+
+    first: Term
+    second: Term
 
 
 UNSPECIFIED, FALSE, TRUE = Literal(("(if", "#f", "#f)")), Literal(("#f",)), Literal(("#t",))

@@ -40,11 +40,15 @@ def prelude() -> Prelude:
     return result
 
 
+def definitions_in(text: str) -> dict[str, str]:
+    """The text of each definition, as the output has it, under its name."""
+    found = re.finditer(r"^\(define \(?(\S+?)(@\w+)?[\s)].*(?:\n .*)*", text, re.MULTILINE)
+    return {match[1] + (match[2] or ""): match[0].replace(match[2] or "@", "", 1) for match in found}
+
+
 @cache
 def host_definitions() -> dict[str, str]:
-    """The text of each definition in `host.scm`, under the name that the output gives it."""
-    found = re.finditer(r"^\(define \(?(\S+?)(@\w+)?[\s)].*(?:\n .*)*", _text("host.scm"), re.MULTILINE)
-    return {match[1] + (match[2] or ""): match[0].replace(match[2] or "@", "", 1) for match in found}
+    return definitions_in(_text("host.scm"))
 
 
 def mentions(text: str) -> list[str]:

@@ -1,13 +1,14 @@
 """Terms to Scheme text. The body of a continuation or of a let is not indented, so a chain stays flat."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, flatten, joined, render
 from twolevel.scheme import nodes as n
-from twolevel.term import Term
+from twolevel.term import Term, children, walk
 
 Pieces = list[Any]  # text, layout, terms, and one-item tuples for terms that continue a chain
 
@@ -15,7 +16,8 @@ Pieces = list[Any]  # text, layout, terms, and one-item tuples for terms that co
 def show(term: Term, *, width: int = 100) -> str:
     """A program or an expression as Scheme text."""
     forms = (*term.header, *term.statements) if isinstance(term, n.Program) else (term,)
-    return "\n".join(render(flatten(form, _expand), width) for form in forms)
+    expand = _natural if isinstance(term, n.DirectProgram) else _expand
+    return "\n".join(render(flatten(form, expand), width) for form in forms)
 
 
 def _expand(item: Term | tuple[Term]) -> Pieces:
@@ -95,3 +97,64 @@ def _form(term: Term) -> Pieces:
         case s.Escape(name, body):
             return ["(call/cc ", s.Lam(name, body), ")"]
     raise TransformError(f"a {type(term).__name__} node has no Scheme syntax", term.position)
+
+
+def _natural(item: Term | tuple[Term]) -> Pieces:
+    """As a person would write it: with derived forms, and with every body indented."""
+    if isinstance(item, tuple):
+        return [item[0].value, LINE, (item[0].body,)] if isinstance(item[0], n.Begin) else [item[0]]
+    match item:
+        case n.Or():
+            return _connective("or", item)
+        case s.If(_, _, alternative) if alternative == n.FALSE:
+            return _connective("and", item)
+        case s.If(test, body, n.UNSPECIFIED):
+            return _block(["(when ", test], body)
+        case s.If(test, n.UNSPECIFIED, body):
+            return _block(["(unless ", test], body)
+        case s.If(_, consequent, alternative) if isinstance(alternative, s.If | n.Begin) or isinstance(
+            consequent, n.Begin
+        ):
+            return _cond(item)
+        case s.Let() if not isinstance(item, n.Begin):
+            pairs, rest = [], item
+            while type(rest) is s.Let:
+                pairs.append((rest.name, rest.value))
+                rest = rest.body  # type: ignore[assignment]
+            return _block(["(let* " if pairs[1:] else "(let ", *_bindings(pairs)], rest)
+        case s.LetRec((name,), (n.Procedure(parameters, body, False),), s.App() | s.MultiApp() as call) if _starts(
+            name, parameters, call
+        ):
+            return _block([f"(let {name} ", *_bindings(list(zip(parameters, call.arguments, strict=True)))], body)
+        case s.LetRec(names, functions, body):
+            return _block(["(letrec ", *_bindings(list(zip(names, functions, strict=True)))], body)
+    return _form(item)
+
+
+def _starts(name: str, parameters: Sequence[str], call: s.Call) -> bool:
+    """Whether the call is the start of a named let. A large one is not searched for the name."""
+    inside = list(islice(walk(call), 2, 200))
+    mentioned = len(inside) == 198 or s.Var(name) in [part for part in inside if isinstance(part, s.Var)]
+    return call.function == s.Var(name) and len(parameters) == len(call.arguments) and not mentioned
+
+
+def _bindings(pairs: Sequence[tuple[str, Term]]) -> Pieces:
+    rows = [[OPEN, f"({name} ", value, ")", CLOSE] for name, value in pairs]
+    return [OPEN, "(", *[piece for row in joined(rows, [INDENT]) for piece in row], ")", CLOSE]
+
+
+def _connective(keyword: str, term: Term) -> Pieces:
+    operands = []
+    while isinstance(term, n.Or) if keyword == "or" else isinstance(term, s.If) and term.alternative == n.FALSE:
+        first, term, *_ = children(term)
+        operands.append(first)
+    return [OPEN, f"({keyword} ", operands[0], *_filled([*operands[1:], term]), ")", CLOSE]
+
+
+def _cond(term: Term) -> Pieces:
+    clauses: Pieces = []
+    while isinstance(term, s.If):
+        clauses += [INDENT, *_block(["(", term.test], term.consequent)]
+        term = term.alternative
+    last = [] if term == n.UNSPECIFIED else [INDENT, *_block(["(else"], term)]
+    return [OPEN, "(cond", *clauses, *last, ")", CLOSE]

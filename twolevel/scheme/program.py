@@ -55,17 +55,9 @@ def read_program(
     folders: Iterable[Location],
     warn: Callable[[str], object] | None,
 ) -> n.Program:
-    text = normalize(text)
-    forms = read(text)
-    if not forms:
-        raise ParseError("the input is empty; expected a Scheme program", Position(1, 1))
-    spelled = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
-    names = Names([*spelled, *standard_names(), *prelude().keywords, *internal_names(), *n.SYNTAX, *primitives])
-    environment = Environment(prelude().keywords, names, Files(path, folders, len(text)))
-    top = TopLevel(environment, Origins(frozenset(primitives), free))
-    top.opening(text)
+    top, forms = opened(text, Origins(frozenset(primitives), free), path, folders)
     run(top.body(forms, None))
-    environment.hide_program()
+    top.environment.hide_program()
     linker = Linker(top.expander, top.origins)
     program = linker.link(top.header, top.statements)
     if warn and linker.taken_as_cps:
@@ -74,6 +66,22 @@ def read_program(
             "if they are the host's, use --free host or --primitive NAME"
         )
     return program
+
+
+def opened(
+    text: str, origins: Origins, path: Location | None, folders: Iterable[Location]
+) -> "tuple[TopLevel, list[Datum]]":
+    """A top level that has seen the text's header, and the forms for it to expand."""
+    text = normalize(text)
+    forms = read(text)
+    if not forms:
+        raise ParseError("the input is empty; expected a Scheme program", Position(1, 1))
+    spelled = re.findall(r"""[^\s()\[\]";'`,|]+""", f"{text} {text.casefold()}")
+    reserved = [*standard_names(), *prelude().keywords, *internal_names(), *n.SYNTAX, *origins.primitives]
+    environment = Environment(prelude().keywords, Names([*spelled, *reserved]), Files(path, folders, len(text)))
+    top = TopLevel(environment, origins)
+    top.opening(text)
+    return top, forms
 
 
 class TopLevel:

@@ -1,0 +1,200 @@
+"""The inverse on CPS that people wrote, on selective CPS, and on Scheme."""
+
+import os
+import re
+import shlex
+from random import Random
+
+import pytest
+from generators import OPTIONS, mixed_programs, programs, randoms, recursive_program
+from helpers import DEEP, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
+from hypothesis import given
+from hypothesis import strategies as st
+from scheme_programs import HEADER, Program, batch, ordered, plain
+from schemes import transformed
+
+from transforms.direct import direct_style
+from transforms.direct.scheme import direct_program
+from transforms.onepass import cps
+from twolevel import Escape, Reset, Shift, evaluate, parse, scheme, show, walk
+
+SCHEME_OPERATORS = ["call/cc", "call-with-current-continuation", "shift", "reset"]
+
+
+def operators(term):
+    return sum(isinstance(part, Shift | Reset | Escape) for part in walk(term))
+
+
+def scheme_operators(text):
+    defined = re.findall(r"\(define \((\S+)", text)
+    return [name for name in SCHEME_OPERATORS if re.search(rf"\({name}\s", text) and name not in defined]
+
+
+def inverse(text, **options):
+    return scheme.show(direct_program(text, **options))
+
+
+@pytest.mark.parametrize("case", cases("handwritten"), ids=lambda case: case["input"])
+def test_the_cases(case, cli):
+    status, output, errors = cli("direct", *shlex.split(case.get("flags", "")), "-e", case["input"])
+    assert (status, errors) == (0, "")
+    assert_alpha_equal(parse(output), case["output"])
+
+
+@pytest.mark.parametrize("case", cases("handwritten", "scheme"), ids=lambda case: case["input"])
+def test_the_scheme_cases(case, cli, host):
+    _, output, _ = cli("direct", "--syntax", "scheme", *shlex.split(case.get("flags", "")), "-e", case["input"])
+    assert "lambda" not in output and host(output + case["call"]) == case["prints"]
+
+
+@pytest.mark.parametrize("case", cases("textbook"), ids=lambda case: case["input"])
+def test_textbook_programs(case):
+    term = parse(case["input"])
+    back = direct_style(term, continuation=case.get("continuation"))
+    assert on_machine(parse(show(back))) == on_machine(term)
+    if "output" in case:
+        assert_alpha_equal(back, case["output"])
+    else:
+        assert operators(back) == case["operators"]
+
+
+@pytest.mark.parametrize("case", cases("textbook", "scheme"), ids=lambda case: case["input"])
+def test_textbook_scheme(case, host):
+    notes = []
+    back = inverse(case["input"], warn=notes.append)
+    assert not notes and scheme_operators(back) == case.get("operators", [])
+    assert "output" not in case or " ".join(back.split()) == case["output"]
+    if host.name == "guile" or "shift" not in back:
+        assert host(back) == host(case["input"]) != ""
+
+
+@pytest.mark.parametrize("case", cases("textbook", "refused"), ids=lambda case: case["input"])
+def test_what_is_not_cps_is_refused(case, cli):
+    status, output, errors = cli("direct", "--syntax", case.get("syntax", "notation"), "-e", case["input"])
+    assert (status, output) == (1, "") and re.search(case["message"], errors)
+
+
+def test_a_function_that_is_left_is_pointed_at(cli, guile):
+    text = "(define saved #f) (define (f n k) (set! saved k) (if (= n 0) (k 1) (f (- n 1) (lambda (r) (k r))))) (f 1 display)"
+    status, output, errors = cli("direct", "--syntax", "scheme", "-e", text)
+    assert status == 0 and "1:47: warning: not in CPS: expected a value, but this is a continuation" in errors
+    assert guile(output) == "1"
+
+
+@given(
+    st.one_of(programs(), programs(state=True), mixed_programs(), randoms.map(recursive_program).map(parse)),
+    st.sampled_from([{}] * 16 + OPTIONS),
+    st.booleans(),
+)
+def test_the_inverse_of_a_random_program(term, chosen, selective):
+    expected = expected_outcome(term, **chosen)
+    back = direct_style(cps(term, **chosen, selective=selective), **chosen)
+    found = on_machine(back, strategy=chosen.get("strategy", "value"), order=chosen.get("order", "left"))
+    if not expected[0].lstrip("-").isdigit():  # a wrong type is met at another place in CPS
+        assert not found[0].lstrip("-").isdigit()
+    else:
+        assert found == expected
+    assert operators(back) == 0 or re.search(r"shift|reset|escape|callcc|#", show(term))
+
+
+def handwritten(r):
+    """CPS that no transformation made: mixed conventions, helpers, loops, failures, jumps and nested answers."""
+    functions = []
+
+    def number(depth, scope):
+        if depth <= 0 or r.random() < 0.4:
+            return r.choice([*scope, *scope, "1", "2", "cell"])
+        a, b = number(depth - 1, scope), number(depth - 1, scope)
+        nested = f"({answer(depth - 1, scope, [None])})"
+        return r.choice([f"({a} + {b})", f"(sq {a} mod 7)", f"(twice {a} (\\z. z + {b}))", f"(print {a}; {b})", nested])
+
+    def give(k, value):
+        return value if k is None else f"{k} {value}"
+
+    def continuation(depth, scope, ks):
+        name = f"r{depth}"
+        literal = f"(\\{name}. {answer(depth - 1, [*scope, name], ks)})"
+        return r.choice([literal, literal, ks[-1] or r.choice(["(\\x. x)", "sq"])])
+
+    def answer(depth, scope, ks):
+        n = lambda: number(depth - 1, scope)  # noqa: E731
+        again = lambda *names, more=(): answer(depth - 1, [*scope, *names], [*ks, *more])  # noqa: E731
+        if depth <= 0:
+            return give(r.choice(ks) if r.random() < 0.15 else ks[-1], n())
+
+        def call():
+            name, style = r.choice(functions)
+            parts = [n(), n(), *[continuation(depth, scope, ks) for _ in range(1 + (style == "fails"))]]
+            return f"{name} ({', '.join(parts)})" if style == "tuple" else f"{name} {' '.join(parts)}"
+
+        j = f"j{depth}"
+        return r.choice(
+            [
+                *[call] * (6 if functions else 0),
+                lambda: f"if {n()} < 3 then {again()} else {again()}",
+                lambda: f"let y = {n()} in {again('y')}",
+                lambda: f"(cell := {n()}; {again()})",
+                lambda: f"let {j} y = ({again('y')}) in {again(more=[j])}",
+                lambda: f"let rec {j} y = if y < 2 then {j} (y + 5) else {again('y')} in {again(more=[j])}",
+                lambda: (
+                    f"let h{depth} y k{depth} = ({again('y', more=[f'k{depth}'])}) in h{depth} {n()} {continuation(depth, scope, ks)}"
+                ),
+            ]
+        )()
+
+    text = "let cell = 0 in let sq x = x * x in let twice x f = f (f x) in "
+    for index in range(r.randint(1, 3)):
+        style = r.choice(["curried", "tuple", "fails"])
+        heading = {"curried": "a b k", "tuple": "(a, b, k)", "fails": "a b k no"}[style]
+        body = answer(r.randint(0, 3), ["a", "b"], ["no", "k"] if style == "fails" else ["k"])
+        body = f"if a < b then no a else {body}" if style == "fails" else body
+        text += f"let f{index} {heading} = ({body}) in "
+        functions.append((f"f{index}", style))
+    return text + answer(3, [], [None])
+
+
+def test_the_inverse_of_random_handwritten_programs():
+    inverted = 0
+    for seed in range(number := int(os.environ.get("HANDWRITTEN", "150"))):
+        term = parse(text := handwritten(Random(seed)))
+        back = direct_style(term)
+        assert on_machine(back) == on_machine(term), f"seed {seed}: {text}"
+        inverted += not re.search(r"f\d = \\(a\. \\b\. \\k|\(a, b, k)", " ".join(show(back).split()))
+    assert inverted > 0.75 * number
+
+
+@pytest.mark.parametrize("selective", [False, True])
+def test_the_inverse_of_random_scheme(selective, guile):
+    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "50")))))
+    texts = [each.text() for each in sources]
+    inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
+    expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
+    for seed, row in enumerate(zip(sources, inverses, expected, guile(batch(inverses)).splitlines(), strict=True)):
+        source, back, wanted, found = row
+        assert found == wanted, f"seed {seed}"
+        assert not scheme_operators(back) or source.kinds & {"callcc", "shift", "guard", "error"}, f"seed {seed}"
+        assert "(define (show x)" in back, f"seed {seed}"
+
+
+@pytest.mark.parametrize("name", ["control", "interpreter", "macros"])
+@pytest.mark.parametrize("selective", [False, True])
+def test_whole_scheme_programs_come_back(name, selective, host):
+    text = transformed((ROOT / "tests" / "programs" / f"{name}.scm").read_text(encoding="utf-8"), selective)
+    back = inverse(text)
+    assert len(back) < len(text) * 1.1
+    if host.name == "guile" or "(ice-9 control)" not in back:
+        assert host(back) == host(text)
+
+
+def test_a_program_goes_there_and_back_as_a_term(guile):
+    back = direct_style(cps(scheme.parse("(define (f x) (call/cc (lambda (k) (k x)))) (display (+ 1 (f 2)))")))
+    assert " ".join(scheme.show(back).split()) == "(define (f x) (call/cc (lambda (k) (k x)))) (display (+ 1 (f 2)))"
+    assert guile(scheme.show(cps(back))) == "3"
+
+
+def test_depth_does_not_matter():
+    n = DEEP // 10
+    chain = "let add x y k = k (x + y) in " + "add 1 1 (\\x. " + "add x 1 (\\x. " * n + "x" + ")" * (n + 1)
+    assert evaluate(direct_style(parse(chain))) == n + 2
+    text = "(define (add x k) (k (+ x 1))) (add 0 (lambda (x) " + "(add x (lambda (x) " * n + "x" + "))" * (n + 1)
+    assert inverse(text).count("lambda") == 0

@@ -1,0 +1,75 @@
+"""Choose between two readings of a term: one convention for every function, or an inferred one for each."""
+
+from collections.abc import Callable
+
+from transforms.direct.conventions import GENERATED_CONTINUATION
+from transforms.direct.dialects import Notation
+from transforms.direct.elimination import Eliminator, refuse
+from transforms.direct.groups import Groups, Meetings, leaves
+from transforms.direct.inference import Inference, Inferred
+from transforms.direct.strategies import for_evaluation
+from transforms.direct.unfolding import AmongEffects
+from transforms.onepass.options import Convention, Options, Placement
+from twolevel import syntax as s
+from twolevel.binding import Apart
+from twolevel.errors import TransformError
+from twolevel.lowering import is_foreign
+from twolevel.term import Term, walk
+from twolevel.type_syntax import ANNOTATED
+
+
+def best_reading(
+    apart: Apart,
+    options: Options,
+    convention: Convention | None,
+    continuation: Placement | None,
+    eliminator: Eliminator,
+    uniform: Term | TransformError,
+    warn: Callable[[TransformError], object] | None,
+) -> Term:
+    """`uniform` is what the eliminator gave: an error, or a term with some control operator."""
+    term, is_dynamic = apart.term, options.context == "dynamic"
+    unknown_nodes = any(is_foreign(part) or isinstance(part, (*ANNOTATED, *s.META_NODES)) for part in walk(term))
+    if unknown_nodes or (is_dynamic and not isinstance(term, s.Lam)):
+        return _unless_error(uniform)
+    groups = Groups(term, Meetings(term, {}), convention != "uncurried", (), term if is_dynamic else None)
+    if options.strategy == "name" and groups.meetings.free:  # selective CPS would have left it all in CPS
+        return _unless_error(uniform)
+    whole = [groups.member[id(term)].group] if is_dynamic else []
+    dialect = Notation(apart.names)
+    try:
+        inferred = Inference(term, groups, dialect, continuation != "first", whole, False).infer()
+    except TransformError:
+        if isinstance(uniform, Term):
+            return uniform
+        raise
+    if isinstance(uniform, Term) and _is_better(uniform, eliminator, inferred):
+        return uniform
+    if not inferred.chosen and isinstance(value := next(leaves(term)), s.Function):
+        refuse(value, "this function takes no continuation")
+    inferred.report(warn)
+    result = AmongEffects(inferred.term, groups.assigned, dialect.partial).unfold() if inferred.chosen else term
+    if is_dynamic:
+        assert isinstance(result, s.MultiLam)
+        result = result.body
+    return for_evaluation(result, options, groups.assigned, apart.names)
+
+
+def _unless_error(reading: Term | TransformError) -> Term:
+    if isinstance(reading, TransformError):
+        raise reading
+    return reading
+
+
+def _is_better(uniform: Term, eliminator: Eliminator, inferred: Inferred) -> bool:
+    """The fewest control operators win, unless that leaves a function whose parameter says that it is in CPS."""
+    functions = {id(function.term) for group in inferred.chosen for function in group.functions}
+    if not functions <= eliminator.functions.keys():
+        return False
+    if further := [name for function, name in eliminator.functions.items() if function not in functions]:
+        return not functions or all(map(GENERATED_CONTINUATION.fullmatch, further))
+    return bool(inferred.chosen) and _operators(uniform) <= _operators(inferred.term)
+
+
+def _operators(term: Term) -> int:
+    return sum(isinstance(part, s.Shift | s.Reset | s.Escape) for part in walk(term))

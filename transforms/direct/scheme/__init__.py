@@ -1,0 +1,94 @@
+"""CPS Scheme in, direct Scheme out."""
+
+from collections.abc import Callable, Iterable
+
+from transforms.direct.conventions import GENERATED_CONTINUATION
+from transforms.direct.dialects import Scheme
+from transforms.direct.groups import Groups, Meetings
+from transforms.direct.inference import Inference, Inferred
+from transforms.direct.scheme import runtime
+from transforms.direct.scheme.finishing import finished
+from transforms.direct.scheme.source import Source
+from transforms.onepass.options import Placement
+from twolevel import syntax as s
+from twolevel.errors import TransformError, check_choice
+from twolevel.scheme import nodes as n
+from twolevel.scheme.files import Location
+
+__all__ = ["direct_program"]
+
+
+def direct_program(
+    text: str,
+    *,
+    continuation: Placement | None = None,
+    halt: str | None = None,
+    path: Location | None = None,
+    include: Iterable[Location] = (),
+    warn: Callable[[TransformError], object] | None = None,
+) -> n.Program:
+    """The direct-style program that some Scheme in CPS stands for. `twolevel.scheme.show` prints it.
+
+    >>> from twolevel import scheme
+    >>> print(scheme.show(direct_program("(define (f x k) (g x (lambda (y) (k (+ y 1)))))")))
+    (define (f x) (+ (g x) 1))
+    """
+    check_choice("continuation", continuation or "last", Placement)
+    source = Source(text, halt, path, include)
+    replaced = _replaced(source)
+    meetings = Meetings(source.program, source.host)
+    meetings.direct += map(meetings.named, source.early)
+    groups = Groups(source.program, meetings, False, [function for _, function in replaced.values()], None)
+    known = [*meetings.marked, *[meetings.free[name] for name in runtime.CALLED_IN_CPS if name in meetings.free]]
+    known += [groups.of(each) for name, each in replaced.values() if len(each.parameters) != runtime.arity(name)]
+    required = [groups.by_class[values.find()] for values in known if values.find() in groups.by_class]
+
+    groups.assigned |= {name for name in source.program.names if source.variables[name].assigned}
+
+    def reading(last: bool) -> Inferred | TransformError:
+        try:
+            return Inference(source.program, groups, Scheme(source.names), last, required, source.has_runtime).infer()
+        except TransformError as error:
+            return error
+
+    if source.has_runtime or continuation:
+        inferred = reading(continuation == "last" and not source.has_runtime)
+    else:
+        inferred = _better(reading(True), reading(False))
+    if isinstance(inferred, TransformError):
+        raise inferred
+    if source.has_runtime:
+        _check_nothing_is_left(groups, inferred)
+    inferred.report(warn)
+    return finished(source, inferred, groups.assigned, {unique: name for unique, (name, _) in replaced.items()})
+
+
+def _replaced(source: Source) -> dict[str, tuple[str, n.Procedure]]:
+    """The definitions that have a stand-in, with its name."""
+    found = {}
+    for statement in source.program.statements if source.has_runtime else ():
+        match statement:
+            case n.Define(s.Var(unique), n.Procedure() as function):
+                if runtime.arity(name := source.variables[unique].name) is not None:
+                    found[unique] = name, function
+    return found
+
+
+def _better(last: Inferred | TransformError, first: Inferred | TransformError) -> Inferred | TransformError:
+    """Any procedure that calls its first argument could be read as taking its continuation first, so that needs more."""
+    if isinstance(first, TransformError) or not first.evidence:
+        return last
+    if isinstance(last, TransformError):
+        return first if len(first.chosen) > first.operators else last
+    return first if (first.evidence, len(first.chosen)) > (last.evidence, len(last.chosen)) else last
+
+
+def _check_nothing_is_left(groups: Groups, inferred: Inferred) -> None:
+    """A stand-in would call a procedure that still wants a continuation without one."""
+    for group in groups.by_class.values():
+        for function in () if group in inferred.chosen else group.functions:
+            named = function.items and GENERATED_CONTINUATION.fullmatch(function.items[0])
+            given = groups.by_class.get(function.values(0)) if named else None
+            if given and given.calls and given not in inferred.chosen and id(function.term) not in groups.hidden:
+                message = "cannot tell which calls reach this procedure, so it cannot be inverted"
+                raise TransformError(message, function.term.position)

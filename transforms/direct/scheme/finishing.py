@@ -1,0 +1,112 @@
+"""From an inferred reading to a program that a host runs: its control operators, and what they need."""
+
+from collections.abc import Mapping
+
+from transforms.direct.inference import Inferred
+from transforms.direct.scheme import runtime
+from transforms.direct.scheme.nesting import Nester
+from transforms.direct.scheme.source import Source
+from transforms.direct.scheme.statements import defined_in_place, separated
+from twolevel import syntax as s
+from twolevel.binding import free_occurrences, restore_names
+from twolevel.scheme import nodes as n
+from twolevel.scheme.linker import renaming_imports
+from twolevel.scheme.prelude import internal_names
+from twolevel.term import Term, walk
+from twolevel.traversal import Task, map_children, run
+
+_CALL_CC = ("call/cc", "call-with-current-continuation")
+
+
+def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: Mapping[str, str]) -> n.Program:
+    """`replaced` gives the stand-in for each of the program's variables that has one."""
+    program = inferred.term
+    assert isinstance(program, n.Program)
+    used = {replaced.get(name, name) for name in _reached(source, program, {})}
+    tagged = bool(used & {"%values", "%unpack"}) or any(
+        source.variables[name].name == "%values-tag" for name in used & {*program.names}
+    )
+    boxed = tagged and "%entry" in used and source.whole
+    defined = {source.variables[name].name for name in program.names}
+    call_cc = next((name for name in _CALL_CC if name not in defined), _CALL_CC[0])
+    spelling = {unique: call_cc if name == "%capture" and not tagged else name for unique, name in replaced.items()}
+    host = source.host | dict.fromkeys([*spelling.values(), "call-with-values", "%ready"], False)
+    plain = run(_Unlinking(spelling, boxed).visit(program))
+    nested = Nester(plain, host, assigned, source.whole).unfold()
+    result = run(_Control(source, call_cc, inferred.delimits).visit(nested))
+    assert isinstance(result, n.Program)
+
+    texts = runtime.support(boxed, tagged)
+    needed = _reached(source, result, texts)
+    own = {source.variables[name].name for name in result.names if name in needed and name not in replaced}
+    statements = [each for each in result.statements if (name := _runtime_name(source, each)) is None or name in needed]
+    if source.has_runtime and "%shift" in needed:  # the program's own reset
+        statements[-1] = s.Reset(statements[-1])
+    support = [n.Literal((text,)) for name, text in texts.items() if name in needed and name not in own]
+    header = [*result.header, *renaming_imports(source.aliases)]
+    delimited = "%reset" in needed or any(
+        isinstance(part, s.Shift | s.Reset) for each in statements for part in walk(each)
+    )
+    if delimited and not any("(ice-9 control)" in " ".join(line.words) for line in header):
+        header.append(n.Literal(("(use-modules", "(ice-9", "control))")))
+    if not (inferred.operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
+        statements = defined_in_place([part for each in statements for part in separated(each)])
+    names = tuple(name for name in result.names if name not in replaced)
+    whole = restore_names(
+        n.DirectProgram((*header, *support), names, tuple(statements)), source.originals(), source.names
+    )
+    assert isinstance(whole, n.Program)
+    return whole
+
+
+def _runtime_name(source: Source, statement: Term) -> str | None:
+    """The variable that a statement defines, if that is part of the runtime, and so is needed only if it is used."""
+    match statement:
+        case n.Define(s.Var(unique)) if source.has_runtime and (name := source.variables[unique].name)[0] == "%":
+            return unique if name in internal_names() else None
+    return None
+
+
+def _reached(source: Source, program: n.Program, texts: Mapping[str, str]) -> set[str]:
+    roots: list[str] = []
+    needs: dict[str, list[str]] = {}
+    for statement in program.statements:
+        if unique := _runtime_name(source, statement):
+            needs[unique], needs[source.variables[unique].name] = list(free_occurrences(statement)), [unique]
+        else:
+            roots += free_occurrences(statement)
+    return runtime.reached(roots, needs, texts)
+
+
+class _Unlinking:
+    def __init__(self, spelling: Mapping[str, str], boxed: bool) -> None:
+        self.spelling, self.boxed = spelling, boxed
+
+    def visit(self, term: Term) -> Task[Term]:
+        match term := (yield from map_children(term, self.visit)):
+            case s.Var(name) if name in self.spelling:
+                return s.Var(self.spelling[name], position=term.position)
+            case s.App(s.Var("%return"), value):
+                return value
+            case n.HostCall(s.Var(name), (procedure,)) if name in runtime.CONVERSIONS and not self.boxed:
+                return procedure
+            case n.HostCall(s.Var("%call"), (procedure, *arguments)) if not self.boxed:
+                return n.CrossingCall(procedure, tuple(arguments), True, position=term.position)
+        return term
+
+
+class _Control:
+    def __init__(self, source: Source, call_cc: str, delimits: bool) -> None:
+        self.fresh, self.call_cc, self.delimits = source.names.fresh, s.Var(call_cc), delimits
+
+    def visit(self, term: Term) -> Task[Term]:
+        term = yield from map_children(term, self.visit)
+        if not isinstance(term, s.Escape):
+            return term
+        if not self.delimits:
+            return s.App(self.call_cc, n.Procedure((term.name,), term.body), position=term.position)
+        # Unlike call/cc, it must stop at a reset: escape k in M = shift c in c (let k = λv. shift _ in c v in M)
+        c, v = s.Var(self.fresh("k")), s.Var(self.fresh("v"))
+        jump = n.Procedure((v.name,), s.Shift(self.fresh("_"), n.Apply(c, (v,))), True)
+        body = n.Procedure((), s.Let(term.name, jump, term.body))
+        return s.Shift(c.name, s.MultiApp(s.Var("call-with-values"), (body, c)), position=term.position)

@@ -1,0 +1,99 @@
+"""Unfolding for Scheme, whose hosts choose the order of operands: a result moves only where that cannot show."""
+
+from itertools import accumulate
+
+from transforms.direct.groups import AnyCall, Meetings
+from transforms.direct.unfolding import Pending, Unfolder
+from transforms.flow import Values, effects
+from twolevel import syntax as s
+from twolevel.scheme import nodes as n
+from twolevel.scheme.effects import Effect
+from twolevel.term import Term, children, rebuild, walk
+from twolevel.traversal import Task, each
+
+
+class _Writers(Meetings):
+    """A procedure that comes from elsewhere may do anything."""
+
+    def __init__(self, program: Term, host: dict[str, bool], whole: bool) -> None:
+        self.program, self.whole = program, whole
+        super().__init__(program, host)
+
+    def finish(self) -> None:
+        super().finish()
+        functions = [part for part in walk(self.program) if isinstance(part, s.Function)]
+        given = [] if self.whole else [self.named(name) for each in functions for name in each.parameters]
+        seen = {self.classes[id(each)].find() for each in functions}
+        unseen = {values for values in map(Values.find, self.classes.values()) if values not in seen}
+        for values in (*unseen, *given, *self.free.values(), *self.direct):
+            self.flow.causes(values, self.flow.any_effect, None)
+
+
+class Nester(Unfolder):
+    operating = (s.App, s.MultiApp, n.HostCall, n.Apply, n.Assign, n.Define)
+
+    def __init__(self, program: Term, host: dict[str, bool], assigned: set[str], whole: bool) -> None:
+        super().__init__(program)
+        self.classes = _Writers(program, host, whole).classes
+        self.assigned = assigned
+        self.known: dict[int, Effect] = {}
+        self.beside = Effect.NONE  # of the operands beside the place that is being filled
+        self.moved = Effect.NONE  # of the results that have gone into this statement
+
+    def effect(self, term: Term) -> Task[Effect] | Effect:
+        if isinstance(term, s.Var | n.Literal | s.Function):
+            return Effect.READS if isinstance(term, s.Var) and term.name in self.assigned else Effect.NONE
+        return self.known.get(id(term)) or self.compound_effect(term)
+
+    def compound_effect(self, term: Term) -> Task[Effect]:
+        if isinstance(term, AnyCall):
+            writes = bool(effects(self.classes[id(term)]))
+        else:
+            writes = (
+                term.writes if isinstance(term, n.HostCall) else not isinstance(term, s.If | s.Let | s.Bind | s.LetRec)
+            )
+        inside = yield from each(self.effect, children(term))
+        return self.known.setdefault(id(term), max([Effect.WRITES if writes else Effect.READS, *inside]))
+
+    def statement(self, term: Term, pending: Pending) -> Task[Term]:
+        outside, self.beside, self.moved = (self.beside, self.moved), Effect.NONE, Effect.NONE
+        own = yield self.effect(term)
+        result: Term = yield self.place(term, pending)
+        self.known[id(term)] = max(own, self.moved)
+        self.beside, self.moved = outside
+        return result
+
+    def may_move(self, let: s.Bind) -> bool:
+        own, others = self.known[id(let.value)], max(self.beside, self.moved)
+        if let.name in self.assigned or (own and others and max(own, others) > Effect.READS):
+            return False
+        self.moved = max(self.moved, own)
+        return True
+
+    def operands(self, terms: tuple[Term, ...], pending: Pending) -> Task[list[Term]]:
+        own, outside = (yield from each(self.effect, terms)), self.beside
+        earlier, later, results = list(accumulate(own, max, initial=outside)), Effect.NONE, []
+        for index in reversed(range(len(terms))):
+            self.beside = max(earlier[index], later)
+            results.append((yield self.place(terms[index], pending)))
+            later = max(later, own[index])
+        self.beside = outside
+        return results[::-1]
+
+    def compound(self, term: Term, pending: Pending) -> Task[Term]:
+        if isinstance(term, n.Assign):  # its variable is not read
+            return rebuild(term, [term.variable, (yield self.place(term.value, pending))])
+        return (yield from super().compound(term, pending))
+
+    def named(self, let: Term, bound: list[Term], body: Term) -> Term:
+        if isinstance(let, s.LetRec):
+            return rebuild(let, [*bound, body])
+        assert isinstance(let, s.Bind | s.Let)
+        value, variable = bound[0], s.Var(let.name)
+        if not self.uses[let.name] and isinstance(let, s.Bind | n.Begin):
+            return (
+                body if isinstance(value, s.Var | n.Literal) else n.Begin(let.name, value, body, position=let.position)
+            )
+        if isinstance(body, s.If) and self.uses[let.name] == 2 and body.test == variable == body.consequent:
+            return n.Or(value, body.alternative, position=let.position)
+        return s.Let(let.name, value, body, position=let.position)

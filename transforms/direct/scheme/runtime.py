@@ -1,0 +1,76 @@
+"""The runtime that `onepass` writes into its output, and what stands in for it in direct style."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+
+from twolevel.scheme.data import Datum, List, Symbol, parts, starts_with, words
+from twolevel.scheme.environment import STANDARD, Macro
+from twolevel.scheme.prelude import definitions_in, host_definitions, mentions
+from twolevel.scheme.reader import read
+from twolevel.scheme.syntax_rules import SyntaxRules
+
+CONVERSIONS = ("%export", "%entry", "%from-cps", "%to-cps")
+CALLED_IN_CPS = ("%ready", "%restart")  # of the procedures of host.scm
+_DRIVER = ("%level", "%escaping", "%watch", "%drive", "%restart", "%callback", "%from-cps", "%to-cps")
+_TEXT = Path(__file__).with_name("standins.scm").read_text(encoding="utf-8")
+
+
+@cache
+def standins() -> dict[str, str]:
+    return definitions_in(_TEXT)
+
+
+@cache
+def macros() -> dict[str, Macro]:
+    forms = [parts(form, "") for form in read(_TEXT) if starts_with(form, "define-syntax")]
+    return {words(name)[0]: Macro(SyntaxRules(rules, STANDARD)) for _, name, rules in forms}
+
+
+@cache
+def _host_texts() -> dict[tuple[str, ...], str]:
+    return {tuple(words(read(text)[0])): name.partition("@")[0] for name, text in host_definitions().items()}
+
+
+def defined_name(form: Datum) -> str | None:
+    target = form.items[1] if isinstance(form, List) and starts_with(form, "define") and form.items[1:] else None
+    name = target.items[0] if isinstance(target, List) and target.items else target
+    return name.name if isinstance(name, Symbol) else None
+
+
+def is_host_code(form: Datum) -> bool:
+    """Whether it is a definition of `host.scm`, word for word."""
+    return (defined_name(form) or "").startswith("%") and tuple(words(form)) in _host_texts()
+
+
+@cache
+def arity(name: str) -> int | None:
+    """Of a procedure that has a stand-in."""
+    heading = re.match(r"\(define \(([^()]*)\)", standins().get(name, ""))
+    return len(heading[1].replace(" . ", " ").split()) - 1 if heading else None
+
+
+def support(boxed: bool, tagged_values: bool) -> dict[str, str]:
+    """Every definition that the output may need, in order."""
+    kept = {name: text for name, text in host_definitions().items() if "@" not in name and name not in _DRIVER}
+    texts = kept | standins()
+    if not boxed:
+        texts = {name: _unboxed(text) for name, text in texts.items()}
+    if not tagged_values:
+        texts["%shift"] = "(define (%shift receiver) (shift k (receiver k)))"
+    return texts
+
+
+def _unboxed(text: str) -> str:
+    return re.sub(r"\(%(?:entry|export) (\w+|\(lambda results \(k \(apply %values results\)\)\))\)", r"\1", text)
+
+
+def reached(roots: Iterable[str], needs: Mapping[str, Iterable[str]], texts: Mapping[str, str]) -> set[str]:
+    """`needs` has the program's own definitions, which take the place of any in `texts`."""
+    found, waiting = set(), list(roots)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += needs[name] if name in needs else mentions(texts.get(name, ""))
+    return found

@@ -1,0 +1,161 @@
+"""Scheme for the inverse. Macros are expanded, but nothing is linked in: a free name stays the host's own."""
+
+import re
+from collections.abc import Iterable
+
+from transforms.direct.conventions import is_identity
+from transforms.direct.scheme import runtime
+from twolevel import syntax as s
+from twolevel.binding import free_variables
+from twolevel.errors import ParseError
+from twolevel.rewriting import map_variables
+from twolevel.scheme import hosts
+from twolevel.scheme import nodes as n
+from twolevel.scheme.data import Datum, List, parts, starts_with, words
+from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Variable
+from twolevel.scheme.expander import use
+from twolevel.scheme.files import Location
+from twolevel.scheme.linker import needed_before_defined, spelled
+from twolevel.scheme.origins import Origins
+from twolevel.scheme.prelude import standard_names
+from twolevel.scheme.program import opened
+from twolevel.scheme.rewrites import define_record_type
+from twolevel.scheme.standard import FIRST_ORDER, HOST, READING
+from twolevel.term import Term, children, rebuild
+from twolevel.traversal import Task, each, map_children, run
+
+Statement = tuple[Variable | None, Term]
+_KEYWORDS = (*n.SYNTAX, *n.DERIVED_SYNTAX)
+_DATA = ("%record", "%wrong-record", "%error", "error", "force", "make-promise")
+_LINK = re.compile(r"rest\d*")
+
+
+class Source:
+    def __init__(self, text: str, halt: str | None, path: Location | None, folders: Iterable[Location]) -> None:
+        top, forms = opened(text, Origins(frozenset(), None), path, folders)
+        self.halt, self.environment = halt, top.environment
+        self.environment.keywords |= runtime.macros()
+        self.names, self.variables = self.environment.names, self.environment.variables
+        self.names.reserve(_KEYWORDS)
+        self.host: dict[str, bool] = {}  # with whether each is first-order
+        self.aliases: dict[str, tuple[str, str]] = {}
+        self.first_order = set(_DATA)
+        own = set(map(runtime.defined_name, forms))
+        self.host_code = {str(runtime.defined_name(form)) for form in forms if runtime.is_host_code(form)}
+        self.has_runtime = bool(self.host_code) or "%here" in own or {"%capture", "%values-tag"} <= own
+        records = [
+            form for form in forms if starts_with(form, "define-record-type") and "define-record-type" not in own
+        ]
+        passed = list(map(self.record_type, records))
+        left_out = {*map(id, records), *[id(form) for form in forms if runtime.is_host_code(form)]}
+        run(top.body([form for form in forms if id(form) not in left_out], None))
+        self.whole = top.origins.whole
+        known = standard_names() | hosts.provided().keys()
+        early = needed_before_defined(top.statements, self.variables)
+        self.early = sorted(each.unique for each in early if each.definitions and each.name in known)
+        statements = self.with_links([(variable, run(self.lower(value))) for variable, value, _, _ in top.statements])
+        defined = dict.fromkeys(variable.unique for variable, _ in statements if variable)
+        forms_of = [
+            n.Define(use(variable), value, position=value.position) if variable else value
+            for variable, value in statements
+        ]
+        self.program = n.Program((*top.header, *passed), tuple(defined), tuple(forms_of))
+
+    def record_type(self, form: Datum) -> n.Literal:
+        """It passes through, and its procedures count as the host's."""
+        assert isinstance(form, List)
+        self.first_order.update(
+            map(str, map(runtime.defined_name, parts(define_record_type(self.environment, form), "")))
+        )
+        return n.Literal(tuple(words(form)))
+
+    def with_links(self, statements: list[Statement]) -> list[Statement]:
+        """`onepass` cuts a long chain into continuations, each named before the one that it calls. They are joins."""
+        start = len(statements) - 1
+        while start > 0 and self.is_link(*statements[start - 1]):
+            start -= 1
+        links = {variable.unique: value for variable, value in statements[start:-1] if variable}
+        if not links or statements[-1][0]:
+            return statements
+        chain, joins = statements[-1][1], {name: s.Var(self.environment.variable("k").unique) for name in links}
+        for name, link in links.items():
+            chain = s.Let(name, link, chain, position=link.position)
+        result: list[Statement] = [*statements[:start], (None, chain)]
+        if any(links.keys() & free_variables(value) for _, value in result):
+            return statements
+        renamed = map_variables(
+            chain,
+            lambda name, _: (joins[name].name if name in joins else name, None),
+            lambda each, _: joins.get(each.name, each),
+        )
+        return [*result[:-1], (None, renamed)]
+
+    def is_link(self, variable: Variable | None, value: Term) -> bool:
+        if not (
+            variable and _LINK.fullmatch(variable.name) and not variable.assigned and isinstance(value, n.Procedure)
+        ):
+            return False
+        return len(value.parameters) == 1 and bool(re.fullmatch(r"v\d*", value.parameters[0]))
+
+    def name_in_host(self, variable: Variable) -> str | None:
+        """None if the program defines it."""
+        if variable.depth > TOP_LEVEL or variable.definitions or not (variable.free or variable.imported):
+            return None
+        name, imported = variable.name, variable.imported
+        internal = name[0] == "%" and variable.depth == STANDARD
+        if internal and name not in runtime.standins():
+            raise ParseError("direct does not support this macro; write what it stands for", variable.position)
+        written = spelled(name)
+        if imported and imported.alias:
+            self.aliases[written := imported.alias] = imported.library, name
+        if name in runtime.CALLED_IN_CPS:
+            return written
+        if name in HOST or name in self.first_order or FIRST_ORDER.fullmatch(name):
+            self.host[written] = not variable.assigned
+        elif name in self.host_code or name in standard_names() or name in hosts.provided() or imported or internal:
+            self.host[written] = name in self.host_code and name != "%call"
+        return written
+
+    def lower(self, term: Term) -> Task[Term] | Term:
+        if isinstance(term, s.If) and (term.test, term.consequent, term.alternative) == (
+            n.FALSE,
+            n.FALSE,
+            n.UNSPECIFIED,
+        ):
+            return n.UNSPECIFIED
+        if isinstance(term, n.Begin):
+            term = rebuild(term, children(term), name=self.names.fresh("_"))
+        if not isinstance(term, s.Var):
+            return self.call(term) if isinstance(term, s.Call) else map_children(term, self.lower)
+        variable, at = self.variables[term.name], term.position
+        if (name := self.name_in_host(variable)) is None:
+            return term
+        return self.identity(term) if variable.name == self.halt else s.Var(name, position=at)
+
+    def identity(self, term: Term) -> Term:
+        v = self.environment.variable("v").unique
+        return n.Procedure((v,), s.Var(v), position=term.position)
+
+    def call(self, term: s.Call) -> Task[Term]:
+        operands: list[Term] = yield from each(self.lower, (term.function, *term.arguments))
+        function, *arguments = operands
+        at = term.position
+        if isinstance(function, n.Procedure) and is_identity(function) and len(arguments) == 1:
+            return arguments[0]
+        if not (isinstance(function, s.Var) and function.name in self.host):
+            return s.application(function, arguments, at)
+        name = function.name
+        if name == "apply" and len(arguments) > 1:
+            if not (isinstance(arguments[0], s.Var) and self.host.get(arguments[0].name)):
+                return n.Apply(arguments[0], tuple(arguments[1:]), position=at)
+            name = arguments[0].name
+        if self.host[name] and not (name in ("member", "assoc") and len(arguments) > 2):
+            return n.HostCall(function, tuple(arguments), name not in READING, position=at)
+        return n.CrossingCall(function, tuple(arguments), True, position=at)
+
+    def originals(self) -> dict[str, str]:
+        return {
+            variable.unique: spelled(variable.name)
+            for variable in self.variables.values()
+            if variable.name not in _KEYWORDS
+        }

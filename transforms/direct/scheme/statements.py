@@ -1,0 +1,56 @@
+"""`onepass` makes one chain of a program's statements, and turns late definitions into assignments. Undo both."""
+
+from collections.abc import Sequence
+
+from twolevel import syntax as s
+from twolevel.scheme import nodes as n
+from twolevel.term import Term, binders, children, rebuild, walk
+
+
+def _mentioned(terms: Sequence[Term]) -> list[str]:
+    return [part.name for term in terms for part in walk(term) if isinstance(part, s.Var)]
+
+
+def separated(chain: Term) -> list[Term]:
+    """It is cut after each statement past which no let is needed. The binders must be named apart."""
+    links: list[Term] = []
+    while isinstance(chain, s.Let | s.LetRec):
+        links.append(chain)
+        chain = chain.body
+    if not links:
+        return [chain]
+    needed = set(_mentioned([chain]))  # by what follows, of the lets that come before it
+    bound = {name for link in links for name in binders(link)}
+    needed &= bound
+    statements = [chain]
+    for link in reversed(links):
+        if isinstance(link, n.Begin) and not needed:
+            statements.append(link.value)
+        else:
+            statements[-1] = rebuild(link, [*children(link)[:-1], statements[-1]])
+        needed.update(name for name in _mentioned(children(link)[:-1]) if name in bound)
+        needed.difference_update(binders(link))
+    return [each for each in reversed(statements) if not isinstance(each, n.Literal)]
+
+
+def defined_in_place(statements: Sequence[Term]) -> list[Term]:
+    """`(define x #f)` and a later `(set! x M)` become one, if nothing that runs in between can reach `x`."""
+    result: list[Term | None] = list(statements)
+    declared: dict[str, int] = {}
+    waiting: dict[str, Term] = {}  # procedures that nothing has reached yet
+    reached: set[str] = set()
+    for index, statement in enumerate(statements):
+        running = [statement.value if isinstance(statement, n.Define | n.Assign) else statement]
+        match statement:
+            case n.Define(s.Var(name), n.Procedure()) if name not in reached and name not in waiting:
+                waiting[name] = running.pop()
+        while running:
+            for name in _mentioned([running.pop()]):
+                reached.add(name)
+                running += [waiting.pop(name)] if name in waiting else []
+        match statement:
+            case n.Define(s.Var(name), n.FALSE) if name not in reached:
+                declared[name] = index
+            case n.Assign(s.Var(name) as variable, value) if name in declared and name not in reached:
+                result[declared.pop(name)], result[index] = None, n.Define(variable, value, position=statement.position)
+    return [each for each in result if each is not None]
