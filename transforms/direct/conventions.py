@@ -42,12 +42,18 @@ class Conventions:
         self.groups = groups
         self.plain = Convention(last)
         self.is_scheme = is_scheme
+        self.takes_thunks = True  # a continuation may have no parameter
         self.by_name_only = by_name_only  # the runtime of onepass is there, so names are known to tell
         self.fixed = set(map(Values.find, groups.meetings.direct))
         bodies = [each.rest for group in groups.by_class.values() for each in group.functions]
         self.tail_calls = {id(leaf) for body in bodies for leaf in leaves(body)}
         calls = [each for group in groups.by_class.values() for each in group.calls if each.items]
         self._arguments = {id(each.items[self.plain.place(each)]) for each in calls if id(each.term) in self.tail_calls}
+        taking = {group for group in groups.by_class.values() if self.fits(group, self.plain) and self.is_named(group)}
+        heads = [each.rest for group in groups.by_class.values() for each in group.calls]
+        heads += [each.items[self.plain.place(each)] for each in calls if each.group in taking]
+        self._continued = {each.name for each in heads if isinstance(each, s.Var)}
+        self._first_parameters = {each.items[0] for group in taking for each in group.functions}
         self.continuing = {group.values for group in groups.by_class.values() if self._continues(group)}
         self.required: dict[Group, None] = {}
         self._given_to_unknown: set[Values] = set()
@@ -76,7 +82,7 @@ class Conventions:
     def shape(self, continuation: Values) -> tuple[int, ...] | None:
         """How the continuation is given its values, unless that varies."""
         group = self.groups.by_class.get(continuation)
-        if group is None:
+        if group is None or self.by_name_only:
             return (1,)
         members = group.calls or [each for each in group.functions if not each.spreads][:1]
         shapes = {None if each.spreads else each.shape for each in members} or {(1,)}
@@ -84,6 +90,9 @@ class Conventions:
 
     def is_named(self, group: Group) -> bool:
         return all(GENERATED_CONTINUATION.fullmatch(each.items[self.plain.place(each)]) for each in group.functions)
+
+    def _is_named_variable(self, term: Term) -> bool:
+        return isinstance(term, s.Var) and bool(GENERATED_CONTINUATION.fullmatch(term.name))
 
     def _continues(self, group: Group) -> bool:
         """Whether a tail call is given a lambda of the group that ends by calling another, as `λv. k (n * v)` does."""
@@ -98,18 +107,27 @@ class Conventions:
             return False
         given = [each.items[self.plain.place(each)] for each in group.calls]
         if self.is_scheme and not self.plain.last:
-            return self.is_named(group) and all(isinstance(each, s.Var | s.Function) for each in given)
+            used = any(each.items[0] in self._continued for each in group.functions)
+            handed_on = any(isinstance(each, s.Var) and each.name in self._first_parameters for each in given) and named
+            made = [isinstance(each, s.Function) for each in given]
+            named = all(flag or self._is_named_variable(each) for flag, each in zip(made, given, strict=True))
+            if self.is_named(group) and (self.by_name_only or named) and (used or any(made) or handed_on):
+                return True
         has_data = all(len(each.items) > 1 for each in group.functions)
         continued = bool(self.continuations(group, self.plain) & self.continuing)
-        return has_data and (continued or (not self.is_scheme and any(map(is_identity, given))))
+        return (
+            has_data and not self.by_name_only and (continued or (not self.is_scheme and any(map(is_identity, given))))
+        )
 
     def is_plausible(self, group: Group) -> bool:
-        if not self.fits(group, self.plain) or (self.by_name_only and not self.is_named(group)):
+        if not self.fits(group, self.plain) or (self.by_name_only and group.functions and group not in self.evident):
             return False
         classes = {each.values(self.plain.place(each)) for each in group.functions or group.calls}
         if not all(
             each in self.groups.by_class or each in self._given_to_unknown or each in self.fixed for each in classes
         ):
+            return False
+        if not self.takes_thunks and any(self.shape(each) == (0,) for each in classes):
             return False
         ends = (leaf for each in group.functions for leaf in leaves(each.rest))
         member = self.groups.member
@@ -132,7 +150,9 @@ class Conventions:
     def chosen(self) -> dict[Group, Convention]:
         """A group cannot both take a continuation and be one. That with more parameters wins, and then the outer."""
         everything = self.groups.by_class.values()
-        possible = [group for group in everything if group not in self.refuted and self.is_plausible(group)]
+        possible = [
+            group for group in everything if group.members and group not in self.refuted and self.is_plausible(group)
+        ]
         passed = {values for group in possible for values in self.continuations(group, self.plain)}
         possible.sort(
             key=lambda g: (-len(g.members[0].items), not (g.functions and self.is_named(g)), g.values in passed)

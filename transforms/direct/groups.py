@@ -71,7 +71,7 @@ class Meetings(SchemeAnalysis):
                     flow.merge(parts[0][index], items)
                 return parts[-1] if name == "filter" else parts[0][RESULT]
             case n.HostCall(s.Var(name), arguments, writes) if name[0] == "%":
-                term = n.HostCall(s.Var("list"), arguments, writes)
+                term = n.HostCall(s.Var("display" if name in ("%raise", "%error") else "list"), arguments, writes)
         return (yield from super().compound(term, region))
 
 

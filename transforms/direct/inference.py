@@ -152,7 +152,9 @@ class Inference:
                 alone = len(member.items) == 1 and member.term is not self.term and not self.dialect.is_scheme
                 if not member.items or (alone and member.values(place) not in by_class):
                     raise self.dialect.objection(member.term, "this function takes no continuation")
-            elif not member.items or (len(member.items) == 1 and not self.may_continue(member)):
+            elif not member.items or (
+                len(member.items) == 1 and not self.dialect.is_scheme and not self.may_continue(member)
+            ):
                 raise self.dialect.objection(member.term, "this call passes no continuation")
         if not self.conventions.fits(group, plain):
             raise self.dialect.objection(
@@ -163,7 +165,7 @@ class Inference:
         given = call.items[0]
         if isinstance(given, s.Var):
             return given.name not in self.groups.meetings.free and id(call.term) in self.conventions.tail_calls
-        return isinstance(given, s.Function) or (self.dialect.is_scheme and not isinstance(given, n.Literal))
+        return isinstance(given, s.Function)
 
     def check_calls(self, plausible: list[Group]) -> None:
         """Point at a call, of a function by its own name, that has no continuation or an unknown one."""

@@ -37,8 +37,11 @@ def best_reading(
         return _unless_error(uniform)
     whole = [groups.member[id(term)].group] if is_dynamic else []
     dialect = Notation(apart.names)
+    inference = Inference(term, groups, dialect, continuation != "first", whole, False)
+    if options.strategy == "name":  # a function of no argument is then a suspension, and no continuation
+        inference.conventions.takes_thunks = False
     try:
-        inferred = Inference(term, groups, dialect, continuation != "first", whole, False).infer()
+        inferred = inference.infer()
     except TransformError:
         if isinstance(uniform, Term):
             return uniform
@@ -67,7 +70,9 @@ def _is_better(uniform: Term, eliminator: Eliminator, inferred: Inferred) -> boo
     if not functions <= eliminator.functions.keys():
         return False
     if further := [name for function, name in eliminator.functions.items() if function not in functions]:
-        return not functions or all(map(GENERATED_CONTINUATION.fullmatch, further))
+        used = {part.name for part in walk(eliminator.term) if isinstance(part, s.Var)}
+        is_function = not functions and isinstance(next(leaves(eliminator.term)), s.Function)
+        return is_function or (all(map(GENERATED_CONTINUATION.fullmatch, further)) and not used.isdisjoint(further))
     return bool(inferred.chosen) and _operators(uniform) <= _operators(inferred.term)
 
 

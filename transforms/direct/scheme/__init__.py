@@ -8,12 +8,14 @@ from transforms.direct.groups import Groups, Meetings
 from transforms.direct.inference import Inference, Inferred
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.finishing import finished
+from transforms.direct.scheme.generated import check_nothing_is_left, known_in_cps, replaced_definitions
 from transforms.direct.scheme.source import Source
 from transforms.onepass.options import Placement
 from twolevel import syntax as s
 from twolevel.errors import TransformError, check_choice
 from twolevel.scheme import nodes as n
 from twolevel.scheme.files import Location
+from twolevel.term import walk
 
 __all__ = ["direct_program"]
 
@@ -35,14 +37,11 @@ def direct_program(
     """
     check_choice("continuation", continuation or "last", Placement)
     source = Source(text, halt, path, include)
-    replaced = _replaced(source)
+    replaced = replaced_definitions(source)
     meetings = Meetings(source.program, source.host)
     meetings.direct += map(meetings.named, source.early)
     groups = Groups(source.program, meetings, False, [function for _, function in replaced.values()], None)
-    known = [*meetings.marked, *[meetings.free[name] for name in runtime.CALLED_IN_CPS if name in meetings.free]]
-    known += [groups.of(each) for name, each in replaced.values() if len(each.parameters) != runtime.arity(name)]
-    required = [groups.by_class[values.find()] for values in known if values.find() in groups.by_class]
-
+    required = known_in_cps(groups, replaced)
     groups.assigned |= {name for name in source.program.names if source.variables[name].assigned}
 
     def reading(last: bool) -> Inferred | TransformError:
@@ -58,37 +57,15 @@ def direct_program(
     if isinstance(inferred, TransformError):
         raise inferred
     if source.has_runtime:
-        _check_nothing_is_left(groups, inferred)
+        check_nothing_is_left(groups, inferred)
     inferred.report(warn)
     return finished(source, inferred, groups.assigned, {unique: name for unique, (name, _) in replaced.items()})
 
 
-def _replaced(source: Source) -> dict[str, tuple[str, n.Procedure]]:
-    """The definitions that have a stand-in, with its name."""
-    found = {}
-    for statement in source.program.statements if source.has_runtime else ():
-        match statement:
-            case n.Define(s.Var(unique), n.Procedure() as function):
-                if runtime.arity(name := source.variables[unique].name) is not None:
-                    found[unique] = name, function
-    return found
-
-
 def _better(last: Inferred | TransformError, first: Inferred | TransformError) -> Inferred | TransformError:
-    """Any procedure that calls its first argument could be read as taking its continuation first, so that needs more."""
+    """Many a procedure calls its first argument, so to take that for a continuation needs evidence."""
     if isinstance(first, TransformError) or not first.evidence:
         return last
     if isinstance(last, TransformError):
         return first if len(first.chosen) > first.operators else last
     return first if (first.evidence, len(first.chosen)) > (last.evidence, len(last.chosen)) else last
-
-
-def _check_nothing_is_left(groups: Groups, inferred: Inferred) -> None:
-    """A stand-in would call a procedure that still wants a continuation without one."""
-    for group in groups.by_class.values():
-        for function in () if group in inferred.chosen else group.functions:
-            named = function.items and GENERATED_CONTINUATION.fullmatch(function.items[0])
-            given = groups.by_class.get(function.values(0)) if named else None
-            if given and given.calls and given not in inferred.chosen and id(function.term) not in groups.hidden:
-                message = "cannot tell which calls reach this procedure, so it cannot be inverted"
-                raise TransformError(message, function.term.position)

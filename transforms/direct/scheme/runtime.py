@@ -13,6 +13,7 @@ from twolevel.scheme.syntax_rules import SyntaxRules
 
 CONVERSIONS = ("%export", "%entry", "%from-cps", "%to-cps")
 CALLED_IN_CPS = ("%ready", "%restart")  # of the procedures of host.scm
+UNNEEDED = ("%arrive", "%enter", "%leave")  # only the driver, and what has a stand-in, call them
 _DRIVER = ("%level", "%escaping", "%watch", "%drive", "%restart", "%callback", "%from-cps", "%to-cps")
 _TEXT = Path(__file__).with_name("standins.scm").read_text(encoding="utf-8")
 
@@ -44,11 +45,9 @@ def is_host_code(form: Datum) -> bool:
     return (defined_name(form) or "").startswith("%") and tuple(words(form)) in _host_texts()
 
 
-@cache
-def arity(name: str) -> int | None:
-    """Of a procedure that has a stand-in."""
-    heading = re.match(r"\(define \(([^()]*)\)", standins().get(name, ""))
-    return len(heading[1].replace(" . ", " ").split()) - 1 if heading else None
+def is_procedure(name: str) -> bool:
+    """Whether a procedure of that name is among the stand-ins."""
+    return standins().get(name, "").startswith("(define (")
 
 
 def support(boxed: bool, tagged_values: bool) -> dict[str, str]:

@@ -42,7 +42,7 @@ class Source:
         self.first_order = set(_DATA)
         own = set(map(runtime.defined_name, forms))
         self.host_code = {str(runtime.defined_name(form)) for form in forms if runtime.is_host_code(form)}
-        self.has_runtime = bool(self.host_code) or "%here" in own or {"%capture", "%values-tag"} <= own
+        self.has_runtime = "%box" in self.host_code or "%here" in own or {"%capture", "%values-tag"} <= own
         records = [
             form for form in forms if starts_with(form, "define-record-type") and "define-record-type" not in own
         ]
