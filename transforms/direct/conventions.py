@@ -108,9 +108,9 @@ class Conventions:
         given = [each.items[self.plain.place(each)] for each in group.calls]
         if self.is_scheme and not self.plain.last:
             used = any(each.items[0] in self._continued for each in group.functions)
-            handed_on = any(isinstance(each, s.Var) and each.name in self._first_parameters for each in given) and named
             made = [isinstance(each, s.Function) for each in given]
             named = all(flag or self._is_named_variable(each) for flag, each in zip(made, given, strict=True))
+            handed_on = any(isinstance(each, s.Var) and each.name in self._first_parameters for each in given) and named
             if self.is_named(group) and (self.by_name_only or named) and (used or any(made) or handed_on):
                 return True
         has_data = all(len(each.items) > 1 for each in group.functions)

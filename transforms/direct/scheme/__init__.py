@@ -2,20 +2,16 @@
 
 from collections.abc import Callable, Iterable
 
-from transforms.direct.conventions import GENERATED_CONTINUATION
 from transforms.direct.dialects import Scheme
 from transforms.direct.groups import Groups, Meetings
 from transforms.direct.inference import Inference, Inferred
-from transforms.direct.scheme import runtime
 from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.generated import check_nothing_is_left, known_in_cps, replaced_definitions
 from transforms.direct.scheme.source import Source
 from transforms.onepass.options import Placement
-from twolevel import syntax as s
 from twolevel.errors import TransformError, check_choice
 from twolevel.scheme import nodes as n
 from twolevel.scheme.files import Location
-from twolevel.term import walk
 
 __all__ = ["direct_program"]
 

@@ -50,7 +50,7 @@ def _may_be_in_cps(member: Member) -> bool:
 
 
 def _split(groups: Groups, group: Group) -> None:
-    """Selective CPS keeps apart the uses of a function that it then writes once, so direct code may seem to meet CPS."""
+    """Selective CPS tells apart uses of a function that it writes once, so direct code may seem to meet CPS."""
     direct = Group(Values())
     groups.meetings.direct.append(direct.values)
     moved = [member for member in group.members if not _may_be_in_cps(member)]
