@@ -31,37 +31,32 @@ def cps(term: Term) -> Term:
     numbers = count()
 
     def static(term: Term, kappa: Callable[[Term], Term]) -> Term:
-        match term:
-            case Var():
-                return kappa(term)
-            case Lam(x, body):
-                k = f"k{next(numbers)}"
-                return kappa(Lam(x, Lam(k, tail(body, Var(k)))))
-            case App(function, argument):
-                a = f"v{next(numbers)}"
-                return static(function, lambda m: static(argument, lambda n: App(App(m, n), Lam(a, kappa(Var(a))))))
+        if isinstance(term, Var):
+            return kappa(term)
+        if isinstance(term, Lam):
+            k = f"k{next(numbers)}"
+            return kappa(Lam(term.parameter, Lam(k, tail(term.body, Var(k)))))
+        a, argument = f"v{next(numbers)}", term.argument
+        return static(term.function, lambda m: static(argument, lambda n: App(App(m, n), Lam(a, kappa(Var(a))))))
 
     def tail(term: Term, k: Term) -> Term:
-        match term:
-            case Var():
-                return App(k, term)
-            case Lam(x, body):
-                inner = f"k{next(numbers)}"
-                return App(k, Lam(x, Lam(inner, tail(body, Var(inner)))))
-            case App(function, argument):
-                return static(function, lambda m: static(argument, lambda n: App(App(m, n), k)))
+        if isinstance(term, Var):
+            return App(k, term)
+        if isinstance(term, Lam):
+            inner = f"k{next(numbers)}"
+            return App(k, Lam(term.parameter, Lam(inner, tail(term.body, Var(inner)))))
+        argument = term.argument
+        return static(term.function, lambda m: static(argument, lambda n: App(App(m, n), k)))
 
     return static(term, lambda m: m)
 
 
 def copy(term: Term) -> Term:
-    match term:
-        case Var(name):
-            return Var(name)
-        case Lam(x, body):
-            return Lam(x, copy(body))
-        case App(function, argument):
-            return App(copy(function), copy(argument))
+    if isinstance(term, Var):
+        return Var(term.name)
+    if isinstance(term, Lam):
+        return Lam(term.parameter, copy(term.body))
+    return App(copy(term.function), copy(term.argument))
 
 
 def imported(term: twolevel.Term) -> Term:

@@ -7,6 +7,7 @@ from twolevel import App, Lam, Term, Var, parse
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
+Scope = tuple[str, ...]
 IDENTITY = Lam("v", Var("v"))
 
 
@@ -27,6 +28,36 @@ def random_term(random: Random, weight: int, depth: int = 0) -> Term:
 def random_terms(number: int, weight: int) -> list[Term]:
     random = Random(1992)
     return [random_term(random, weight) for _ in range(number)]
+
+
+def ordinary_program(random: Random, depth: int, control: bool, numbers: Scope = (), functions: Scope = ()) -> str:
+    """A closed program on integers, with few names, so that binders often hide each other."""
+    if depth <= 0:
+        return random.choice(numbers) if numbers and random.random() < 0.6 else str(random.randrange(10))
+    x, y = random.sample(["a", "f", "k", "k0", "k1", "m", "v", "v0", "v1", "x"], 2)
+
+    def part(number: str = "", function: str = "") -> str:
+        names = [tuple(n for n in scope if n not in (number, function)) for scope in (numbers, functions)]
+        scopes = [(*scope, new) if new else scope for scope, new in zip(names, (number, function), strict=True)]
+        return f"({ordinary_program(random, depth - random.randint(1, 2), control, *scopes)})"
+
+    forms = [
+        lambda: f"{part()} {random.choice('+-')} {part()}",
+        lambda: f"if {part()} < {part()} then {part()} else {part()}",
+        lambda: f"let {x} = {part()} in {part(x)}",
+        lambda: f"let {x} = \\{y}. {part(y)} in {part(function=x)}",
+        *[lambda: f"(\\{x}. {part(x)}) {part()}"] * 2,
+        *[lambda: f"{random.choice(functions)} {part()}"] * (2 if functions else 0),
+    ]
+    if control:
+        forms += [lambda: f"reset {part()}", lambda: f"{random.choice(['shift', 'escape'])} {x} in {part(function=x)}"]
+        forms += forms[-1:]
+    return random.choice(forms)()
+
+
+def ordinary_programs(number: int, control: bool) -> list[Term]:
+    random = Random(2007)
+    return [parse(ordinary_program(random, 6, control)) for _ in range(number)]
 
 
 def deep(nodes: int) -> Term:

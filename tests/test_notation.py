@@ -31,6 +31,7 @@ from twolevel import (
     size,
     substitute,
 )
+from twolevel.notation import generate
 from twolevel.source import decode
 
 
@@ -101,7 +102,7 @@ def test_a_binder_cannot_capture_a_primitive_in_print():
         ("if a\nthen b in", "2:8: expected 'else', but found 'in'"),
         ("let in", "1:5: expected a name, but found 'in'"),
         ('f "abc', '1:3: unterminated string; expected a closing "'),
-        ("a # b", "1:3: unexpected character '#'"),
+        ("a # b", "1:3: unexpected character '#'; a comment starts with -- and runs to the end of the line"),
         ("a§", "1:2: unexpected character '§' in a name"),
         (r"\(x, x). 1", "1:6: x is bound twice here; expected another name"),
         ("let rec f = 1 in f", "1:13: let rec binds functions only; expected a function for f"),
@@ -115,16 +116,19 @@ def test_syntax_errors(text, message):
     assert str(raised.value) == message
 
 
-def test_damaged_parser_tables_are_built_again(tmp_path):
-    shutil.copytree(ROOT / "twolevel", tmp_path / "twolevel", ignore=shutil.ignore_patterns("__pycache__"))
-    kept = tmp_path / "twolevel" / "notation" / "__pycache__"
-    kept.mkdir()
-    for _ in range(2):
-        command = [sys.executable, "-c", "import twolevel; print(twolevel.parse('f  x'))"]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert (done.stdout, done.stderr) == ("f x\n", "")
-        (tables,) = kept.glob("*.lark")
-        tables.write_bytes(tables.read_bytes()[:500])
+def test_the_tables_are_those_of_the_grammar():
+    assert (ROOT / "twolevel" / "notation" / "tables.json").read_text(encoding="utf-8") == generate.tables()
+
+
+def test_a_run_writes_nothing_into_the_package(tmp_path):
+    for package in ("twolevel", "transforms"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "twolevel" / "notation" / "__pycache__").mkdir()
+    before = sorted(tmp_path.rglob("*"))
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "transforms", "run", "-e", "1"], cwd=tmp_path, capture_output=True
+    )
+    assert done.stdout == b"1\n" and sorted(tmp_path.rglob("*")) == before
 
 
 def test_long_integers():

@@ -15,7 +15,7 @@ from twolevel.errors import (
     TypeCheckError,
 )
 from twolevel.lowering import Derived, lower
-from twolevel.notation import parse, show
+from twolevel.notation import parse, parse_each, show
 from twolevel.primitives import PRIMITIVES, Primitive
 from twolevel.syntax import (
     App,
@@ -114,6 +114,7 @@ __all__ = [
     "lower",
     "node",
     "parse",
+    "parse_each",
     "show",
     "show_value",
     "size",

@@ -95,6 +95,6 @@ def render(pieces: Sequence[Any], width: int, escape: Callable[[str], str] | Non
             text.append(" ")
             column += 1
         else:
-            column = indentation = min(margin if piece is LINE else margin + 2, width // 2)
+            column = indentation = min(margin if piece is LINE else margin + 2, width // 2 or 1)
             text.append("\n" + " " * indentation)
     return "".join(text)

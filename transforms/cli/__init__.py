@@ -5,13 +5,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from transforms.cli.arguments import COMMANDS, parser_for, top_parser
 from transforms.cli.commands import HANDLERS, SCHEME_HANDLERS, Job
-from transforms.cli.files import opened_output, read_input
-from transforms.cli.report import report
-from twolevel import OptionError, TwoLevelError, parse
-from twolevel.source import normalize
+from transforms.cli.files import as_text, opened_output, read_input
+from transforms.cli.report import complain, report
+from twolevel import OptionError, TwoLevelError, parse, parse_each
 
 __all__ = ["main"]
 
@@ -29,12 +29,18 @@ def main(command: str | None = None) -> int:
             return run([command, *sys.argv[1:]] if command else sys.argv[1:])
         finally:
             gc.freeze()  # nor need they be scanned on the way out
-            sys.stdout.flush()
+            _flush()
     except KeyboardInterrupt:
         return 130
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        for descriptor in (1, 2):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
         return 141 if isinstance(error, BrokenPipeError) else 1
+
+
+def _flush() -> None:
+    if sys.stdout is not None:
+        sys.stdout.flush()
 
 
 def _with_text_attached(arguments: Sequence[str]) -> list[str]:
@@ -60,17 +66,23 @@ def run(arguments: Sequence[str]) -> int:
     is_scheme = syntax == "scheme" or (syntax is None and (path or "").lower().endswith(_SCHEME_SUFFIXES))
     if is_scheme and command not in SCHEME_HANDLERS:
         parser.error(f"{command} does not apply to Scheme; use twolevel onepass, and run its output in a Scheme system")
+    each = options.pop("each", False)
+    if each and is_scheme:
+        parser.error("--each does not apply to Scheme; leave it out")
     name = "<text>" if text is not None else "<stdin>" if path in (None, "-") else path
     layout: dict[str, object] = {key: options.pop(key) for key in ("width", "unicode") if key in options}
     source = ""
     try:
-        source = read_input(path) if text is None else normalize(text)
+        source = read_input(path) if text is None else as_text(text)
         with opened_output(output) as stream:
             job = Job(name, options, layout, stream, None if path == "-" else path, source)
             if is_scheme:
                 SCHEME_HANDLERS[command](job, source)
+            elif each:
+                for term in parse_each(source, warn=job.warn):
+                    HANDLERS[command](replace(job, options=dict(options), layout={"width": 1 << 60, **layout}), term)
             else:
-                HANDLERS[command](job, parse(source))
+                HANDLERS[command](job, parse(source, warn=job.warn))
     except OptionError as error:
         parser.error(error.message)
     except TwoLevelError as error:
@@ -80,7 +92,7 @@ def run(arguments: Sequence[str]) -> int:
     else:
         return 0
     try:
-        sys.stdout.flush()  # what the program printed comes before its error
+        _flush()  # what the program printed comes before its error
     finally:
-        print(message, file=sys.stderr)
+        complain(message)
     return 1

@@ -1,13 +1,12 @@
 """One function for each command. Each imports what it needs, so that the others cost it no start-up time."""
 
 import os
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TextIO
 
 import twolevel
-from transforms.cli.report import report
+from transforms.cli.report import complain, report
 from twolevel import OptionError, Term, TwoLevelError, show
 from twolevel.binding import substitute, survey
 from twolevel.syntax import META_NODES
@@ -25,7 +24,7 @@ class Job:
 
     def warn(self, note: str | TwoLevelError) -> None:
         message, position = (note, None) if isinstance(note, str) else (note.message, note.position)
-        print(report(TwoLevelError(f"warning: {message}", position), self.name, self.source), file=sys.stderr)
+        complain(report(TwoLevelError(f"warning: {message}", position), self.name, self.source))
 
     def write(self, line: str) -> None:
         self.output.write(line + "\n")

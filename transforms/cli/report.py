@@ -1,5 +1,6 @@
 """The one place where an error becomes text."""
 
+import sys
 from contextlib import suppress
 from unicodedata import combining, east_asian_width
 
@@ -7,6 +8,11 @@ from transforms.cli.files import read_input
 from twolevel.errors import FilePosition, TwoLevelError
 
 _CONTEXT = 60  # characters on each side of the caret
+
+
+def complain(message: str) -> None:
+    if sys.stderr is not None:  # print would fall back on standard output
+        print(message, file=sys.stderr)
 
 
 def report(error: TwoLevelError, name: str, text: str) -> str:

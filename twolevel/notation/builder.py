@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import LimitError, ParseError, Position
-from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, stray_character
+from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, composed, stray_character
 from twolevel.notation.scanner import Token
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, node
@@ -175,9 +175,8 @@ class Builder:
 
     def marked(self, items: list[Token]) -> "_Marked":
         (token,) = items
-        name = (
-            "/" if token.text == "?/" else _name(Token("NAME", token.text[1:], _within(token, 1))).removeprefix(QUOTED)
-        )
+        name = "/" if token.text == "?/" else _name(Token("NAME", token.text[1:], _within(token, 1)))
+        name = name[1:] if name.startswith(QUOTED) else composed(name)
         if not name:
             raise ParseError("expected a name here", _within(token, 1))
         return _Marked(token.text[0], name, token.position)
@@ -206,6 +205,8 @@ class Builder:
         return _Group(items[1:], items[0].position)
 
     def unit(self, items: list[Any]) -> Term:
+        if isinstance(items[1], s.Sequence):
+            raise ParseError("expected one value between these brackets", items[0].position)
         return s.Unit(items[1], position=items[0].position)
 
     def total(self, items: list[Any]) -> Term:

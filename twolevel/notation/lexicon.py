@@ -31,6 +31,10 @@ def stray_character(name: str) -> int | None:
     return None if name else 0
 
 
+def composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
 def is_plain(name: str) -> bool:
     """Whether a name reads back without backquotes."""
-    return stray_character(name) is None and not KEYWORD.fullmatch(name)
+    return stray_character(name) is None and not KEYWORD.fullmatch(name) and name == composed(name)

@@ -1,25 +1,21 @@
-"""Run the LALR parser, word its errors, and tell primitives from the variables that shadow them."""
+"""Parse, word the errors, and tell primitives from the variables that shadow them."""
 
-import os
 import re
-import sys
-from collections.abc import Iterable, Iterator
-from functools import cache
-from pathlib import Path
-from typing import Any
-
-from lark import Lark, UnexpectedToken
-from lark.lexer import Lexer
+import unicodedata
+from collections.abc import Iterable
 
 from twolevel import syntax as s
+from twolevel.binding import renamed
 from twolevel.errors import ParseError, Position, count
-from twolevel.notation.builder import QUOTED, Builder, Checked, Parenthesized
+from twolevel.notation.builder import QUOTED, Checked, Parenthesized
+from twolevel.notation.lexicon import composed
+from twolevel.notation.parser import Unexpected, parse_tokens
 from twolevel.notation.printer import excerpt
-from twolevel.notation.scanner import Token, scan, with_separators
+from twolevel.notation.scanner import scan, with_separators
 from twolevel.primitives import CHECKED, CHECKING, Primitive, attempted
-from twolevel.rewriting import Rewriter
+from twolevel.rewriting import Rewriter, map_variables
 from twolevel.source import normalize
-from twolevel.term import Term
+from twolevel.term import Term, binders, walk
 from twolevel.type_syntax import Abort, TypeApp, TypedCallCC
 
 _PUNCTUATION = {
@@ -37,46 +33,42 @@ _PUNCTUATION = {
 }
 
 
-class _Scanner(Lexer):
-    def __init__(self, configuration: object) -> None:
-        """Lark wants a lexer, but `read` feeds it the tokens."""
-
-    def lex(self, *state: object) -> Iterator[Any]:
-        return iter(())
-
-
-@cache
-def _parser(start: str) -> Lark:
-    folder = Path(__file__).parent
-    grammar = (folder / "grammar.lark").read_text(encoding="utf-8")
-    # Building the tables is a third of a short command's time, so they are kept where Python keeps bytecode.
-    tables = folder / "__pycache__" / f"{start}.{sys.implementation.cache_tag}.lark"
-    kept = str(tables) if tables.is_file() or os.access(tables.parent, os.W_OK) else False
-    return Lark(grammar, parser="lalr", lexer=_Scanner, start=start, transformer=Builder(), cache=kept)
+def read(text: str, start: str, line: int = 1) -> Term:
+    """Read a `term`, an F-omega `type` or an `ml_type`, whose text starts on that line."""
+    text = normalize(text)
+    tokens = scan(text, line)
+    try:
+        result: Term = parse_tokens(with_separators(tokens) if ";" in text else tokens, start)
+    except Unexpected as error:
+        token, expected = error.token, _in_words(error.accepted)
+        found = "the end of the input" if token.type == "$END" else f"'{token.text[:40]}'"
+        empty = token.type == "$END" and token == next(scan(text, line))
+        message = f"the input is empty; expected {expected}" if empty else f"expected {expected}, but found {found}"
+        raise ParseError(message, token.position) from None
+    return result if unicodedata.is_normalized("NFC", text) else _with_composed_names(result)
 
 
-def read(text: str, start: str) -> Term:
-    """Read a `term`, an F-omega `type` or an `ml_type`."""
-    parser: Any = _parser(start).parse_interactive("")
-    result = None
-    punctuation: dict[str, Token] = {}  # it waits on the stack but is never read, so one of each will do
-    tokens = scan(normalize(text))
-    for index, token in enumerate(with_separators(tokens) if ";" in text else tokens):
-        try:
-            result = parser.feed_token(punctuation.setdefault(token.type, token) if token.type[0] == "_" else token)
-        except UnexpectedToken:
-            expected = _in_words(parser.accepts())
-            found = "the end of the input" if token.type == "$END" else f"'{token.text[:40]}'"
-            empty = index == 0 and token.type == "$END"
-            message = f"the input is empty; expected {expected}" if empty else f"expected {expected}, but found {found}"
-            raise ParseError(message, token.position) from None
-    assert isinstance(result, Term)
-    return result
+def _with_composed_names(term: Term) -> Term:
+    """Two spellings stay two names only if the text binds both, or has a decomposed one in backquotes."""
+    spellings: dict[str, set[str]] = {}
+    for part in walk(term):
+        quoted = [part.name] if isinstance(part, s.Var) and part.name.startswith(QUOTED) else []
+        for name in (*binders(part), *quoted):
+            plain = name.removeprefix(QUOTED)
+            exact = [plain, composed(plain)] if name != plain else [plain]
+            spellings.setdefault(composed(plain), set()).update(exact)
+
+    def spelling(name: str) -> str:
+        return name if len(spellings.get(composed(name.removeprefix(QUOTED)), ())) > 1 else composed(name)
+
+    return map_variables(term, lambda name, _: (spelling(name), None), lambda use, _: renamed(use, spelling(use.name)))
 
 
 def _in_words(accepted: set[str]) -> str:
     if "OPERATOR" in accepted:  # a term is complete, so say only what may close it
         accepted = accepted - {"EQUALS", "NAME", "INTEGER"}
+    if "_DOT" in accepted or ("_IN" in accepted and "OPERATOR" not in accepted):  # one spelling is enough to name
+        accepted = accepted - {"_ARROW"} - ({"_DOT"} if "_IN" in accepted else set())
     words = [word for terminal, word in _PUNCTUATION.items() if terminal in accepted]
     if "IF" in accepted and "OPERATOR" not in accepted:
         words.insert(0, "a term")
@@ -93,8 +85,13 @@ def _in_words(accepted: set[str]) -> str:
     return words[0] if words else _PUNCTUATION["$END"]
 
 
-def read_term(text: str, primitives: Iterable[Primitive]) -> Term:
-    term = read(text, "term")
+def read_term(text: str, primitives: Iterable[Primitive], line: int = 1) -> Term:
+    try:
+        term = read(text, "term", line)
+    except ParseError as error:
+        from twolevel.notation.hints import with_hint
+
+        raise with_hint(error, normalize(text), line) from None
     own = {primitive.name: primitive for primitive in primitives}
     if re.search("|".join(map(re.escape, [QUOTED, CHECKED, "abort", *s.BUILTINS, *own])), text):
         return _Resolver(own).rewrite(term)

@@ -49,13 +49,14 @@ _SIGNS = {
     }.items()
     for sign in signs.split()
 }
-_NAME = r"[^\W\dλΛ](?:[\w']|[^\x00-\x7f\s\u200b\ufeff⟨⟩→⇒⇐∀])*+|`(?:[^`\\\n]|\\.)*+`"
+_SPELLINGS = {"==": "=", "!=": "<>", "≠": "<>", "≤": "<=", "≥": ">="}  # only ever operators
+_NAME = r"[^\W\dλΛ](?:[\w']|[^\x00-\x7f\s\u200b\ufeff⟨⟩→⇒⇐∀−≠≤≥])*+|`(?:[^`\\\n]|\\.)*+`"
 _TOKEN = re.compile(  # a name is matched generously here, and checked by the builder
     r"""(?:[^\S\n]+|[\u200b\ufeff]|--[^\n]*)*+(?:
         (?P<NAME>{name})
        |(?P<OPERATION>\#(?:{name}))
        |(?P<CHECKED>\?(?:/|{name}))
-       |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩])
+       |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
        |(?P<FLOAT>[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)(?!\w))
        |(?P<INTEGER>[0-9]\w*)
        |(?P<STRING>"(?:[^"\\\n]|\\.)*+")
@@ -67,11 +68,11 @@ _TOKEN = re.compile(  # a name is matched generously here, and checked by the bu
 )
 
 
-def scan(text: str) -> Iterator[Token]:
+def scan(text: str, line: int = 1) -> Iterator[Token]:
     """The tokens, and last a `$END` just after the one before."""
-    line, line_start = 1, -1
-    token = Token("", "", Position(1, 1))
+    line_start, token = -1, Token("", "", Position(line, 1))
     known = {sign: (terminal, sign) for sign, terminal in _SIGNS.items()}  # equal words share one string
+    known |= {sign: ("OPERATOR", usual) for sign, usual in _SPELLINGS.items()} | {"−": known["-"]}
     make = tuple.__new__
     for match in _TOKEN.finditer(text):
         group = match.lastgroup or ""
@@ -92,19 +93,19 @@ def scan(text: str) -> Iterator[Token]:
 
 
 _OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "IF", "CASE"}
-_OPENING |= {"SHIFT", "ESCAPE"}  # their `in` closes no let
+_CAPTURING = {"SHIFT", "ESCAPE"}  # their `in` closes no let
 _CLOSING = {"_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE", "_IN", "_ELSE", "_OF"}
 
 
 def with_separators(tokens: Iterator[Token]) -> Iterator[Token]:
     """Directly in the right side of a `let` or a `def`, a semicolon ends the binding; elsewhere it makes a sequence."""
-    separates, since = [False], 0
+    separates, since, opener = [False], 0, ""
     for token in tokens:
         kind, since = token.type, since + 1
-        if kind in _OPENING:
+        if kind in _OPENING or kind in _CAPTURING:
             separates.append(kind in ("LET", "DEF"))
-            since = 0
-        elif kind in _CLOSING and len(separates) > 1:
+            since, opener = 0, kind
+        elif (kind in _CLOSING or (since == 2 and opener in _CAPTURING)) and len(separates) > 1:
             separates.pop()
         elif kind == "_REC" or (since == 2 and kind in ("AT_MOST", "BIND")):
             separates[-1] = False

@@ -1,0 +1,86 @@
+"""Run the LALR tables over tokens, calling the builder at each reduction."""
+
+import json
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from twolevel.notation.builder import Builder
+from twolevel.notation.scanner import Token
+
+
+class Production(NamedTuple):
+    name: str
+    build: Callable[[list[Any]], Any] | None  # None if its children go into its parent's
+    passes_through: bool
+    symbols: str  # k, d or s: each is kept, dropped or spliced
+    length: int
+    keeps_all: bool
+
+
+class Unexpected(Exception):
+    def __init__(self, token: Token, accepted: set[str]) -> None:
+        self.token, self.accepted = token, accepted
+
+
+@cache
+def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, int]]]:
+    tables, builder = json.loads(Path(__file__).with_name("tables.json").read_bytes()), Builder()
+    productions = [
+        Production(name, method and getattr(builder, method, None), alone, symbols, len(symbols), set(symbols) <= {"k"})
+        for name, method, alone, symbols in tables["productions"]
+    ]
+    states = [{symbol: code for symbols, code in row.items() for symbol in symbols.split()} for row in tables["states"]]
+    return tables["starts"], productions, states
+
+
+def parse_tokens(tokens: Iterable[Token], start: str) -> Any:
+    starts, productions, actions = _tables()
+    first, last = starts[start]
+    states, values = [first], list[Any]()
+    for token in tokens:
+        kind = token.type
+        while (action := actions[states[-1]].get(kind)) is not None and action < 0:
+            name, build, passes_through, symbols, length, keeps_all = productions[~action]
+            if not (passes_through and length == 1 and keeps_all):
+                items = values[-length:] if keeps_all else _children(symbols, values[-length:])
+                values[-length:] = [
+                    items[0] if passes_through and len(items) == 1 else build(items) if build else items
+                ]
+            del states[-length:]
+            states.append(actions[states[-1]][name])
+            if states[-1] == last and kind == "$END":
+                return values[0]
+        if action is None:
+            raise Unexpected(token, {each for each in actions[states[-1]] if _accepts(states, each, last)})
+        states.append(action)
+        values.append(None if kind[0] == "_" else token)
+    raise AssertionError("the tokens must end with $END")
+
+
+def _children(symbols: str, values: list[Any]) -> list[Any]:
+    items: list[Any] = []
+    for symbol, value in zip(symbols, values, strict=True):
+        if symbol == "k":
+            items.append(value)
+        elif symbol == "s" and items:
+            items += value
+        elif symbol == "s":
+            items = value  # a list that grows on the left is not copied
+    return items
+
+
+def _accepts(stack: list[int], terminal: str, last: int) -> bool:
+    """A state may reduce on a terminal that is refused afterwards."""
+    _, productions, actions = _tables()
+    height, top = len(stack), stack[-1]
+    while terminal.isupper() and (action := actions[top].get(terminal)) is not None:
+        if action >= 0:
+            return True
+        production = productions[~action]
+        height -= production.length - 1
+        top = actions[stack[height - 2]][production.name]
+        if top == last and terminal == "$END":
+            return True
+    return False
