@@ -1,5 +1,6 @@
 """The terms and programs that are measured."""
 
+from collections.abc import Callable
 from pathlib import Path
 from random import Random
 
@@ -41,7 +42,7 @@ def ordinary_program(random: Random, depth: int, control: bool, numbers: Scope =
         scopes = [(*scope, new) if new else scope for scope, new in zip(names, (number, function), strict=True)]
         return f"({ordinary_program(random, depth - random.randint(1, 2), control, *scopes)})"
 
-    forms = [
+    forms: list[Callable[[], str]] = [
         lambda: f"{part()} {random.choice('+-')} {part()}",
         lambda: f"if {part()} < {part()} then {part()} else {part()}",
         lambda: f"let {x} = {part()} in {part(x)}",

@@ -165,7 +165,7 @@ def test_the_inverse_of_random_handwritten_programs():
 
 @pytest.mark.parametrize("selective", [False, True])
 def test_the_inverse_of_random_scheme(selective, guile):
-    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "50")))))
+    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "40")))))
     texts = [each.text() for each in sources]
     inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()

@@ -163,7 +163,11 @@ def test_output_goes_where_opening_the_file_would_put_it(tmp_path):
         (ulimit -f 1; twolevel run -e "\\"$(printf %5000s)\\"" -o a; twolevel run -e "\\"$(printf %5000s)\\"" -o name); cat a name
         ls -A | xargs"""
     done = shell(script, tmp_path)
-    assert done.stdout.split("\n") == [*["old", "1", "2", "old", "4", "5", "640", "4", "old"], "a b c dangling log made name private", ""]
+    assert done.stdout.split("\n") == [
+        *["old", "1", "2", "old", "4", "5", "640", "4", "old"],
+        "a b c dangling log made name private",
+        "",
+    ]
     assert done.stderr.count("cannot write") == 4 and "Traceback" not in done.stderr
 
 

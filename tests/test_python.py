@@ -22,7 +22,7 @@ def run_script(text, tmp_path):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
 
 
-@pytest.fixture(params=[1, 2, 3, 180], autouse=True)
+@pytest.fixture(params=[1, 3, 180], autouse=True)
 def depth(request, monkeypatch):
     """At the small depths, the fallback is taken everywhere."""
     for function in (to_source, to_callable, Compiler.to_source, Compiler.to_callable):

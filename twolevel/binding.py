@@ -6,31 +6,38 @@ from typing import Any
 
 from twolevel.errors import TwoLevelError
 from twolevel.rewriting import map_variables
-from twolevel.syntax import App, Case, Lam, Var
+from twolevel.syntax import App, Case, Const, Lam, Var
 from twolevel.term import Term, binders, bound_in, members, outline
-from twolevel.traversal import Scope, descend
+from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
+
+
+class _Series(dict[str, Iterator[str]]):
+    def __init__(self, taken: set[str]) -> None:
+        self.taken = taken
+
+    def __missing__(self, hint: str) -> Iterator[str]:
+        stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
+        if stem not in self:
+            numbered = map(stem.__add__, map(str, count(1)))
+            self[stem] = filterfalse(self.taken.__contains__, chain([stem], numbered))
+        return self[stem]
 
 
 class Names:
     """Fresh names `k`, `k1`, `k2`, ... that avoid the taken ones. One supply serves one transformation."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = set(taken)
-        self._series: dict[str, Iterator[str]] = {}
+        self.by_hint = _Series(set(taken))
 
     def reserve(self, names: Iterable[str]) -> None:
-        self._taken.update(names)
+        self.by_hint.taken.update(names)
 
     def series(self, hint: str) -> Iterator[str]:
-        stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
-        if stem not in self._series:
-            numbered = map(stem.__add__, map(str, count(1)))
-            self._series[stem] = filterfalse(self._taken.__contains__, chain([stem], numbered))
-        return self._series[stem]
+        return self.by_hint[hint]
 
     def fresh(self, hint: str) -> str:
-        return next(self._series.get(hint) or self.series(hint))
+        return next(self.by_hint[hint])
 
 
 def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
@@ -48,12 +55,15 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
         elif kind is Lam:
             names.add(top.parameter)
             stack.append(top.body)
-        elif kind in kinds or (isinstance(top, Term) and hasattr(kind, "_shape")):
-            kinds.setdefault(kind, top)
+        elif kind in kinds or (
+            isinstance(top, Term) and hasattr(kind, "_shape") and kinds.setdefault(kind, top) is top
+        ):
+            if kind is Const:
+                continue
             shape = top._shape
             if shape.binders:
                 names.update(binders(top))
-            elif isinstance(top, Var):
+            elif not shape.scopes and isinstance(top, Var):
                 names.add(top.name)
             stack += shape.children(top)[::-1]
         else:
@@ -155,38 +165,43 @@ def renamed(variable: Var, name: str | None) -> Var:
 class Apart:
     """Gives every binder a name of its own, for a pass that moves code; and afterwards the old names back."""
 
-    def __init__(self, term: Term) -> None:
+    def __init__(self, term: Term, taken: Iterable[str] | None = None) -> None:
+        """`taken` is every name in the term, if that is known."""
+        taken = survey(term)[0] if taken is None else taken
+        self._free: set[str] = set()
+        self._rename(term, taken)
+        if not self._free.isdisjoint(self._seen):  # it was taken to be closed, and a binder has a free name
+            self._rename(term, taken)
+
+    def _rename(self, term: Term, taken: Iterable[str]) -> None:
         self.originals: dict[str, str] = {}
-        self._seen: set[str] = set()
-        bound: list[str] = []
-        for subterm, binder in resolved(term):
-            if binder is None and isinstance(subterm, Var):
-                self._seen.add(subterm.name)
-            elif subterm._shape.binders:
-                bound += binders(subterm)
-        self.names = Names([*self._seen, *bound])
-        apart_already = len(self._seen.union(bound)) == len(self._seen) + len(bound)
-        self.term = term if apart_already else map_variables(term, self._own_name, renamed)
+        self.names, self._seen = Names(taken), set(self._free)
+        self.term = map_variables(term, self._own_name, self._use)
 
     def _own_name(self, name: str, binder: Term) -> tuple[str, str]:
-        new = self.names.fresh(name) if name in self._seen else name
-        self._seen.add(name)
-        if new != name:
-            self.originals[new] = name
+        if name not in self._seen:
+            self._seen.add(name)
+            return name, name
+        self.originals[new := self.names.fresh(name)] = name
         return new, new
 
+    def _use(self, variable: Var, name: str | None) -> Term:
+        if name is None:
+            self._free.add(variable.name)
+        return variable if name is None or name == variable.name else type(variable)(name, position=variable.position)
+
     def restore(self, result: Term) -> Term:
-        return restore_names(result, self.originals, self.names)
+        return restore_names(result, self.originals, self.names, self._free)
 
 
-def restore_names(term: Term, originals: Mapping[str, str], names: Names) -> Term:
+def restore_names(term: Term, originals: Mapping[str, str], names: Names, free: Iterable[str] | None = None) -> Term:
     """Give each binder its original name, unless a variable that has that name occurs in its scope."""
     if not originals:
         return term
     times, ends = _timeline(term)
     now = 0
     holders: dict[str, list[tuple[str, Term | None, int]]] = {
-        name: [(name, None, ends[id(term)])] for name in free_occurrences(term)
+        name: [(name, None, ends[id(term)])] for name in (free_occurrences(term) if free is None else free)
     }
 
     def bind(name: str, binder: Term) -> tuple[str, str]:
@@ -207,7 +222,7 @@ def restore_names(term: Term, originals: Mapping[str, str], names: Names) -> Ter
         nonlocal now
         now += 1
         times[variable.name].pop()
-        return renamed(variable, name)
+        return variable if name == variable.name else renamed(variable, name)
 
     return map_variables(term, bind, replace)
 
@@ -217,17 +232,16 @@ def _timeline(term: Term) -> tuple[dict[str, list[int]], dict[int, int]]:
     times: dict[str, list[int]] = {}
     ends: dict[int, int] = {}
     now = 0
-
-    def parts(top: Term | int) -> Sequence[Term | int]:
-        if isinstance(top, int):
-            return ()
-        return (*top._shape.children(top), id(top)) if top._shape.binders or top is term else top._shape.children(top)
-
-    root: Term | int = term
-    for top in descend(root, parts):
-        if isinstance(top, int):
+    stack: list[Any] = [id(term), term]
+    while stack:
+        top = stack.pop()
+        if type(top) is int:
             ends[top] = now
         elif isinstance(top, Var):
             times.setdefault(top.name, []).append(now)
             now += 1
+        elif type(top) is not Const:
+            if top._shape.binders:
+                stack.append(id(top))
+            stack += top._shape.children(top)[::-1]
     return {name: moments[::-1] for name, moments in times.items()}, ends

@@ -46,3 +46,9 @@ def descend(root: T, parts: Callable[[T], Sequence[T]]) -> Iterator[T]:
     while stack:
         yield (top := stack.pop())
         stack += parts(top)[::-1]
+
+
+def later(task: Task[T]) -> Task[T]:
+    """For a last call that may recur: `yield from` alone would keep it on the Python stack."""
+    result: T = yield task
+    return result

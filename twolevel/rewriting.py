@@ -6,29 +6,20 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 from twolevel.syntax import Const, Var
-from twolevel.term import Term, bound_in, distribute, members, rebuild
+from twolevel.term import REMAKERS, Term, bound_in, distribute, members, rebuild
 from twolevel.traversal import Scope
 
 Meaning = TypeVar("Meaning")
 
 
-class _Frame(Generic[Meaning]):
-    """A node whose children are being rewritten."""
-
-    __slots__ = ("bound", "changed", "context", "fields", "index", "open", "outer", "parts", "term")
-    term: Term
-    context: Any
-    parts: list[Term]  # new before `index`, and old from there on
-    fields: Sequence[str]  # of each part
-    index: int
-    changed: bool
-    open: tuple[str, ...]  # the binder fields that are in scope now
-    bound: dict[str, list[tuple[str, str, Meaning | None]]] | None  # for each: old name, new name and meaning
-    outer: "_Frame[Meaning] | None"
+Step = tuple[str, tuple[str, ...]]  # a child's field, and the binder fields that reach it
+Bound = dict[str, list[tuple[str, str, Any]]]  # for each binder field: old name, new name and meaning
 
 
 class Rewriter(Generic[Meaning]):
     """Rebuilds a term from left to right. A context is whatever a subclass hands down from parent to child."""
+
+    places_variables = True  # whether `variable` needs the context of its own field
 
     def __init__(self, outermost: Iterable[tuple[str, Meaning]] = ()) -> None:
         self.scope: Scope[Meaning | None] = Scope(outermost)
@@ -53,68 +44,86 @@ class Rewriter(Generic[Meaning]):
         return term
 
     def rewrite(self, term: Term, context: Any = None) -> Term:
-        if isinstance(term, Var) or type(term) is Const:
-            return self.variable(term, context) if isinstance(term, Var) else term
-        variable, inside, start = self.variable, self.inside, self._start
-        frame = start(term, context, None)
+        hooks = type(self)  # one that is not overridden is not called
+        enter = None if hooks.enter is Rewriter.enter else self.enter
+        inside = None if hooks.inside is Rewriter.inside else self.inside
+        leave = None if hooks.leave is Rewriter.leave else self.leave
+        variable, bind, meanings, placed = self.variable, self.bind, self.scope.meanings, self.places_variables
+        stack: list[Any] = []
+        # The node whose children are being rewritten. Its parts are new before `index`, and old from there on.
+        parts, index, changed = [term], 0, False
+        steps: Sequence[Step] = [("", ())]
+        opened: tuple[str, ...] = ()  # the binder fields that are in scope now
+        bound: Bound | None = None
+        renamed: tuple[str, ...] = ()
         while True:
-            term, parts, index = frame.term, frame.parts, frame.index
             if index < len(parts):
-                frame.index = index + 1
-                child, field = parts[index], frame.fields[index]
-                if frame.bound is not None and (reaching := term._shape.scopes[field]) != frame.open:
-                    self._cross(frame, reaching)
+                child = parts[index]
+                field, reaching = steps[index]
+                index += 1
+                if reaching != opened:
+                    bound = bound or {}
+                    for binder in opened:
+                        for old, _, _ in bound[binder]:
+                            meanings[old].pop()
+                    for binder in reaching:
+                        if binder not in bound:
+                            entries = bound[binder] = []
+                            for old in (
+                                (held,) if type(held := getattr(term, binder)) is str else bound_in(term, binder)
+                            ):
+                                new, meaning = bind(old, term, context)
+                                entries.append((old, new, meaning))
+                                if new != old and binder not in renamed:
+                                    renamed += (binder,)
+                        for old, _, meaning in bound[binder]:
+                            meanings[old].append(meaning)
+                    opened = reaching
                 if type(child) is Const:
                     continue
-                if not isinstance(child, Var):
-                    frame = start(child, inside(term, field, frame.context), frame)
+                if isinstance(child, Var):
+                    result = variable(child, inside(term, field, context) if placed and inside and stack else context)
+                else:
+                    inner = inside(term, field, context) if inside and stack else context
+                    stack.append((term, context, parts, steps, index, changed, opened, bound, renamed))
+                    term, context = enter(child, inner) if enter else (child, inner)
+                    shape = term._shape
+                    parts = list(shape.children(term))
+                    steps = shape.steps or _steps(term, len(parts))
+                    index, changed, opened, bound, renamed = 0, False, (), None, ()
                     continue
-                result = variable(child, inside(term, field, frame.context))
+            elif not stack:
+                return parts[0]
             else:
-                if frame.bound:
-                    term = self._close(frame)
-                elif frame.changed:
-                    term = rebuild(term, parts)
-                result = self.leave(term, frame.context)
-                if frame.outer is None:
-                    return result
-                frame = frame.outer
-                parts, index = frame.parts, frame.index - 1
-            if result is not parts[index]:
-                parts[index], frame.changed = result, True
+                if bound:
+                    for binder in opened:
+                        for old, _, _ in bound[binder]:
+                            meanings[old].pop()
+                if renamed and bound:
+                    term = _renamed(term, parts, renamed, bound)
+                elif changed:
+                    remake = REMAKERS[type(term), ()]
+                    term = remake(term, parts) if remake else rebuild(term, parts)
+                result = leave(term, context) if leave else term
+                term, context, parts, steps, index, changed, opened, bound, renamed = stack.pop()
+            if result is not parts[index - 1]:
+                parts[index - 1], changed = result, True
 
-    def _start(self, term: Term, context: Any, outer: _Frame[Meaning] | None) -> _Frame[Meaning]:
-        frame: _Frame[Meaning] = _Frame()
-        frame.term, frame.context = term, _ = self.enter(term, context)
-        shape = term._shape
-        frame.parts = list(shape.children(term))
-        frame.fields = shape.order or [field for field in shape.scopes for _ in members(term, field)]
-        frame.index, frame.changed, frame.open, frame.outer = 0, False, (), outer
-        frame.bound = {} if shape.binders else None
-        return frame
 
-    def _cross(self, frame: _Frame[Meaning], reaching: tuple[str, ...]) -> None:
-        term, bound, scope = frame.term, frame.bound, self.scope
-        assert bound is not None
-        for binder in frame.open:
-            for old, _, _ in bound[binder]:
-                scope.pop(old)
-        for binder in reaching:
-            if binder not in bound:
-                bound[binder] = [(name, *self.bind(name, term, frame.context)) for name in bound_in(term, binder)]
-            for old, _, meaning in bound[binder]:
-                scope.push(old, meaning)
-        frame.open = reaching
+def _steps(term: Term, number: int) -> list[Step]:
+    scopes = term._shape.scopes
+    if len(scopes) == 1:
+        return [*scopes.items()] * number
+    return [step for step in scopes.items() for _ in members(term, step[0])]
 
-    def _close(self, frame: _Frame[Meaning]) -> Term:
-        self._cross(frame, ())
-        changes: dict[str, Any] = {}
-        for binder, entries in (frame.bound or {}).items():
-            for old, new, _ in entries:
-                if old != new:
-                    changes |= distribute(frame.term, [binder], [entry[1] for entry in entries])
-                    break
-        return rebuild(frame.term, frame.parts, **changes) if changes or frame.changed else frame.term
+
+def _renamed(term: Term, parts: list[Term], fields: tuple[str, ...], bound: Bound) -> Term:
+    if len(fields) == 1 and type(getattr(term, fields[0])) is str and (remake := REMAKERS[type(term), fields]):
+        return remake(term, parts, bound[fields[0]][0][1])  # type: ignore[no-any-return]
+    changes: dict[str, Any] = {}
+    for binder in fields:
+        changes |= distribute(term, [binder], [new for _, new, _ in bound[binder]])
+    return rebuild(term, parts, **changes)
 
 
 def map_variables(
@@ -139,7 +148,8 @@ class _Variables(Rewriter[Meaning]):
         self._variable = variable
 
     def variable(self, term: Var, context: None) -> Term:
-        return self._variable(term, self.scope.get(term.name))
+        meanings = self.scope.meanings.get(term.name)
+        return self._variable(term, meanings[-1] if meanings else None)
 
     def bind(self, name: str, binder: Term, context: None) -> tuple[str, Meaning]:
         return self._bind(name, binder)

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from twolevel.binding import Names, names_for
+from twolevel.constructors import draft
 from twolevel.errors import Position
 from twolevel.syntax import App, Lam, Let, Var
 from twolevel.term import Term, children, distribute
@@ -33,17 +34,10 @@ class Hole(Term):
 
     def __init__(self, compute: Callable[[], Term]) -> None:
         self.compute = compute
-        self.owner = None
-        object.__setattr__(self, "position", None)
+        self.owner = self.position = None  # type: ignore[misc]
 
 
-def _draft(cls: type[Term]) -> Any:
-    """A writable twin of a node's class. Filling one in, then freezing it, is thrice as fast as `cls(...)`."""
-    writable = {name: getattr(object, name) for name in ("__init__", "__setattr__", "__delattr__")}
-    return type(cls.__name__, (cls,), {"__slots__": (), **writable})
-
-
-_Var, _Lam, _App = _draft(Var), _draft(Lam), _draft(App)
+_Var, _Lam, _App = draft(Var), draft(Lam), draft(App)
 
 
 def app(function: Term, argument: Term, position: Position | None = None) -> Term:
@@ -59,6 +53,7 @@ class Stage:
 
     def __init__(self, names: Names) -> None:
         self.names = names
+        self._series = names.by_hint
         self.fuel = FUEL
         self.unowned = 0  # holes that only a search of the result can find
         self._holes: list[Hole] = []
@@ -71,7 +66,7 @@ class Stage:
     def fresh(self, hint: str = "v", position: Position | None = None) -> Var:
         """A variable that occurs nowhere else."""
         node = _Var()
-        node.name, node.position = self.names.fresh(hint), position
+        node.name, node.position = next(self._series[hint]), position
         node.__class__ = Var
         return node  # type: ignore[no-any-return]
 
@@ -113,8 +108,16 @@ class Stage:
 
     def lam(self, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
         """The dynamic abstraction. `body` is given a fresh variable."""
-        variable = self.fresh(hint, position)
-        return self.close(variable.name, self.apply(body, variable), position)
+        variable = _Var()  # this is `close(apply(body, fresh()))`, written out since it makes most of the output
+        variable.name = name = next(self._series[hint])
+        variable.position, variable.__class__ = position, Var
+        if fuel := self.fuel:
+            self.fuel = fuel - 1
+            inside = body(variable)
+            self.fuel = fuel
+        else:
+            inside = self.later(body, variable)
+        return self.close(name, inside, position)
 
     def let(self, value: Term, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
         """The dynamic let. `body` is given a fresh variable."""
@@ -141,18 +144,28 @@ class Stage:
 
 
 def _fill_holes(root: Term) -> None:
-    stack = [root]
+    stack: list[Any] = [root]
     seen: set[int] = set()  # types are shared, so the term may be far larger as a tree
     while stack:
         parent = stack.pop()
-        inside = parent._shape.children(parent)
-        if not inside or id(parent) in seen:
+        kind = type(parent)
+        if kind is Var:
+            continue
+        if kind is Lam and type(parent.body) is not Hole:
+            stack.append(parent.body)
+            continue
+        if kind is App and type(parent.function) is not Hole is not type(parent.argument):
+            stack += parent.function, parent.argument
+            continue
+        if not (inside := parent._shape.children(parent)) or id(parent) in seen:
             continue
         seen.add(id(parent))
-        if Hole in map(type, inside):
-            inside = tuple(map(_contents, inside))
-            for field, value in distribute(parent, parent._shape.scopes, inside).items():
-                object.__setattr__(parent, field, value)
+        for child in inside:
+            if type(child) is Hole:
+                inside = tuple(map(_contents, inside))
+                for field, value in distribute(parent, parent._shape.scopes, inside).items():
+                    object.__setattr__(parent, field, value)
+                break
         stack += inside
 
 

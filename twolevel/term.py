@@ -15,6 +15,7 @@ from itertools import repeat
 from operator import attrgetter, is_
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
+from twolevel.constructors import initializer, remaker
 from twolevel.containers import leaves, refilled, skeleton
 from twolevel.errors import Position, ShapeError, check_choice
 from twolevel.recursion import Task, descend, each, run
@@ -49,7 +50,7 @@ class Shape(NamedTuple):
     roles: Mapping[str, Role] = {}
     holds: Holds = "value"  # what the variables that it binds hold
     uses: tuple[str, ...] = ()  # these count as child fields too, of variables
-    order: tuple[str, ...] = ()  # the child fields, if each holds one term
+    steps: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the items of `scopes`, if each child field holds one term
     nested: bool = False  # a field may be any nest of containers, not only a term or a tuple of them
 
 
@@ -124,7 +125,8 @@ def node(
 
     def declare(cls: type[Node]) -> type[Node]:
         cls.__doc__ = cls.__doc__ or cls.__name__  # or dataclass would make one up, slowly
-        cls = dataclass(frozen=True, slots=True, eq=False, repr=False)(cls)
+        foreign = cls.__module__.partition(".")[0] not in ("twolevel", "transforms")
+        cls = dataclass(frozen=True, slots=True, eq=False, repr=False, init=foreign)(cls)
         types = {each.name: str(each.type) for each in fields(cls) if each.name != "position"}
         for name in (*child_fields, *reach, *data.split()):
             if name not in types:
@@ -137,26 +139,27 @@ def node(
                 raise ShapeError(f"{cls.__name__}: {what} must be among the children")
         if len(set(child_fields)) < len(child_fields) or set(uses.split()) & set(reach):
             raise ShapeError(f"{cls.__name__}: a field that uses a name can be neither a child nor a binder")
-        foreign = cls.__module__.partition(".")[0] not in ("twolevel", "transforms")
         nested = foreign or bool(uses)
         single = not nested and all(types[child] in _ONE_TERM for child in child_fields)
         base = getattr(cls, "_shape", None)
         known = {**(base.roles if base else {}), **roles}
+        scopes = {child: tuple(b for b in reach if child in reach[b]) for child in child_fields}
         cls._shape = Shape(
             fields=tuple(types),
-            scopes={child: tuple(b for b in reach if child in reach[b]) for child in child_fields},
+            scopes=scopes,
             binders=tuple(reach),
             data=tuple(name for name in types if name not in child_fields and name not in reach),
-            children=_children_getter(child_fields, single),
+            children=_children_getter(
+                child_fields, single, not nested and all("tuple" in types[c] for c in child_fields)
+            ),
             places=tuple(map(list(types).index, child_fields)) if single else None,
             roles={child: known.get(child, Role.UNKNOWN) for child in child_fields},
             holds=holds or (base.holds if base else "value"),
             uses=tuple(uses.split()),
-            order=tuple(child_fields) if single else (),
+            steps=tuple(scopes.items()) if single else (),
             nested=nested,
         )
-        if foreign:
-            cls.__init__ = _checking(cls.__init__, data.split())  # type: ignore[method-assign]
+        cls.__init__ = _checking(cls.__init__, data.split()) if foreign else initializer(cls)  # type: ignore[method-assign]
         return cls
 
     return declare
@@ -165,7 +168,7 @@ def node(
 _ONE_TERM = ("Term", str(Term))
 
 
-def _children_getter(names: list[str], single: bool) -> Callable[[Any], tuple[Term, ...]]:
+def _children_getter(names: list[str], single: bool, plain: bool) -> Callable[[Any], tuple[Term, ...]]:
     if not names:
         return lambda term: ()
     if single and len(names) > 1:
@@ -174,7 +177,7 @@ def _children_getter(names: list[str], single: bool) -> Callable[[Any], tuple[Te
         only = attrgetter(names[0])
         return lambda term: (only(term),)
     if len(names) == 1:
-        return lambda term: members(term, names[0])
+        return attrgetter(names[0]) if plain else lambda term: members(term, names[0])
     return lambda term: tuple([child for name in names for child in members(term, name)])
 
 
@@ -261,7 +264,10 @@ def children(term: Term) -> tuple[Term, ...]:
 
 
 def binders(term: Term) -> list[str]:
-    return [name for binder in term._shape.binders for name in bound_in(term, binder)]
+    names: list[str] = []
+    for binder in term._shape.binders:
+        names += (held,) if type(held := getattr(term, binder)) is str else bound_in(term, binder)
+    return names
 
 
 def walk(term: Term) -> Iterator[Term]:
@@ -270,7 +276,8 @@ def walk(term: Term) -> Iterator[Term]:
     while stack:
         term = stack.pop()
         yield term
-        stack += term._shape.children(term)[::-1]
+        if type(term) is not Var:
+            stack += term._shape.children(term)[::-1]
 
 
 def size(term: Term) -> int:
@@ -307,11 +314,29 @@ def _name(variable: Term, user: Term) -> str:
     return variable.name
 
 
+class _Remakers(dict[tuple[type[Term], tuple[str, ...]], Callable[..., Any] | None]):
+    """For a class, and the binder fields that change: a quick `rebuild`, if its children lie simply enough."""
+
+    def __missing__(self, key: tuple[type[Term], tuple[str, ...]]) -> Callable[..., Any] | None:
+        cls, renamed = key
+        shape = cls._shape
+        if shape.nested or not (shape.steps or isinstance(shape.children, attrgetter)):
+            return None  # nor is it remembered, so a user's class can be dropped
+        parts = {name: f"parts[{index}]" if shape.steps else "tuple(parts)" for index, name in enumerate(shape.scopes)}
+        return self.setdefault(key, remaker(cls, parts, renamed))
+
+
+REMAKERS = _Remakers()
+
+
 def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
     """The same node over other children. It is `term` itself when nothing changes."""
     shape = term._shape
-    if not changes and all(map(is_, new_children, shape.children(term))):
-        return term
+    if not changes:
+        if all(map(is_, new_children, shape.children(term))):
+            return term
+        if remake := REMAKERS[type(term), ()]:
+            return remake(term, new_children)  # type: ignore[no-any-return]
     if shape.nested:
         dealt = distribute(term, shape.scopes, new_children)
         for name in dealt.keys() & changes.keys():  # pairs of a name and a term

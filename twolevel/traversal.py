@@ -1,12 +1,13 @@
 """Recursion over terms, with or without their scopes. `recursion.py` has the mechanism."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, Generic
 
-from twolevel.recursion import T, Task, descend, each, run
+from twolevel.recursion import T, Task, descend, each, later, run
 from twolevel.term import Term, children, rebuild
 
-__all__ = ["Scope", "Task", "descend", "each", "map_children", "run"]
+__all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]
 
 
 def map_children(term: Term, visit: Callable[[Term], Any]) -> Task[Term]:
@@ -18,16 +19,16 @@ class Scope(Generic[T]):
     """What each name means at the point that a depth-first traversal has reached."""
 
     def __init__(self, outermost: Iterable[tuple[str, T]] = ()) -> None:
-        self._meanings: dict[str, list[T]] = {name: [meaning] for name, meaning in outermost}
+        self.meanings: dict[str, list[T]] = defaultdict(list, {name: [meaning] for name, meaning in outermost})
 
     def push(self, name: str, meaning: T) -> None:
-        self._meanings.setdefault(name, []).append(meaning)
+        self.meanings[name].append(meaning)
 
     def pop(self, name: str) -> None:
-        self._meanings[name].pop()
+        self.meanings[name].pop()
 
     def get(self, name: str) -> T | None:
-        meanings = self._meanings.get(name)
+        meanings = self.meanings.get(name)
         return meanings[-1] if meanings else None
 
     def within(self, bindings: Iterable[tuple[str, T]], visit: Callable[..., Any], *what: Any) -> Task[Any]:

@@ -9,7 +9,7 @@ from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.binding import Apart, substitute
 from twolevel.errors import OptionError, TransformError
-from twolevel.lowering import lower
+from twolevel.lowering import lowered
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
@@ -24,7 +24,7 @@ def _eliminator(apart: Apart, options: Options, reading: Reading, control: Contr
 
 
 def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
-    apart = Apart(lower(term))
+    apart = Apart(*lowered(term)[:2])
     return apart, _eliminator(apart, options, reading, control).eliminate()
 
 
@@ -58,7 +58,7 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    apart = Apart(lower(term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})))
+    apart = Apart(*lowered(term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))}))[:2])
     uniform: Term | TransformError
     eliminator = _eliminator(apart, options, strategy, "all")
     try:

@@ -16,7 +16,7 @@ from twolevel.errors import TransformError
 from twolevel.lowering import advice, describe, is_foreign
 from twolevel.notation.printer import excerpt
 from twolevel.term import Term, binders, children, node, rebuild
-from twolevel.traversal import Task, each, run
+from twolevel.traversal import Task, each, later, run
 
 Reading = Literal["value", "name", "any"]
 Control = Literal["none", "jumps", "all"]
@@ -74,7 +74,6 @@ class Eliminator:
         self.composable: set[str] = set()
         self.effects = 0  # of level 1, met so far
         self.wrote_control = False
-        self.functions: dict[int, str] = {}  # by id, with the name of the continuation
 
     def eliminate(self) -> Term:
         def whole() -> Term:
@@ -120,7 +119,8 @@ class Eliminator:
 
     def answer(self, term: Term, current: Current) -> Task[Term]:
         before: Before = []
-        return _after(before, (yield self.serious(term, current, before)))
+        last: Term = yield from self.serious(term, current, before)
+        return _after(before, last) if before else last
 
     def serious(self, term: Term, current: Current, before: Before) -> Task[Term]:
         at = term.position
@@ -154,7 +154,7 @@ class Eliminator:
             case s.Sequence(first, second) if self.reading != "any":
                 if (value := (yield self.value(first, before))) != s.Var(before[-1][0] if before else ""):
                     self.named(s.Unit(value), before)
-                return (yield from self.answer(second, current))
+                return (yield from later(self.answer(second, current)))
             case s.Let():
                 return (yield from self.let(term, current, before))
             case s.LetRec(names, functions, body):
@@ -172,7 +172,7 @@ class Eliminator:
         return self.roles.is_continuation(term) if isinstance(term, s.Lam) else self.kind(term) is Kind.CONTINUATION
 
     def call(self, term: Term, call: CpsCall, current: Current, before: Before) -> Task[Term]:
-        def argument(operand: Term) -> Task[Term]:
+        def argument(operand: Term) -> Task[Term] | Term:
             return self.computation(operand) if self.reading == "name" else self.value(operand, before)
 
         function = yield self.value(call.function, before)
@@ -227,7 +227,7 @@ class Eliminator:
             return s.StrictLet(name, value, (yield self.answer(term.body, current)), position=at)
         if before and value == s.Var(before[-1][0]):
             before[-1] = name, before[-1][1]
-            return (yield from self.answer(term.body, current))
+            return (yield from later(self.answer(term.body, current)))
         form = s.Def if kind is Kind.COMPUTATION and self.reading != "any" else s.Let
         return form(name, value, (yield self.answer(term.body, current)), position=at)
 
@@ -250,23 +250,23 @@ class Eliminator:
             hint = " (for a whole program \\k. ..., use the dynamic context)" if term is self.term else ""
             refuse(term, f"this function takes no continuation{hint}")
         parameters = whole.parameters if whole else term.parameters
-        self.functions[id(term)] = whole.continuation if whole else "k"
         self.kinds |= dict.fromkeys(parameters, self.parameter_kind)
         body = s.Lam(whole.continuation, whole.body, position=term.position) if whole else term.body
         return s.abstraction(parameters, (yield self.computation(body)), term.position)
 
-    def value(self, term: Term, before: Before) -> Task[Term]:
+    def value(self, term: Term, before: Before) -> Task[Term] | Term:
+        if not isinstance(term, s.Var):
+            return term if isinstance(term, s.Const) else self.compound(term, before)
+        variable = self.variable(term, Kind.VALUE)
+        return self.named(s.Unit(variable), before) if term.name in self.roles.assigned else variable
+
+    def compound(self, term: Term, before: Before) -> Task[Term]:
         match term:
-            case s.Var():
-                variable = self.variable(term, Kind.VALUE)
-                return self.named(s.Unit(variable), before) if term.name in self.roles.assigned else variable
             case s.Assign(_, value) if self.reading != "any":
                 target = self.variable(s.Var(term.name, position=term.position), Kind.VALUE)
                 return self.named(rebuild(term, [(yield self.value(value, before)), target]), before)
             case s.Sequence() | s.Switch() if self.reading != "any":
                 return (yield from self.nested(term, before))
-            case s.Const():
-                return term
             case s.Lam() if self.reading == "any" and not (
                 self.shapes.curried and isinstance(term.body, s.Function | s.Var)
             ):
@@ -331,7 +331,8 @@ class Eliminator:
     def total(self, term: Term) -> Task[Term]:
         """A term in direct style, as the totality encoding leaves it."""
         if isinstance(term, s.Var | s.Const) or (isinstance(term, s.Function) and not self.roles.total_calls(term)):
-            return (yield from self.value(term, []))
+            value: Term = yield self.value(term, [])
+            return value
         head = term
         while isinstance(head, s.Call):
             head = head.function

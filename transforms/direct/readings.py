@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from transforms.direct.conventions import GENERATED_CONTINUATION
 from transforms.direct.dialects import Notation
-from transforms.direct.elimination import Eliminator, refuse
+from transforms.direct.elimination import Eliminator, Kind, refuse
 from transforms.direct.groups import Groups, Meetings, leaves
 from transforms.direct.inference import Inference, Inferred
 from transforms.direct.strategies import for_evaluation
@@ -32,6 +32,8 @@ def best_reading(
     unknown_nodes = any(is_foreign(part) or isinstance(part, (*ANNOTATED, *s.META_NODES)) for part in walk(term))
     if unknown_nodes or (is_dynamic and not isinstance(term, s.Lam)):
         return _unless_error(uniform)
+    if isinstance(uniform, Term) and any(isinstance(part, s.Shift | s.Reset) for part in walk(term)):
+        return uniform  # what is left of a higher level
     groups = Groups(term, Meetings(term, {}), convention != "uncurried", (), term if is_dynamic else None)
     if options.strategy == "name" and groups.meetings.free:  # selective CPS would have left it all in CPS
         return _unless_error(uniform)
@@ -46,7 +48,7 @@ def best_reading(
         if isinstance(uniform, Term):
             return uniform
         raise
-    if isinstance(uniform, Term) and _is_better(uniform, eliminator, inferred):
+    if isinstance(uniform, Term) and _is_better(uniform, eliminator, groups, inferred):
         return uniform
     if not inferred.chosen and isinstance(value := next(leaves(term)), s.Function):
         refuse(value, "this function takes no continuation")
@@ -64,16 +66,25 @@ def _unless_error(reading: Term | TransformError) -> Term:
     return reading
 
 
-def _is_better(uniform: Term, eliminator: Eliminator, inferred: Inferred) -> bool:
+def _is_better(uniform: Term, eliminator: Eliminator, groups: Groups, inferred: Inferred) -> bool:
     """The fewest control operators win, unless that leaves a function whose parameter says that it is in CPS."""
-    functions = {id(function.term) for group in inferred.chosen for function in group.functions}
-    if not functions <= eliminator.functions.keys():
-        return False
-    if further := [name for function, name in eliminator.functions.items() if function not in functions]:
-        used = {part.name for part in walk(eliminator.term) if isinstance(part, s.Var)}
-        is_function = not functions and isinstance(next(leaves(eliminator.term)), s.Function)
-        return is_function or (all(map(GENERATED_CONTINUATION.fullmatch, further)) and not used.isdisjoint(further))
-    return bool(inferred.chosen) and _operators(uniform) <= _operators(inferred.term)
+    found = {each.items[rule.place(each)] for group, rule in inferred.chosen.items() for each in group.functions}
+    taken = {
+        name: part
+        for part in groups.parts
+        if isinstance(part, s.Function)
+        for name in part.parameters
+        if eliminator.kinds.get(name) is Kind.CONTINUATION
+    }
+    called = {groups.of(part) for part in groups.parts if isinstance(part, s.Call)}
+    further = taken.keys() - found
+    telling = taken.keys() if eliminator.reading == "name" else further
+    named = all(map(GENERATED_CONTINUATION.fullmatch, telling))
+    if named and any(groups.of(taken[name]) in called for name in telling):
+        return True
+    if not found and isinstance(next(leaves(eliminator.term)), s.Function):
+        return True
+    return bool(inferred.chosen) and found <= taken.keys() and _operators(uniform) <= _operators(inferred.term)
 
 
 def _operators(term: Term) -> int:

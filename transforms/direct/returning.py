@@ -20,7 +20,7 @@ from twolevel import syntax as s
 from twolevel.binding import free_variables
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Task, each
+from twolevel.traversal import Task, each, later
 
 _TEMPORARY = re.compile(r"v\d*")
 
@@ -323,7 +323,7 @@ class Returner:
         if isinstance(term, s.Let) and not isinstance(term, n.Begin) and term.name not in assigned:
             if isinstance(term.value, s.Var) and (other := self.targets.get(term.value.name)):
                 self.targets[term.name] = other
-                return (yield from self.answer(term.body, here))
+                return (yield from later(self.answer(term.body, here)))
             if join := self.join(term, frame):
                 exit = Exit(term.name, frame, join.shape, here.current, is_join=True)
                 self.targets[term.name] = Target(exit, frame)

@@ -26,7 +26,9 @@ class Roles:
         self._links: dict[Key, tuple[Key, bool]] = {}
         self._guesses: list[tuple[int, Key, Key, bool]] = []
         self._bound: set[str] = set()
-        for _ in descend((term, False), lambda item: self._visit(*item)):
+        self._returning: dict[int, bool] = {}
+        self._rows: dict[int, tuple[int, Term]] = {}
+        for _ in descend((term, False), self._visit):
             pass
         for _, left, right, differ in sorted(self._guesses, key=lambda guess: guess[0]):
             self._relate(left, right, differ)
@@ -38,9 +40,10 @@ class Roles:
 
     def total_calls(self, function: Term) -> int:
         """How many of some lambdas in a row return without a continuation, going by where their first path ends."""
-        number, end = lambdas_in_a_row(function)
-        returns = True
-        while returns and isinstance(end, s.Let | s.If | s.Case | s.Call):
+        number, end = self._row(function)
+        path, returns = [], True
+        while returns and id(end) not in self._returning and isinstance(end, s.Let | s.If | s.Case | s.Call):
+            path.append(id(end))
             calls = 0
             while isinstance(end, s.Call):
                 calls, end = calls + 1, end.function
@@ -49,10 +52,19 @@ class Roles:
             elif isinstance(end, s.Var):
                 returns = calls <= self.total_functions.get(end.name, 0)
             else:
-                lambdas, body = lambdas_in_a_row(end)
+                lambdas, body = self._row(end)
                 returns, end = calls <= lambdas, body if calls == lambdas else end
-        returns = returns and not isinstance(end, s.LetRec)
+        returns = returns and self._returning.get(id(end), not isinstance(end, s.LetRec))
+        self._returning |= dict.fromkeys(path, returns)
         return number if returns else max(0, number - 1 - self.shapes.curried)
+
+    def _row(self, term: Term) -> tuple[int, Term]:
+        """`lambdas_in_a_row`, remembered for each of them."""
+        if id(term) not in self._rows:
+            number, end = lambdas_in_a_row(inner := term)
+            for left in range(number, 0, -1):
+                self._rows[id(inner)], inner = (left, end), children(inner)[0]
+        return self._rows.get(id(term), (0, term))
 
     def _key(self, term: Term) -> Key:
         if isinstance(term, s.Var):
@@ -60,6 +72,9 @@ class Roles:
         return id(term) if isinstance(term, s.Lam) else VALUE
 
     def _find(self, key: Key) -> tuple[Key, bool]:
+        link = self._links.get(key)
+        if link is None or link[0] not in self._links:
+            return link or (key, False)
         path, parity = [], False
         while key in self._links:
             path.append((key, parity))
@@ -70,7 +85,11 @@ class Roles:
         return key, parity
 
     def _relate(self, left: Key, right: Key, differ: bool) -> None:
-        (left, left_parity), (right, right_parity) = self._find(left), self._find(right)
+        if left is right:
+            return
+        links = self._links
+        left, left_parity = self._find(left) if left in links else (left, False)
+        right, right_parity = self._find(right) if right in links else (right, False)
         if left != right:
             self._links[left] = right, differ ^ left_parity ^ right_parity
 
@@ -81,12 +100,16 @@ class Roles:
                 (self.run_as_computation if computations else self.used_as_value).add(term.name)
         return [(term, self.finds_totals and not isinstance(term, s.Function)) for term in terms]
 
-    def _visit(self, term: Term, total: bool) -> list[tuple[Term, bool]]:
+    def _visit(self, item: tuple[Term, bool]) -> list[tuple[Term, bool]]:
         """Note the facts of one node, and return its children, each with whether it is inside a total term."""
-        self._bound.update(binders(term))
+        term, total = item
+        if type(term) in (s.Var, s.Const):
+            return []
+        if term._shape.binders:
+            self._bound.update(binders(term))
         if (
-            isinstance(term, s.Let)
-            and self.finds_totals
+            self.finds_totals
+            and isinstance(term, s.Let)
             and isinstance(term.value, s.Function)
             and (calls := self.total_calls(term.value))
         ):

@@ -49,7 +49,8 @@ class Unfolder:
         return result
 
     def named(self, let: Term, bound: list[Term], body: Term) -> Term:
-        if isinstance(let, s.Bind) and not self.uses[let.name] and _UNNAMED.fullmatch(let.name):
+        is_statement = isinstance(let, s.Bind) and not self.uses[let.name] and _UNNAMED.fullmatch(let.name)
+        if is_statement and not isinstance(bound[0], s.Var):
             return s.Sequence(bound[0], body, position=let.position)
         if isinstance(let, s.Bind) and self.by_name:  # by name, a let would not evaluate it
             return s.App(s.StrictLam(let.name, body, position=let.position), bound[0], position=let.position)

@@ -6,7 +6,7 @@ from typing import Literal
 from transforms.monadic import analyses
 from transforms.monadic.encodings import ENCODINGS, Encoding, Reynolds, ReynoldsVariant
 from transforms.monadic.introduction import RULES, ANormal, Introduction
-from transforms.monadic.language import check_nodes, foreign
+from transforms.monadic.language import checked, foreign
 from transforms.monadic.normalization import Normalizer
 from transforms.monadic.patterns import steps
 from transforms.monadic.types import infer
@@ -15,7 +15,7 @@ from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.binding import Apart, Names
 from twolevel.errors import OptionError, check_choice
-from twolevel.lowering import bound_by_value, lower, lowered
+from twolevel.lowering import bound_by_value, lowered
 from twolevel.semantics.options import Order
 from twolevel.term import Term
 from twolevel.traversal import Task, map_children, run
@@ -34,13 +34,21 @@ def encode(
     analyze: bool = False,
 ) -> Term:
     """The term in the meta-language. `analyze` first marks the parameters that it can show to be strict."""
+    apart, encoded = _encoded(term, strategy, order, lazy_data, analyze)
+    return apart.restore(encoded)
+
+
+def _encoded(
+    term: Term, strategy: str | type[Encoding], order: Order, lazy_data: bool, analyze: bool
+) -> tuple[Apart, Term]:
+    """Its binders are still named apart."""
     check_choice("order", order, Order)
     if isinstance(strategy, str) and strategy not in ENCODINGS:
         raise OptionError(f"strategy must be one of {', '.join(ENCODINGS)}, or an Encoding, not {strategy!r}")
     make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
     if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
-    term, _, kinds = lowered(term)
+    term, taken, kinds = lowered(term)
     refuse_handlers(kinds, "monadic")
     for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
@@ -49,13 +57,13 @@ def encode(
             raise foreign(kinds[kind])
     if s.Assign in kinds:
         term = bound_by_value(term, lambda binder: True)
-    apart = Apart(run(_without_sugar(term)) if s.Builtin in kinds or s.ShortCircuit in kinds else term)
+    apart = Apart(run(_without_sugar(term))) if s.Builtin in kinds or s.ShortCircuit in kinds else Apart(term, taken)
     source = (
         analyses.mark_strict(apart.term, order == "right", lazy_data)
         if analyze and s.Assign not in kinds
         else apart.term
     )
-    return apart.restore(make(apart.names, order == "right", lazy_data).encode_program(source))
+    return apart, make(apart.names, order == "right", lazy_data).encode_program(source)
 
 
 def _without_sugar(term: Term) -> Task[Term]:
@@ -68,8 +76,8 @@ def _without_sugar(term: Term) -> Task[Term]:
 
 def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:
     """The monadic normal form. A value is named by a let where it would be copied, or its name is in `keep`."""
-    check_nodes(term := lower(term))
-    return Normalizer(term, compact, keep).normalize()
+    apart = Apart(*checked(term))
+    return apart.restore(Normalizer(apart, apart.term, compact, keep).normalize())
 
 
 def introduce(
@@ -77,14 +85,14 @@ def introduce(
 ) -> Term:
     """A computation of the meta-language, in continuation-passing style."""
     options = Options(convention=convention, continuation=continuation, context=context).checked()
-    term = lower(term)
-    return Introduction(RULES, Names(check_nodes(term)), options).transform(term)
+    term, taken = checked(term)
+    return Introduction(RULES, Names(taken), options).transform(term)
 
 
 def anf(term: Term) -> Term:
     """A computation of the meta-language, in the plain notation. From a normal form, that is A-normal form."""
-    term = lower(term)
-    return ANormal(RULES, Names(check_nodes(term)), Options()).transform(term)
+    term, taken = checked(term)
+    return ANormal(RULES, Names(taken), Options()).transform(term)
 
 
 _normalize = normalize
@@ -115,11 +123,13 @@ def cps(
         raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
     term, keep, kinds = lowered(term)
     if any(kind in s.META_NODES for kind in kinds):
-        keep = set()  # its names need not be the user's
+        term = _normalize(term, compact=compact) if normalize else term  # its names need not be the user's
+    elif normalize and isinstance(strategy, str):  # our own encodings keep the binders apart
+        apart, term = _encoded(term, strategy, order, lazy_data, analyze)
+        term = apart.restore(Normalizer(apart, term, compact, keep).normalize())
     else:
         term = encode(term, strategy=strategy, order=order, lazy_data=lazy_data, analyze=analyze)
-    if normalize:
-        term = _normalize(term, compact=compact, keep=keep)
+        term = _normalize(term, compact=compact, keep=keep) if normalize else term
     if emit == "cps":
         return introduce(term, convention=convention, continuation=continuation, context=context)
     return anf(term) if emit == "anf" else term

@@ -22,6 +22,8 @@ class Introduction(Transformer):
         return self.apply(self._value, function)
 
     def _value(self, term: Term) -> Term:
+        if type(term) in (s.Var, s.Const):
+            return term
         if is_suspended(term):
             return self.delay(term)
         if isinstance(term, s.Function):  # C (λx. e) = λx. C e
@@ -74,7 +76,7 @@ def unit(t: Introduction, term: s.Unit, kappa: Continuation) -> Term:
 def bind(t: Introduction, term: s.Bind, kappa: Continuation) -> Term:
     # C (let x <= e1 in e2) = λk. (C e1) (λx. (C e2) k)
     rest = Binding(term.name, lambda: t.cps(term.body, kappa), term.position)
-    if isinstance(term.value, s.Unit | s.Bind | s.Let | s.LetRec):  # the redex that normalization removes
+    if isinstance(term.value, (s.Unit, s.Bind, s.Let, s.LetRec)):  # the redex that normalization removes
         return t.nested(term.value, rest)
     return t.cps(term.value, rest)
 

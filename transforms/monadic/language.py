@@ -8,15 +8,15 @@ A computation in the place of a value is suspended: that is how an argument is p
 """
 
 from twolevel import syntax as s
-from twolevel.binding import survey
 from twolevel.errors import TransformError
-from twolevel.lowering import advice, describe, is_foreign
+from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.notation.printer import excerpt
 from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.term import Term
 
 LAZY_CONSTRUCTORS = (PAIR, INL, INR)  # with lazy data, these hold computations
 PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
+_VALUES = (s.Var, s.Const, s.Lam, s.MultiLam, s.ShortCircuit, s.Total)
 _OTHER_NODES = (
     s.Const,
     s.MultiLam,
@@ -32,13 +32,13 @@ _OTHER_NODES = (
 )
 
 
-def check_nodes(term: Term) -> set[str]:
-    """Refuse a node of another calculus, and give the names of the term."""
-    names, kinds = survey(term)
+def checked(term: Term) -> tuple[Term, set[str]]:
+    """The term, lowered, and its names. A node of another calculus is refused."""
+    term, names, kinds = lowered(term)
     for kind, example in kinds.items():
         if kind not in s.META_NODES and kind not in _OTHER_NODES:
             raise foreign(example)
-    return names
+    return term, names
 
 
 def foreign(term: Term) -> TransformError:
@@ -51,4 +51,4 @@ def is_suspended(value: Term) -> bool:
     """Whether a term in the place of a value is a computation."""
     if isinstance(value, s.Prim):
         return not value.operator.pure
-    return not isinstance(value, s.Var | s.Const | s.Function | s.ShortCircuit | s.Total)
+    return not isinstance(value, _VALUES)

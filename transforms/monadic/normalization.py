@@ -24,24 +24,26 @@ class Waiting(NamedTuple):
 
 
 class Normalizer(Stage):
-    def __init__(self, term: Term, compact: bool, kept: Container[str]) -> None:
-        self.apart = Apart(term)
+    def __init__(self, apart: Apart, term: Term, compact: bool, kept: Container[str]) -> None:
+        self.apart, self.term = apart, term
         super().__init__(self.apart.names)
         self.compact = compact
         self.kept = kept
-        parts = list(walk(self.apart.term))
-        self.uses = Counter(each.name for each in parts if isinstance(each, s.Var))
+        parts = list(walk(term))
+        self.uses = Counter([each.name for each in parts if isinstance(each, s.Var)])
         self.assigned = {each.name for each in parts if isinstance(each, s.Assign)}
         self.values: dict[str, Term] = {}  # still to be normalized, at their one use
 
     def normalize(self) -> Term:
-        return self.apart.restore(self.build(self.computation, self.apart.term, None))
+        return self.build(self.computation, self.term, None)
 
     def lookup(self, term: Term) -> Term:
         return self.values.get(term.name, term) if isinstance(term, s.Var) else term
 
     def value(self, term: Term) -> Term:
         term = self.lookup(term)
+        if type(term) in (s.Var, s.Const):
+            return term
         if is_suspended(term):
             return self.computation(term, None)
         if isinstance(term, s.Function):
@@ -95,7 +97,7 @@ class Normalizer(Stage):
     def returned(self, value: Term, context: Waiting) -> Term:
         """let.beta, unless it would copy code or undo one of the user's lets."""
         bind = context.bind
-        cheap = isinstance(value, s.Var | s.Const) or (self.uses[bind.name] <= 1 and not is_suspended(value))
+        cheap = isinstance(value, (s.Var, s.Const)) or (self.uses[bind.name] <= 1 and not is_suspended(value))
         if self.assigned:  # a location stays, and so does a read of one
             read = descend(value, lambda part: () if isinstance(part, s.Function) else children(part))
             cheap &= self.assigned.isdisjoint([bind.name, *[part.name for part in read if isinstance(part, s.Var)]])

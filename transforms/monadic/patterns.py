@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from transforms.monadic.language import check_nodes, is_suspended
+from transforms.monadic.language import checked, is_suspended
 from twolevel import syntax as s
 from twolevel import values
 from twolevel.binding import free_variables, names_for, substitute
 from twolevel.errors import EvaluationError, check_choice
-from twolevel.lowering import lower
 from twolevel.semantics.options import out_of_steps
 from twolevel.semantics.stepper import MAX_STEPS, Frame, Stepper, Stuck, plug
 from twolevel.semantics.store import Store
@@ -30,7 +29,7 @@ def steps(
     The direct pattern descends into nested lets to find its redex; the cps pattern flattens them by let.assoc.
     """
     check_choice("pattern", pattern, Pattern)
-    check_nodes(term := lower(term))
+    term, _ = checked(term)
     return _Patterns(Stepper("value", "left", "standard", output), pattern).reductions(term, max_steps)
 
 

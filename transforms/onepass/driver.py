@@ -1,12 +1,12 @@
 """From a term and options to a finished transformation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from transforms.onepass import rules
 from transforms.onepass.control import CONTROL
 from transforms.onepass.options import Options
-from transforms.onepass.scopes import Resolver, needs_resolving
+from transforms.onepass.scopes import needs_resolving, resolve
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
@@ -35,7 +35,12 @@ def refuse_handlers(kinds: Mapping[type[Term], Term], name: str) -> None:
 
 
 def prepare(
-    term: Term, table: Rules, options: Options, make: Callable[[Rules, Names, Options], T], naive: bool = False
+    term: Term,
+    table: Rules,
+    options: Options,
+    make: Callable[[Rules, Names, Options], T],
+    naive: bool = False,
+    reserved: Iterable[str] = (),
 ) -> tuple[T, Term]:
     """A transformer for the term, and the term as its rules need it."""
     term, taken, kinds = lowered(term, table.has_own_rule)
@@ -43,24 +48,27 @@ def prepare(
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)
     by_name = options.strategy == "name"
+    taken.update(reserved)
     if (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform):
         from transforms.onepass.handlers import HANDLERS, with_operations
 
         term, table, naive = with_operations(term), table.with_rules(HANDLERS), True
-    transformer = make(table, Names(taken), options)
-    transformer.may_compose = s.Shift in kinds or s.Reset in kinds
-    transformer.catches_errors = s.Handle in kinds and any(
-        isinstance(part, s.Clause) and part.operation == s.ERROR for part in walk(term)
-    )
     assigned: set[Binder] = set()
     if s.Assign in kinds:
-        transformer.assigns = True
         term = bound_by_value(
             term, lambda binder: binder._shape.holds in ("computation", "argument" if by_name else "")
         )
         assigned = assigned_binders(term)
+    catches_errors = s.Handle in kinds and any(
+        isinstance(part, s.Clause) and part.operation == s.ERROR for part in walk(term)
+    )
     if assigned or needs_resolving(kinds, by_name):
-        term = Resolver(transformer.names, by_name, naive, assigned).resolve(term)
+        term, names = resolve(term, taken, by_name, naive, assigned)
+    else:
+        names = Names(taken)
+    transformer = make(table, names, options)
+    transformer.may_compose = s.Shift in kinds or s.Reset in kinds
+    transformer.catches_errors, transformer.assigns = catches_errors, s.Assign in kinds
     return transformer, term
 
 

@@ -7,8 +7,8 @@
 Where a context can move follows from the roles that a node gives its children.
 """
 
-from collections import Counter
-from collections.abc import Container, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,18 +49,11 @@ class Resume(Term):
     uses: Uses
 
 
-class Place(NamedTuple):
-    tail: bool  # no context moves to here
-    mobile: bool  # a shift may carry a context under any binder here
-    region: list[str]  # the names that stay in use until the enclosing function or branch ends
-    strand: object  # the same along a path on which evaluation is certain to go on
-    uses: Uses | None = None  # for an escape or a shift that stands here
-
-
-class Meaning(NamedTuple):
-    name: str
-    kind: type[s.Var]
-    uses: Uses | None
+# Whether no context moves to here. Whether a shift may carry a context under any binder here. The names that stay in
+# use until the enclosing function or branch ends. What is the same along a path on which evaluation is certain to go
+# on. And the uses of an escape or a shift that stands here.
+Place = tuple[bool, bool, list[str], object, Uses | None]
+Meaning = tuple[str, type[s.Var], Uses | None]
 
 
 class Facts(NamedTuple):
@@ -84,21 +77,45 @@ def facts(kind: type[Term], by_name: bool) -> Facts:
 
 
 class _Known(dict[type[Term], Facts]):
+    """The library's own nodes are worked out once. A user's class is not held on to."""
+
     def __init__(self, by_name: bool) -> None:
         self.by_name = by_name
+        self.update(_OWN[by_name])
 
     def __missing__(self, kind: type[Term]) -> Facts:
         return self.setdefault(kind, facts(kind, self.by_name))
 
 
+_KINDS = [kind for kind in (*vars(s).values(), Resume) if isinstance(kind, type) and hasattr(kind, "_shape")]
+_OWN = [{kind: facts(kind, by_name) for kind in _KINDS} for by_name in (False, True)]
+_PRIMITIVES = dict.fromkeys(s.BUILTINS, 1)
+_OPERAND, _TAIL, _UNKNOWN = Role.OPERAND, Role.TAIL, Role.UNKNOWN
+
+
 def needs_resolving(kinds: Iterable[type[Term]], by_name: bool) -> bool:
     """False if resolving would leave any term of these nodes as it is."""
-    known = [facts(kind, by_name) for kind in kinds]
+    known = (_OWN[by_name].get(kind) or facts(kind, by_name) for kind in kinds)
     return any(each.captures or not each.sheltered or each.variable is not s.Var for each in known)
+
+
+def resolve(
+    term: Term, taken: set[str], by_name: bool, naive: bool, assigned: Collection[Binder]
+) -> tuple[Term, Names]:
+    """The term as the rules need it, and the names that are still fresh."""
+    free = {name for binder, name in assigned if not binder}
+    while True:  # it is taken to be closed, and resolved again only if a free variable could have been captured
+        resolver = Resolver(Names(taken), by_name, naive, assigned)
+        result = resolver.resolve(term, free)
+        if resolver.exposed.isdisjoint(resolver.free - free):
+            return result, resolver.names
+        free |= resolver.free
 
 
 class Resolver(Rewriter[Meaning]):
     """With `naive`, a captured continuation is always a function."""
+
+    places_variables = False
 
     def __init__(self, names: Names, by_name: bool, naive: bool, assigned: Container[Binder] = ()) -> None:
         super().__init__()
@@ -106,69 +123,77 @@ class Resolver(Rewriter[Meaning]):
         self.facts = _Known(by_name)
         self.naive = naive
         self.assigned = assigned
-        self.in_use: Counter[str] = Counter(s.BUILTINS)
+        self.in_use = defaultdict(int, _PRIMITIVES)
+        self.free: set[str] = set()
+        self.exposed: set[str] = set()
+        self.captures = 0  # met so far
 
-    def resolve(self, term: Term) -> Term:
-        free = free_occurrences(term).keys()
-        self.in_use.update(free)
-        for name in free:
+    def resolve(self, term: Term, free: Iterable[str] | None = None) -> Term:
+        for name in free_occurrences(term) if free is None else free:
+            self.in_use[name] += 1
             if (0, name) in self.assigned:
-                self.scope.push(name, Meaning(name, Mutable, None))
-        return self.rewrite(term, Place(True, False, [], object()))
+                self.scope.push(name, (name, Mutable, None))
+        return self.rewrite(term, (True, False, [], object(), None))
 
     def variable(self, term: s.Var, context: Place) -> Term:
-        meaning = self.scope.get(term.name)
-        if meaning is None or type(term) is not s.Var:
+        meanings = self.scope.meanings.get(term.name)
+        if not meanings or meanings[-1] is None:
+            self.free.add(term.name)
             return term
-        if meaning.uses:
-            meaning.uses.passed = True
-        unchanged = meaning.name == term.name and meaning.kind is s.Var
-        return term if unchanged else meaning.kind(meaning.name, position=term.position)
+        name, kind, uses = meanings[-1]
+        if type(term) is not s.Var:
+            return term
+        if uses:
+            uses.passed = True
+        return term if kind is s.Var and name == term.name else kind(name, position=term.position)
 
     def enter(self, term: Term, context: Place) -> tuple[Term, Place]:
-        if type(term) is s.App and type(term.function) is s.Var and not self.naive:
-            meaning = self.scope.get(term.function.name)
-            if meaning and (uses := meaning.uses) and meaning.kind is not Mutable:
-                uses.calls += 1
-                uses.always_called |= context.strand is uses.strand
-                return Resume(term.argument, uses, position=term.position), context
-        elif isinstance(term, (s.Escape, s.Shift)):
-            return term, context._replace(uses=Uses(isinstance(term, s.Escape), object()))
+        if type(term) is s.App:
+            if self.captures and type(term.function) is s.Var and not self.naive:
+                _, kind, uses = self.scope.get(term.function.name) or ("", s.Var, None)
+                if uses and kind is not Mutable:
+                    uses.calls += 1
+                    uses.always_called |= context[3] is uses.strand
+                    return Resume(term.argument, uses, position=term.position), context
+        elif self.facts[type(term)].captures:
+            self.captures += 1
+            return term, (*context[:4], Uses(isinstance(term, s.Escape), object()))
         return term, context
 
-    def is_exposed(self, binder: Term, place: Place) -> bool:
-        known = self.facts[type(binder)]
-        return place.mobile or not (known.sheltered or (place.tail and known.sheltered_in_tail))
-
     def bind(self, name: str, binder: Term, context: Place) -> tuple[str, Meaning]:
-        kind = self.facts[type(binder)].variable
+        tail, mobile, region, _, uses = context
+        _, sheltered, sheltered_in_tail, kind, _ = self.facts[type(binder)]
         if self.assigned and (id(binder), name) in self.assigned:
             kind = Mutable
-        if self.is_exposed(binder, context):
+        if mobile or not (sheltered or (tail and sheltered_in_tail)):
+            self.exposed.add(name)
             name = self.names.fresh(name) if self.in_use[name] else name
-            context.region.append(name)
+            region.append(name)
         self.in_use[name] += 1
-        return name, Meaning(name, kind, context.uses)
+        return name, (name, kind, uses)
 
     def leave(self, term: Term, context: Place) -> Term:
-        if term._shape.binders and not self.is_exposed(term, context):
-            self.in_use.subtract(binders(term))
-        if context.tail and context.region and not context.mobile:  # the region ends with its last node
-            self.in_use.subtract(context.region)
-            context.region.clear()
-        return Capturing(term, context.uses, position=term.position) if context.uses else term
+        tail, mobile, region, _, uses = context
+        if not mobile:
+            if term._shape.binders:
+                known = self.facts[type(term)]
+                for name in binders(term) if known.sheltered or (tail and known.sheltered_in_tail) else ():
+                    self.in_use[name] -= 1
+            while tail and region:  # the region ends with its last node
+                self.in_use[region.pop()] -= 1
+        return Capturing(term, uses, position=term.position) if uses else term
 
     def inside(self, term: Term, field: str, context: Place) -> Place:
         tail, mobile, region, strand, uses = context
         if uses and uses.escapes:
-            return Place(tail, mobile, region, uses.strand)
+            return tail, mobile, region, uses.strand, None
         if uses and not tail and isinstance(term, s.Shift) and term.level == 1:
-            return Place(False, True, region, object())
+            return False, True, region, object(), None
         role = self.facts[type(term)].roles[field]
-        if role is Role.OPERAND:
-            return Place(False, mobile, region, strand) if tail else context
-        if role is Role.TAIL:
+        if role is _OPERAND:
+            return (False, mobile, region, strand, None) if tail else context
+        if role is _TAIL:
             return context
-        if role is Role.UNKNOWN:  # its rule might move anything there, or never evaluate it
-            return Place(False, mobile, region, object())
-        return Place(True, mobile, region if mobile else [], object())
+        if role is _UNKNOWN:  # its rule might move anything there, or never evaluate it
+            return False, mobile, region, object(), None
+        return True, mobile, region if mobile else [], object(), None

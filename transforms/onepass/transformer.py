@@ -54,6 +54,7 @@ class _Operands:
 
 
 _NONE = range(0)
+_ATOMS = (s.Var, s.Const, s.Lam, s.MultiLam, s.Builtin)
 _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
 
@@ -107,8 +108,8 @@ class Transformer(Stage):
 
     def suspend(self, term: Term) -> Term:
         """λk. [[M]] k: the term as a computation that waits for its continuation."""
-        if self.holds_computation(term) and not self.keep_eta:
-            return s.Var(term.name, position=term.position)  # type: ignore[attr-defined]
+        if isinstance(term, s.Var) and self.holds_computation(term) and not self.keep_eta:
+            return s.Var(term.name, position=term.position)
         k = self.fresh("k", term.position)
         return self.close(k.name, self.cps(term, Dynamic(k)), term.position)
 
@@ -229,7 +230,7 @@ class Transformer(Stage):
         if type(term) is Mutable:
             return reading
         if not (isinstance(term, s.ShortCircuit) or (isinstance(term, s.Prim) and term.operator.pure)):
-            return isinstance(term, s.Var | s.Const | s.Function | s.Builtin) and not self.holds_computation(term)
+            return isinstance(term, _ATOMS) and not self.holds_computation(term)
         known = self._trivial.get((id(term), reading))
         return known[0] if known else self._of_operands(term, reading and isinstance(term, s.Prim), reading)
 

@@ -24,5 +24,5 @@ def transform(term: n.Program, options: Options, iterate: bool, selective: bool 
         from transforms.scheme.selective import marked
 
         term = marked(term)
-    transformer, resolved = prepare(term, SCHEME, OPTIONS, SchemeTransformer)
+    transformer, resolved = prepare(term, SCHEME, OPTIONS, SchemeTransformer, reserved=n.SYNTAX)
     return transformer.transform(resolved)

@@ -21,7 +21,6 @@ from twolevel.term import Term
 class SchemeTransformer(Transformer):
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(rules, names, options)
-        names.reserve(n.SYNTAX)
         self.effects = Effects()
 
     def all(self, terms: Sequence[Term], then: Callable[[list[Term]], Term], immediate: bool = False) -> Term:
