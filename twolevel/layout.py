@@ -4,8 +4,10 @@ A printer expands each node into pieces. A group goes on one line if it fits; ot
 become new lines. Indentation stops growing at half the width, so the text is linear in the term.
 """
 
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
+from itertools import chain
 from typing import Any, NamedTuple
 
 
@@ -26,17 +28,22 @@ class Mark(NamedTuple):
     text: str
 
 
+_REMEMBERED = 4096
 _TRAILING = 12  # how much of the text after a group counts against it
 
 
 def flatten(root: Any, expand: Callable[[Any], Sequence[Any]], limit: int | None = None) -> list[Any]:
     """Expand items until only pieces are left. Past `limit` pieces, an ellipsis stands for the rest."""
     pieces: list[Any] = []
+    recent: dict[str, str] = {}
     stack = [root]
     while stack:
         item = stack.pop()
         kind = type(item)
-        if kind is str or kind is Piece or kind is Mark:
+        if kind is str:  # equal pieces that lie near each other share one string
+            recent = recent if len(recent) < _REMEMBERED else {}
+            pieces.append(recent.setdefault(item, item))
+        elif kind is Piece or kind is Mark:
             pieces.append(item)
         elif limit is not None and len(pieces) > limit:
             return [*pieces, "...", *[CLOSE] * (pieces.count(OPEN) - pieces.count(CLOSE))]
@@ -49,24 +56,23 @@ def joined(items: Iterable[Any], *separator: Any) -> list[Any]:
     return [piece for item in items for piece in (*separator, item)][len(separator) :]
 
 
-def _widths(pieces: Sequence[Any]) -> list[int]:
+def _widths(pieces: Sequence[Any]) -> Sequence[int]:
     """For each group, in order, its width on one line with the text that must follow it."""
-    widths: list[int] = []
-    opened: list[int] = []
-    closed: list[tuple[int, int]] = []
+    widths = array("q")
+    opened, closed, ends = array("q"), array("q"), array("q")
     total = 0
-    for piece in (*pieces, LINE):
+    for piece in chain(pieces, [LINE]):
         if type(piece) is str:
             total += len(piece)
         elif piece is OPEN:
             opened.append(len(widths))
             widths.append(-total)
         elif piece is CLOSE:
-            closed.append((opened.pop(), total))
+            closed.append(opened.pop())
+            ends.append(total)
         elif type(piece) is Piece:
             while closed:
-                group, end = closed.pop()
-                widths[group] += min(total, end + _TRAILING)
+                widths[closed.pop()] += min(total, ends.pop() + _TRAILING)
             total += 1
     return widths
 
@@ -74,13 +80,15 @@ def _widths(pieces: Sequence[Any]) -> list[int]:
 def render(pieces: Sequence[Any], width: int, escape: Callable[[str], str] | None = None) -> str:
     widths = _widths(pieces)
     text: list[str] = []
+    new_line = "\n"
+    new_lines: dict[int, str] = {}  # one string for each indentation
     margins = [0]  # of the open groups; -1 for one that fits
     column = indentation = groups = 0
     for index, piece in enumerate(pieces):
         margin = margins[-1]
         if type(piece) is str:
             if piece == ")" and column >= width:  # a long chain ends in a long run of these
-                text.append("\n" + " " * indentation)
+                text.append(new_line)
                 column = indentation
             text.append(escape(piece) if escape else piece)
             column += len(piece)
@@ -96,5 +104,7 @@ def render(pieces: Sequence[Any], width: int, escape: Callable[[str], str] | Non
             column += 1
         else:
             column = indentation = min(margin if piece is LINE else margin + 2, width // 2 or 1)
-            text.append("\n" + " " * indentation)
+            new_line = new_lines.get(indentation) or new_lines.setdefault(indentation, "\n" + " " * indentation)
+            text.append(new_line)
+    del pieces, widths  # they are as large as the text
     return "".join(text)

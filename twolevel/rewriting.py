@@ -13,6 +13,7 @@ Meaning = TypeVar("Meaning")
 
 
 Step = tuple[str, tuple[str, ...]]  # a child's field, and the binder fields that reach it
+_NONE: list[str] = []
 Bound = dict[str, list[tuple[str, str, Any]]]  # for each binder field: old name, new name and meaning
 
 
@@ -54,6 +55,7 @@ class Rewriter(Generic[Meaning]):
         parts, index, changed = [term], 0, False
         steps: Sequence[Step] = [("", ())]
         opened: tuple[str, ...] = ()  # the binder fields that are in scope now
+        active = _NONE  # and their names
         bound: Bound | None = None
         renamed: tuple[str, ...] = ()
         while True:
@@ -63,9 +65,9 @@ class Rewriter(Generic[Meaning]):
                 index += 1
                 if reaching != opened:
                     bound = bound or {}
-                    for binder in opened:
-                        for old, _, _ in bound[binder]:
-                            meanings[old].pop()
+                    for old in active:
+                        meanings[old].pop()
+                    active = []
                     for binder in reaching:
                         if binder not in bound:
                             entries = bound[binder] = []
@@ -78,6 +80,7 @@ class Rewriter(Generic[Meaning]):
                                     renamed += (binder,)
                         for old, _, meaning in bound[binder]:
                             meanings[old].append(meaning)
+                            active.append(old)
                     opened = reaching
                 if type(child) is Const:
                     continue
@@ -85,27 +88,27 @@ class Rewriter(Generic[Meaning]):
                     result = variable(child, inside(term, field, context) if placed and inside and stack else context)
                 else:
                     inner = inside(term, field, context) if inside and stack else context
-                    stack.append((term, context, parts, steps, index, changed, opened, bound, renamed))
+                    if bound and not renamed and index == len(parts):
+                        bound = None  # a million of these may be waiting
+                    stack.append((term, context, parts, steps, index, changed, opened, active, bound, renamed))
                     term, context = enter(child, inner) if enter else (child, inner)
                     shape = term._shape
                     parts = list(shape.children(term))
                     steps = shape.steps or _steps(term, len(parts))
-                    index, changed, opened, bound, renamed = 0, False, (), None, ()
+                    index, changed, opened, active, bound, renamed = 0, False, (), _NONE, None, ()
                     continue
             elif not stack:
                 return parts[0]
             else:
-                if bound:
-                    for binder in opened:
-                        for old, _, _ in bound[binder]:
-                            meanings[old].pop()
+                for old in active:
+                    meanings[old].pop()
                 if renamed and bound:
                     term = _renamed(term, parts, renamed, bound)
                 elif changed:
                     remake = REMAKERS[type(term), ()]
                     term = remake(term, parts) if remake else rebuild(term, parts)
                 result = leave(term, context) if leave else term
-                term, context, parts, steps, index, changed, opened, bound, renamed = stack.pop()
+                term, context, parts, steps, index, changed, opened, active, bound, renamed = stack.pop()
             if result is not parts[index - 1]:
                 parts[index - 1], changed = result, True
 

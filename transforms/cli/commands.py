@@ -27,7 +27,7 @@ class Job:
         complain(report(TwoLevelError(f"warning: {message}", position), self.name, self.source))
 
     def write(self, line: str) -> None:
-        self.output.write(line + "\n")
+        print(line, file=self.output)
 
     def show(self, term: Term) -> None:
         self.write(show(term, **self.layout))

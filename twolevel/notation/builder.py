@@ -254,20 +254,19 @@ class Builder:
     def conditional(self, items: list[Any]) -> Term:
         return s.If(*items[1:], position=items[0].position)
 
-    def pattern(self, items: list[Any]) -> list[Any]:
+    def pattern(self, items: list[Any]) -> Token:
         if items[0].text not in ("inl", "inr"):
             raise ParseError(f"expected 'inl' or 'inr', but found '{items[0].text}'", items[0].position)
-        return items
+        return Token(items[0].text, _name(items[1]), items[0].position)  # one small thing, as it may wait long
 
     @_heading
     def case(self, items: list[Any]) -> Term:
-        keyword, scrutinee, first, first_body, second, second_body = items
-        left, right = [*first, first_body], [*second, second_body]
-        if left[0].text == right[0].text:
-            raise ParseError("expected one branch for 'inl' and one for 'inr'", right[0].position)
-        if left[0].text == "inr":
-            left, right = right, left
-        return s.Case(scrutinee, _name(left[1]), left[2], _name(right[1]), right[2], position=keyword.position)
+        keyword, scrutinee, left, left_body, right, right_body = items
+        if left.type == right.type:
+            raise ParseError("expected one branch for 'inl' and one for 'inr'", right.position)
+        if left.type == "inr":
+            left, left_body, right, right_body = right, right_body, left, left_body
+        return s.Case(scrutinee, left.text, left_body, right.text, right_body, position=keyword.position)
 
     def arm(self, items: list[Any]) -> s.Clause | tuple[Term, Term]:
         first, *names, body = items
