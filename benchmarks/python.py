@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from benchmarks import handwritten as hand
-from benchmarks.backends import PROGRAMS
+from benchmarks.chez import PROGRAMS
 from benchmarks.measuring import Results, progress, ratio, require, rounds
 from transforms.python import to_callable
 from twolevel import parse
@@ -26,9 +26,9 @@ CLOSURES = r"""let rec map f l = if null l then nil else f (hd l) :: map f (tl l
     and repeat n = if n = 0 then 0 else fold (\a x. a + x) 0 (map (\x. x * n) (upto 50)) + repeat (n - 1) in repeat"""
 GENERATOR = r"""\n. let rec up i = if i > n then () else (#yield i; up (i + 1)) in
     let total = 0 in case up 1 of #yield x k -> (total := total + x; k x) | v -> total"""
-SEARCH = r"""\n. let rec choose i = if i > n then #fail () else if #flip () then i else choose (i + 1) in
-    case (let a = choose 1 in let b = choose a in let c = choose b in if a * a + b * b = c * c then 1 else 0)
-    of #flip u k -> k true + k false | #fail u -> 0 | v -> v"""
+SEARCH = r"""\n. let rec each k i = if i > n then 0 else k i + each k (i + 1) in
+    case (let a = #choose 1 in let b = #choose a in let c = #choose b in if a * a + b * b = c * c then 1 else 0)
+    of #choose low k -> each k low | v -> v"""
 
 
 def _program(text: str, *arguments: int) -> Action:
@@ -80,7 +80,7 @@ def _with_effectful(limit: int) -> int:
 def _with_aleff(items: int, bound: int) -> tuple[Action, Action]:
     from aleff import create_handler, effect
 
-    produce, flip, fail = effect("produce"), effect("flip"), effect("fail")
+    produce, choose = effect("produce"), effect("choose")
 
     def generate() -> int:
         handler, total = create_handler(produce), [0]
@@ -88,21 +88,23 @@ def _with_aleff(items: int, bound: int) -> tuple[Action, Action]:
         handler(lambda: [produce(i) for i in range(1, items + 1)])
         return total[0]
 
-    def choose(i: int) -> int:
-        return fail() if i > bound else i if flip() else choose(i + 1)
-
     def triple() -> int:
         a = choose(1)
         b = choose(a)
-        return int(a * a + b * b == choose(b) ** 2)
+        c = choose(b)
+        return int(a * a + b * b == c * c)
 
     def search() -> Any:
-        handler = create_handler(flip, fail)
-        handler.on(flip)(lambda k: k(True) + k(False))
-        handler.on(fail)(lambda k: 0)
+        handler = create_handler(choose)
+        handler.on(choose)(lambda k, low: sum([k(i) for i in range(low, bound + 1)]))
         return handler(triple)
 
     return generate, search
+
+
+def _repeat(action: Action, times: int) -> None:
+    for _ in range(times):
+        action()
 
 
 def measure(results: Results) -> None:
@@ -130,7 +132,8 @@ def measure(results: Results) -> None:
     rows = []
     for name, contestants in contests.items():
         require(len({action() for action in contestants.values()}) == 1, name)
-        times = rounds(contestants, min(number, 3))
+        repeats = 50 if name == "a generator" else 2  # once would take too little time to measure
+        times = rounds({each: partial(_repeat, action, repeats) for each, action in contestants.items()}, min(number, 3))
         rows.append(
             [
                 name,

@@ -1,4 +1,4 @@
-"""Time and peak memory as terms grow. Each measurement has a process of its own, with the collector left as it is."""
+"""Time and peak memory as terms grow. Each measurement has a process of its own, with the collector off."""
 
 import gc
 import os
@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 from benchmarks.measuring import Results, progress, require, seconds
 from benchmarks.workloads import bushy, deep
-from transforms import fomega, metacircular, ml, monadic, onepass, plotkin
+from transforms import fomega, ir, metacircular, ml, monadic, onepass, plotkin
 from transforms.direct import direct_style
 from transforms.onepass.options import Context
-from twolevel import Term, parse, show, size
+from twolevel import App, MultiLam, Term, evaluate, parse, show, size
 from twolevel.types import erase
 
 SHAPES = {"deep": deep, "bushy": bushy}
@@ -32,9 +32,15 @@ STAGES: dict[str, Callable[[Term], Callable[[], object]]] = {
     "monadic": lambda term: partial(monadic.cps, term),
     "direct": lambda term: partial(direct_style, onepass.cps(term)),
     "metacircular": lambda term: partial(metacircular.cps, term),
+    "ir": lambda term: partial(ir.to_ir, _closed(term), simplify=True),
 }
-LARGEST = {"metacircular": 100_000}  # it runs on the machine, and a million would take minutes
+LARGEST = dict.fromkeys(["metacircular", "ir", "monadic", "direct"], 100_000)  # to keep the run short
+WATCHED = 100_000  # the size at which the collector's share is measured
 NOISE = 4.0  # MB; the resident size cannot tell less than this
+
+
+def _closed(term: Term) -> Term:
+    return App(parse(r"\run. run (\x. x + 1, \x. \y. 2 * x - y, 1)"), MultiLam(("f", "g", "x"), term))
 
 
 def _peak() -> float:
@@ -52,11 +58,10 @@ class Point(NamedTuple):
     nodes: int
     time: float
     memory: float
-    own_time: float  # outside the garbage collector
+    collecting: float | None  # the share of the time that the collector takes when it is on
 
 
-def _timed(action: Callable[[], object]) -> tuple[float, float]:
-    """The seconds that an action takes, in all and outside the collector."""
+def _collecting(action: Callable[[], object]) -> float:
     marks: list[float] = []
 
     def watched() -> object:
@@ -66,28 +71,33 @@ def _timed(action: Callable[[], object]) -> tuple[float, float]:
         finally:
             gc.callbacks.pop()
 
+    gc.enable()
     taken = seconds(watched)
-    return taken, taken - (sum(marks[1::2]) - sum(marks[::2]))
+    return (sum(marks[1::2]) - sum(marks[::2])) / taken
 
 
 def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], Point]:
     stage, shape, nodes = job
+    gc.disable()
     STAGES[stage](SHAPES[shape](10))()  # tables and caches are built once, whatever the size
     term = SHAPES[shape](nodes)
     require(abs(size(term) - nodes) < 4, f"the size of a {shape} term")
     action, kept = STAGES[stage](term), list[object]()
     before = _resident()
-    times = [_timed(lambda: kept.append(action()))]
+    times = [seconds(lambda: kept.append(action()))]
     memory = _peak() - before
     result = kept.pop()
     if nodes <= 10_000:
         require(_is_right(stage, term, result), f"{stage} on a {shape} term")
-        times += [_timed(action) for _ in range(4 if nodes > 100 else 0)]
-    return job, Point(nodes, median(whole for whole, _ in times), memory, median(own for _, own in times))
+        times += [seconds(action) for _ in range(2 if nodes > 100 else 0)]
+    del result
+    return job, Point(nodes, median(times), memory, _collecting(action) if nodes in (100, WATCHED) else None)
 
 
 def _is_right(stage: str, term: Term, result: Any) -> bool:
     """Each result must lead back to the source."""
+    if stage == "ir":
+        return bool(ir.run(result) == evaluate(_closed(term)))
     if stage in ("reading", "direct"):
         return bool(result == term)
     passing = parse(result) if stage == "printing" else erase(result)
@@ -109,7 +119,6 @@ def measure(results: Results) -> None:
         points = curves[stage, shape] = [measured[stage, shape, n] for n in sizes if (stage, shape, n) in measured]
         growths = {
             "time": [after.time / before.time for before, after in pairwise(points)],
-            "own time": [after.own_time / before.own_time for before, after in pairwise(points)],
             "memory": [after.memory / before.memory for before, after in pairwise(points) if before.memory >= NOISE],
         }
         for what in worst:
@@ -117,8 +126,10 @@ def measure(results: Results) -> None:
         last = points[-1]
         shown = [" / ".join(f"{factor:.1f}" for factor in factors) for factors in growths.values()]
         largest = f"{last.nodes:,}: {last.time:.1f} s, {last.memory:.0f} MB"
-        rows.append([stage, shape, *shown, largest, f"{1 - last.own_time / last.time:.0%}"])
-    header = ["stage", "shape", "time, each tenfold step", "without the collector", "memory", "largest", "collecting"]
+        rows.append(
+            [stage, shape, *shown, largest, *[f"{p.collecting:.0%}" for p in points if p.collecting is not None]]
+        )
+    header = ["stage", "shape", "time, each tenfold step", "memory", "largest", "collector's share"]
     results.table("scaling", header, rows)
     for what, (factor, where) in worst.items():
         found = f"{factor:.1f} times at worst ({where})"

@@ -13,9 +13,10 @@ from statistics import median
 
 from benchmarks import recursive
 from benchmarks.measuring import Results, progress, ratio, require, rounds
-from benchmarks.workloads import ROOT, bushy, deep, random_terms, scheme_program
-from transforms import onepass, plotkin
-from twolevel import App, Lam, Term, alpha_equal, scheme, size
+from benchmarks.workloads import ROOT, bushy, deep, ordinary_programs, random_terms, scheme_program
+from transforms import monadic, onepass, plotkin
+from transforms.direct import direct_style
+from twolevel import App, Lam, Term, alpha_equal, evaluate, scheme, size
 
 BASELINE = "plain recursive transformer"
 _GUILE = """
@@ -85,12 +86,33 @@ def measure(results: Results) -> None:
             rows.append([name, f"{median(ratios):.2f}"])
     results.table("transformation", ["", "time, over the plain recursive transformer"], rows)
     one_pass, two_passes = (ratio(times, "one-pass", BASELINE), ratio(times, "Plotkin's two passes", "one-pass"))
-    results.target("one-pass, over the plain recursive transformer", "at most 1.5", f"{one_pass:.2f}", one_pass <= 1.5)
-    results.target("the same, toward CHICKEN", "0.6", f"{one_pass:.2f}", one_pass <= 0.6)
+    results.target("one-pass, over the plain recursive transformer", "at most 1.3", f"{one_pass:.2f}", one_pass <= 1.3)
     results.target("Plotkin's two passes, over one-pass", "at least 3", f"{two_passes:.1f}", two_passes >= 3)
+    _ordinary(results, contestants[BASELINE], sum(map(size, terms)))
     _memory(results)
     _start_up(results)
     _scheme(results)
+
+
+def _ordinary(results: Results, baseline: Callable[[], object], nodes: int) -> None:
+    """The time for each source node, in units of the baseline's on pure terms."""
+    lets, control = (ordinary_programs(5 if results.quick else 100, flag) for flag in (False, True))
+    passing = list(map(onepass.cps, lets))
+    for term, result in zip([*lets, *control], [*passing, *map(onepass.cps, control)], strict=True):
+        require(evaluate(result) == evaluate(term), "one-pass against the machine")
+    for term, result in zip(lets, passing, strict=True):
+        others = direct_style(result), monadic.cps(term, context="empty")
+        require(set(map(evaluate, others)) == {evaluate(term)}, "direct and monadic against the machine")
+    work: dict[str, tuple[Callable[[], object], list[Term], float]] = {
+        "one-pass, on ordinary programs": (lambda: list(map(onepass.cps, lets)), lets, 3),
+        "one-pass, on those with shift, reset and escape": (lambda: list(map(onepass.cps, control)), control, 3.5),
+        "`direct`, on the CPS of ordinary programs": (lambda: list(map(direct_style, passing)), lets, 11),
+        "`monadic`, on ordinary programs": (lambda: list(map(monadic.cps, lets)), lets, 20),
+    }
+    times = rounds({BASELINE: baseline} | {name: row[0] for name, row in work.items()}, 1 if results.quick else 15)
+    for name, (_, sources, target) in work.items():
+        found = ratio(times, name, BASELINE) * nodes / sum(map(size, sources))
+        results.target(f"{name}, for each node", f"at most {target}", f"{found:.1f}", found <= target)
 
 
 def _memory(results: Results) -> None:

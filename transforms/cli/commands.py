@@ -12,6 +12,8 @@ from twolevel.binding import substitute, survey
 from twolevel.syntax import META_NODES
 from twolevel.type_syntax import ANNOTATED
 
+_CHUNK = 1 << 20
+
 
 @dataclass
 class Job:
@@ -27,7 +29,9 @@ class Job:
         complain(report(TwoLevelError(f"warning: {message}", position), self.name, self.source))
 
     def write(self, line: str) -> None:
-        print(line, file=self.output)
+        for start in range(0, len(line), _CHUNK):  # or it would all be copied, to encode it
+            self.output.write(line[start : start + _CHUNK])
+        self.output.write("\n")
 
     def show(self, term: Term) -> None:
         self.write(show(term, **self.layout))
@@ -52,7 +56,8 @@ def onepass(job: Job, term: Term) -> None:
     from transforms.onepass import cps
 
     job.refuse("to the notation, only to Scheme", *_SCHEME_ONLY)
-    job.show(cps(term, **job.options))
+    term = cps(term, **job.options)  # so a huge source is freed before the result is laid out
+    job.show(term)
 
 
 def _scheme_program(job: Job, text: str) -> Term:

@@ -50,7 +50,7 @@ def opened_output(path: str | None) -> Iterator[TextIO]:
             from tempfile import SpooledTemporaryFile
 
             _check_writable(path)
-            with SpooledTemporaryFile(1 << 26) as spool:
+            with SpooledTemporaryFile(1 << 24) as spool:
                 yield (text := io.TextIOWrapper(spool, **_TEXT))
                 text.flush()
                 with _undisturbed():

@@ -99,6 +99,8 @@ class Interpreter:
             self.depth -= 1
 
     def enter(self, callee: Any, arguments: tuple[Any, ...], stack: Stack) -> tuple[Any, Any, Stack]:
+        if callable(callee) and not isinstance(callee, Procedure):
+            raise values.Fault("run cannot call a Python function; make it a primitive, or use to_callable")
         if not isinstance(callee, Procedure):
             raise values.mismatch("a call", "a function", callee)
         function = callee.function
