@@ -133,7 +133,9 @@ def measure(results: Results) -> None:
     for name, contestants in contests.items():
         require(len({action() for action in contestants.values()}) == 1, name)
         repeats = 50 if name == "a generator" else 2  # once would take too little time to measure
-        times = rounds({each: partial(_repeat, action, repeats) for each, action in contestants.items()}, min(number, 3))
+        times = rounds(
+            {each: partial(_repeat, action, repeats) for each, action in contestants.items()}, min(number, 3)
+        )
         rows.append(
             [
                 name,

@@ -52,7 +52,9 @@ def test_console_examples(page, tmp_path):
         assert shell(command, tmp_path) == expected, command
 
 
-@pytest.mark.parametrize("name", ["onepass", "plotkin", "ml", "fomega", "monadic", "direct", "python", "ir"])
+@pytest.mark.parametrize(
+    "name", ["onepass", "plotkin", "ml", "fomega", "monadic", "direct", "direct.scheme", "python", "ir"]
+)
 def test_docstrings(name):
     outcome = doctest.testmod(importlib.import_module(f"transforms.{name}"))
     assert (outcome.failed, outcome.attempted > 0) == (0, True)
