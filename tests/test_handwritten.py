@@ -50,7 +50,7 @@ def test_the_scheme_cases(case, cli, host):
 @pytest.mark.parametrize("case", cases("textbook"), ids=lambda case: case["input"])
 def test_textbook_programs(case):
     term = parse(case["input"])
-    back = direct_style(term, continuation=case.get("continuation"))
+    back = direct_style(term)
     assert on_machine(parse(show(back))) == on_machine(term)
     if "output" in case:
         assert_alpha_equal(back, case["output"])
@@ -72,6 +72,11 @@ def test_textbook_scheme(case, host):
 def test_what_is_not_cps_is_refused(case, cli):
     status, output, errors = cli("direct", "--syntax", case.get("syntax", "notation"), "-e", case["input"])
     assert (status, output) == (1, "") and re.search(case["message"], errors)
+
+
+def test_a_call_with_no_argument_returns_unit():
+    back = direct_style(parse(r"let say x k = (print x; k ()) in say 1 (\_. say 2 (\u. u))"))
+    assert_alpha_equal(back, "let say x = (print x; ()) in say 1; say 2")
 
 
 def test_a_function_that_is_left_is_pointed_at(cli, guile):
@@ -198,3 +203,15 @@ def test_depth_does_not_matter():
     assert evaluate(direct_style(parse(chain))) == n + 2
     text = "(define (add x k) (k (+ x 1))) (add 0 (lambda (x) " + "(add x (lambda (x) " * n + "x" + "))" * (n + 1)
     assert inverse(text).count("lambda") == 0
+
+
+@pytest.mark.parametrize("text", ["(display (f (g 1)))", "(define (h x) (f (lambda (y) (g x y))))", "(lambda () (f))"])
+def test_scheme_with_procedures_from_elsewhere(text):
+    assert inverse(transformed(text, free="cps")) == text
+
+
+def test_a_long_scheme_program_is_cut_into_statements_again():
+    text = "(define (f x) x)\n" + "\n".join(
+        f"(define x{n} (f {n}))\n(display (if (f x{n}) (f 1) 2))" for n in range(30)
+    )
+    assert inverse(transformed(text)) == text

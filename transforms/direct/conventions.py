@@ -12,7 +12,7 @@ from twolevel.scheme import nodes as n
 from twolevel.term import Term
 from twolevel.traversal import descend
 
-GENERATED_CONTINUATION = re.compile(r"k\d*")
+GENERATED_CONTINUATION, GENERATED_VALUE = re.compile(r"k\d*"), re.compile(r"v\d*")
 _NEVER_RETURN = ("error", "%error", "errorf", "eopl:error", "assertion-violation", "exit", "?fail", "?unhandled")
 
 
@@ -86,6 +86,8 @@ class Conventions:
             return (1,)
         members = group.calls or [each for each in group.functions if not each.spreads][:1]
         shapes = {None if each.spreads else each.shape for each in members} or {(1,)}
+        if not self.is_scheme and shapes <= {(0,), (1,)} and all(each.shape != (0,) for each in group.functions):
+            return (1,)  # `k ()` returns unit
         return shapes.pop() if len(shapes) == 1 else None
 
     def is_named(self, group: Group) -> bool:
@@ -115,9 +117,12 @@ class Conventions:
                 return True
         has_data = all(len(each.items) > 1 for each in group.functions)
         continued = bool(self.continuations(group, self.plain) & self.continuing)
-        return (
-            has_data and not self.by_name_only and (continued or (not self.is_scheme and any(map(is_identity, given))))
-        )
+        delimited = self.plain.last and not self.is_scheme and any(map(is_identity, given))
+        return has_data and not self.by_name_only and (continued or delimited)
+
+    def _is_thunk(self, values: Values) -> bool:
+        group = self.groups.by_class.get(values)
+        return group is not None and any(not each.items for each in group.members)
 
     def is_plausible(self, group: Group) -> bool:
         if not self.fits(group, self.plain) or (self.by_name_only and group.functions and group not in self.evident):
@@ -127,7 +132,7 @@ class Conventions:
             each in self.groups.by_class or each in self._given_to_unknown or each in self.fixed for each in classes
         ):
             return False
-        if not self.takes_thunks and any(self.shape(each) == (0,) for each in classes):
+        if not self.takes_thunks and any(map(self._is_thunk, classes)):
             return False
         ends = (leaf for each in group.functions for leaf in leaves(each.rest))
         member = self.groups.member

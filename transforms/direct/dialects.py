@@ -107,6 +107,8 @@ class Scheme(Notation):
         return _with_values(computation, n.Procedure(tuple(names), body), at)
 
     def feed(self, function: Term, shape: Shape, computation: Term, at: Position | None) -> Term:
+        if function == s.Var("values") and any(shape):
+            return computation
         if sum(shape) < 2:
             return super().feed(function, shape, computation, at)
         if isinstance(computation, n.HostCall) and computation.function == s.Var("values"):

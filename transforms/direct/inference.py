@@ -1,24 +1,25 @@
 """Find how each function takes its continuation: guess, eliminate, and withdraw what was refuted, until nothing is."""
 
 from collections.abc import Callable, Iterable
+from itertools import count
 from typing import NamedTuple
 
-from transforms.direct.conventions import Convention, Conventions
+from transforms.direct.conventions import GENERATED_VALUE, Convention, Conventions
 from transforms.direct.dialects import Notation
 from transforms.direct.frames import stays_inside
-from transforms.direct.groups import Group, Groups, Member, leaves
-from transforms.direct.labels import Labels, bound_functions
-from transforms.direct.returning import Lessons, Returner, suggest_halt
-from transforms.selective.analysis import RESULT
+from transforms.direct.groups import Group, Groups
+from transforms.direct.labels import Labels
+from transforms.direct.objections import Objections
+from transforms.direct.returning import Lessons, Returner
+from transforms.onepass.options import Placement
 from twolevel import syntax as s
-from twolevel.errors import TransformError, count
+from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
 from twolevel.traversal import Task, run
 
 _PATIENCE = 8  # attempts, after which whatever may still be refuted is taken to be
 _CONTROL = (s.Escape, s.CallCC, s.Throw, s.Handle, s.Perform, s.Shift, s.Reset)
-_ON_NUMBERS = ("+", "-", "*", "/", "mod", "<", "<=", ">", ">=", "^")
 
 
 class Inferred(NamedTuple):
@@ -27,17 +28,31 @@ class Inferred(NamedTuple):
     operators: int
     delimits: bool
     evidence: int  # the groups that are plainly in CPS
+    calls_as_onepass: bool  # it gives unknown code a continuation whose parameter is v, v1, ...
     left: list[TransformError]  # why a group that calls its last parameter was left as it is
 
     def report(self, warn: Callable[[TransformError], object] | None) -> None:
-        notes = [
-            TransformError(f"{each.message}; so its function is left as it is", each.position) for each in self.left
-        ]
-        if not self.chosen and not notes:
-            notes.append(TransformError("no function takes a continuation, so the program is as it was"))
-        for note in notes:
+        for fault in self.left:
             if warn:
-                warn(note)
+                warn(TransformError(f"{fault.message}; so its function is left as it is", fault.position))
+
+
+def inferred_in(place: Placement | None, infer: Callable[[bool], Inferred]) -> Inferred:
+    """With the continuation last or first. Many a function calls its first argument, so that needs evidence."""
+    if place:
+        return infer(place == "last")
+    try:
+        first = infer(False)
+    except TransformError:
+        return infer(True)
+    try:
+        last = infer(True)
+    except TransformError:
+        if first.evidence and len(first.chosen) > first.operators:
+            return first
+        raise
+    better = first.evidence and (first.evidence, len(first.chosen)) > (last.evidence, len(last.chosen))
+    return first if better or (first.calls_as_onepass and not last.chosen) else last
 
 
 class Inference:
@@ -69,22 +84,16 @@ class Inference:
 
     def infer(self) -> Inferred:
         conventions, lessons = self.conventions, self.lessons
-        self.check_calls(
-            [each for each in self.groups.by_class.values() if each.functions and conventions.is_plausible(each)]
-        )
-        for group in conventions.required:
-            self.check_room(group)
-        attempts = 0
-        while True:
+        objections = Objections(self.term, conventions, self.dialect, self.unknown)
+        objections.before()
+        for attempts in count(1):
             chosen, learnt, labels_lost = conventions.chosen(), lessons.count(), len(lessons.not_labels)
             returner, result = self.attempt(chosen)
-            attempts += 1
-            if attempts % _PATIENCE == 0:
-                self.give_up(returner)
-            elif len(lessons.not_labels) == labels_lost and not self.withdraw(returner) and lessons.count() == learnt:
+            if len(lessons.not_labels) == labels_lost and not self.withdraw(returner) and lessons.count() == learnt:
                 break
-        if not self.dialect.is_scheme:
-            self.check_results(chosen)
+            if attempts >= _PATIENCE:
+                self.hurry(returner, attempts >= 2 * _PATIENCE)
+        objections.after(chosen)
         unknown_calls = (
             not self.dialect.is_scheme and bool(self.unknown) and any(not f.once for f in returner.delimiters)
         )
@@ -104,14 +113,16 @@ class Inference:
             if group not in chosen and self.calls_continuation(group)
         ]
         evidence = sum(group in conventions.evident or group in conventions.required for group in chosen)
-        return Inferred(result, chosen, returner.shifts + returner.escapes, lessons.delimits, evidence, left)
+        given = [call.items[0] for group in self.unknown if group in chosen for call in group.calls]
+        generated = any(isinstance(k, s.Function) and GENERATED_VALUE.fullmatch(" ".join(k.parameters)) for k in given)
+        return Inferred(result, chosen, returner.shifts + returner.escapes, lessons.delimits, evidence, generated, left)
 
-    def give_up(self, returner: Returner) -> None:
+    def hurry(self, returner: Returner, give_up: bool) -> None:
         """Each attempt may learn about one level of nesting, so a deep term would take many."""
-        if self.lessons.all_composable:
-            self.conventions.refuted |= returner.chosen.keys() - self.conventions.required.keys()
-        self.lessons.all_composable = True
+        self.lessons.all_composable = bool(self.lessons.composable)
         self.lessons.loops |= returner.labels.names
+        if give_up:
+            self.conventions.refuted |= returner.chosen.keys() - self.conventions.required.keys()
 
     def withdraw(self, returner: Returner) -> bool:
         """Refute the groups at fault, and those that hand them a continuation. False if there is none."""
@@ -140,66 +151,7 @@ class Inference:
         return bool(faults)
 
     def calls_continuation(self, group: Group) -> bool:
-        """Whether it looks meant to be in CPS: it takes a function that it calls last, and that goes on likewise."""
-        return bool(self.conventions.continuations(group, self.conventions.plain) & self.conventions.continuing)
-
-    def check_room(self, group: Group) -> None:
-        """Unknown code meets this group, so it must be in CPS."""
-        plain, by_class = self.conventions.plain, self.groups.by_class
-        for member in group.members:
-            if isinstance(member.term, s.Function):
-                place = plain.place(member)
-                alone = len(member.items) == 1 and member.term is not self.term and not self.dialect.is_scheme
-                if not member.items or (alone and member.values(place) not in by_class):
-                    raise self.dialect.objection(member.term, "this function takes no continuation")
-            elif not member.items or (
-                len(member.items) == 1 and not self.dialect.is_scheme and not self.may_continue(member)
-            ):
-                raise self.dialect.objection(member.term, "this call passes no continuation")
-        if not self.conventions.fits(group, plain):
-            raise self.dialect.objection(
-                group.members[0].term, "this meets both unknown code, which is in CPS, and a function that is not"
-            )
-
-    def may_continue(self, call: Member) -> bool:
-        given = call.items[0]
-        if isinstance(given, s.Var):
-            return given.name not in self.groups.meetings.free and id(call.term) in self.conventions.tail_calls
-        return isinstance(given, s.Function)
-
-    def check_calls(self, plausible: list[Group]) -> None:
-        """Point at a call, of a function by its own name, that has no continuation or an unknown one."""
-        groups = self.groups
-        pairs = [pair for part in groups.parts for pair in bound_functions(part)]
-        pairs += [
-            (part.variable.name, part.value)
-            for part in groups.parts
-            if isinstance(part, n.Define) and isinstance(part.variable, s.Var)
-        ]
-        known = {name: groups.member.get(id(value)) for name, value in pairs if isinstance(value, s.Function)}
-        called = {
-            part.function.name for part in groups.parts if isinstance(part, s.Call) and isinstance(part.function, s.Var)
-        }
-        for call in (call for group in plausible for call in group.calls if not call.spreads):
-            own_name = isinstance(call.rest, s.Var) and call.rest.name not in groups.assigned
-            function = known.get(call.rest.name) if own_name and isinstance(call.rest, s.Var) else None
-            if function and not function.spreads and len(call.items) == len(function.items) - 1:
-                takes = f"{count(len(function.items), 'argument')} with its continuation"
-                raise self.dialect.objection(call.term, f"this calls a function in CPS, which takes {takes}")
-            k = call.items[self.conventions.plain.place(call)]
-            if function and isinstance(k, s.Var) and k.name in groups.meetings.free and k.name not in called:
-                raise self.dialect.objection(k, suggest_halt(k))
-
-    def check_results(self, chosen: dict[Group, Convention]) -> None:
-        """The same in a curried term, where such a call gives a function in the place of a number."""
-        operands = [
-            each
-            for part in self.groups.parts
-            if isinstance(part, s.Prim) and part.operator.name in _ON_NUMBERS
-            for each in part.operands
-        ]
-        for call in [*operands, *leaves(self.term)]:
-            group = self.groups.by_class.get(self.groups.of(call)[RESULT].find()) if isinstance(call, s.Call) else None
-            waits = group in chosen and group.functions and all(len(each.items) == 1 for each in group.functions)
-            if waits and self.groups.member[id(call)].group not in chosen:
-                raise self.dialect.objection(call, "this call passes no continuation")
+        """Whether it looks meant to be in CPS: it names its continuation so, or extends it."""
+        conventions = self.conventions
+        named = bool(group.functions) and conventions.is_named(group) and len(group.functions[0].items) > 1
+        return named or bool(conventions.continuations(group, conventions.plain) & conventions.continuing)

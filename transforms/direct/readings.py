@@ -6,7 +6,7 @@ from transforms.direct.conventions import GENERATED_CONTINUATION
 from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator, Kind, refuse
 from transforms.direct.groups import Groups, Meetings, leaves
-from transforms.direct.inference import Inference, Inferred
+from transforms.direct.inference import Inference, Inferred, inferred_in
 from transforms.direct.strategies import for_evaluation
 from transforms.direct.unfolding import AmongEffects
 from transforms.onepass.options import Convention, Options, Placement
@@ -39,11 +39,14 @@ def best_reading(
         return _unless_error(uniform)
     whole = [groups.member[id(term)].group] if is_dynamic else []
     dialect = Notation(apart.names)
-    inference = Inference(term, groups, dialect, continuation != "first", whole, False)
-    if options.strategy == "name":  # a function of no argument is then a suspension, and no continuation
-        inference.conventions.takes_thunks = False
+
+    def infer(last: bool) -> Inferred:
+        inference = Inference(term, groups, dialect, last, whole, False)
+        inference.conventions.takes_thunks = options.strategy != "name"  # by name, such a function is a suspension
+        return inference.infer()
+
     try:
-        inferred = inference.infer()
+        inferred = inferred_in(continuation, infer)
     except TransformError:
         if isinstance(uniform, Term):
             return uniform

@@ -5,12 +5,17 @@ The rules here are those two, with the operators left out where they cancel. Whe
 that is not evidently in CPS, the choice is refuted instead, and `inference.py` tries again.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from transforms.direct.conventions import GENERATED_CONTINUATION, Convention, Conventions, never_returns
+from transforms.direct.conventions import (
+    GENERATED_CONTINUATION,
+    GENERATED_VALUE,
+    Convention,
+    Conventions,
+    never_returns,
+)
 from transforms.direct.dialects import Notation, Shape, without
 from transforms.direct.frames import Exit, Frame, Use
 from transforms.direct.groups import Group, Member, tails
@@ -21,8 +26,6 @@ from twolevel.binding import free_variables
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, later
-
-_TEMPORARY = re.compile(r"v\d*")
 
 
 def suggest_halt(k: s.Var) -> str:
@@ -341,7 +344,7 @@ class Returner:
             else:
                 bound.append((yield self.value(value, frame, name not in assigned)))
         body = yield self.answer(term.body, here)
-        if type(term) is s.Let and _TEMPORARY.fullmatch(term.name) and not isinstance(term.value, s.Function):
+        if type(term) is s.Let and GENERATED_VALUE.fullmatch(term.name) and not isinstance(term.value, s.Function):
             return s.Bind(term.name, bound[0], body, position=term.position)
         return rebuild(term, [*bound, body])
 

@@ -52,8 +52,14 @@ def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: M
     if not (inferred.operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
         statements = defined_in_place([part for each in statements for part in separated(each)])
     names = tuple(name for name in result.names if name not in replaced)
+    unused = {
+        part.name: "_"
+        for each in statements
+        for part in walk(each)
+        if isinstance(part, s.Shift) and part.name[0] == "_"
+    }
     whole = restore_names(
-        n.DirectProgram((*header, *support), names, tuple(statements)), source.originals(), source.names
+        n.DirectProgram((*header, *support), names, tuple(statements)), unused | source.originals(), source.names
     )
     assert isinstance(whole, n.Program)
     return whole

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from transforms.direct.conventions import is_identity
+from transforms.direct.conventions import GENERATED_VALUE, is_identity
 from transforms.direct.scheme import runtime
 from twolevel import syntax as s
 from twolevel.binding import free_variables
@@ -95,7 +95,7 @@ class Source:
             variable and _LINK.fullmatch(variable.name) and not variable.assigned and isinstance(value, n.Procedure)
         ):
             return False
-        return len(value.parameters) == 1 and bool(re.fullmatch(r"v\d*", value.parameters[0]))
+        return len(value.parameters) == 1 and bool(GENERATED_VALUE.fullmatch(value.parameters[0]))
 
     def name_in_host(self, variable: Variable) -> str | None:
         """None if the program defines it."""

@@ -14,9 +14,15 @@ def _mentioned(terms: Sequence[Term]) -> list[str]:
 def separated(chain: Term) -> list[Term]:
     """It is cut after each statement past which no let is needed. The binders must be named apart."""
     links: list[Term] = []
-    while isinstance(chain, s.Let | s.LetRec):
-        links.append(chain)
-        chain = chain.body
+    waiting: list[n.Begin] = []  # each starts with a chain of its own
+    while waiting or isinstance(chain, s.Let | s.LetRec):
+        if isinstance(chain, n.Begin) and isinstance(chain.value, s.Let | s.LetRec):
+            waiting.append(chain)
+            chain = chain.value
+            continue
+        link = chain if isinstance(chain, s.Let | s.LetRec) else rebuild(waiting[-1], [chain, waiting.pop().body])
+        links.append(link)
+        chain = link.body
     if not links:
         return [chain]
     needed = set(_mentioned([chain]))  # by what follows, of the lets that come before it
