@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import chez, intermediate, python, report, scaling, sizes, transformation
+from benchmarks import chez, handlers, intermediate, python, report, scaling, sizes, transformation
 from benchmarks.measuring import Results
 from benchmarks.workloads import ROOT
 
@@ -17,7 +17,15 @@ def main() -> None:
     parser.add_argument("--output", type=Path, metavar="FOLDER", help="write the page and its plots there instead")
     arguments = parser.parse_args()
     results = Results(arguments.quick)
-    for part in (scaling, sizes, transformation, intermediate, python, chez):  # scaling forks, so it goes first
+    for part in (
+        scaling,
+        sizes,
+        transformation,
+        intermediate,
+        python,
+        handlers,
+        chez,
+    ):  # scaling forks, so it goes first
         part.measure(results)
     with tempfile.TemporaryDirectory() as scratch:
         report.write(results, arguments.output or (Path(scratch) if arguments.quick else ROOT / "docs"))

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from transforms.onepass import cps
 from transforms.python import to_source
-from twolevel import Lam, ParseError, Var, evaluate, parse, parse_each, show
+from twolevel import Lam, ParseError, Perform, Var, evaluate, parse, parse_each, show
 from twolevel.source import decode
 
 COMMAND = [sys.executable, "-m", "transforms"]
@@ -48,7 +48,8 @@ def test_other_spellings(written, usual):
 def test_a_text_that_binds_both_spellings_keeps_its_reading():
     assert evaluate(parse("let \u00e9 = 1 in let e\u0301 = 2 in \u00e9")) == 1
     term = Lam("e\u0301", Var("\u00e9"))
-    assert parse(show(term)) == term
+    for each in (term, Perform("e\u0301", term)):
+        assert parse(show(each)) == each
     assert evaluate(parse('"e\u0301"')) == "e\u0301"
 
 

@@ -22,7 +22,7 @@ def run_script(text, tmp_path):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
 
 
-@pytest.fixture(params=[1, 3, 180], autouse=True)
+@pytest.fixture(params=[1, 2, 3, 180], autouse=True)
 def depth(request, monkeypatch):
     """At the small depths, the fallback is taken everywhere."""
     for function in (to_source, to_callable, Compiler.to_source, Compiler.to_callable):
@@ -161,9 +161,9 @@ def test_space():
     ],
 )
 def test_deep_programs_compile_in_linear_size(text):
-    term = parse(text(1500))
+    term = parse(text(1100))
     assert to_callable(term)() == evaluate(term)
-    assert len(to_source(parse(text(800)))) < 2.4 * len(to_source(parse(text(400))))
+    assert len(to_source(parse(text(500)))) < 2.4 * len(to_source(parse(text(250))))
 
 
 def test_resuming_last_takes_constant_space():

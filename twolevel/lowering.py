@@ -51,7 +51,7 @@ def lowered(
 ) -> tuple[Term, set[str], dict[type[Term], Term]]:
     """The result of `lower`, and its survey."""
     taken, kinds = survey(term)
-    if not any(issubclass(kind, Derived) and not keep(kind) for kind in kinds):
+    if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
         return term, taken, kinds
     names, left = Names(taken), EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
 

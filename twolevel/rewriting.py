@@ -15,6 +15,10 @@ Meaning = TypeVar("Meaning")
 Step = tuple[str, tuple[str, ...]]  # a child's field, and the binder fields that reach it
 _NONE: list[str] = []
 Bound = dict[str, list[tuple[str, str, Any]]]  # for each binder field: old name, new name and meaning
+# A node, its context, its parts and their steps; how far it is, and whether any changed; and the state of its scope.
+Waiting = tuple[
+    Term, Any, list[Term], Sequence[Step], int, bool, tuple[str, ...], list[str], Bound | None, tuple[str, ...]
+]
 
 
 class Rewriter(Generic[Meaning]):
@@ -50,7 +54,7 @@ class Rewriter(Generic[Meaning]):
         inside = None if hooks.inside is Rewriter.inside else self.inside
         leave = None if hooks.leave is Rewriter.leave else self.leave
         variable, bind, meanings, placed = self.variable, self.bind, self.scope.meanings, self.places_variables
-        stack: list[Any] = []
+        stack: list[Waiting] = []
         # The node whose children are being rewritten. Its parts are new before `index`, and old from there on.
         parts, index, changed = [term], 0, False
         steps: Sequence[Step] = [("", ())]

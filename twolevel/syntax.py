@@ -85,9 +85,10 @@ class Prim(Term):
     operands: tuple[Term, ...]
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "operands")
-        name, arity, given = self.operator.name, self.operator.arity, len(self.operands)
-        if arity != given:
+        if type(self.operands) is not tuple:
+            _as_tuples(self, "operands")
+        if self.operator.arity != len(self.operands):
+            name, arity, given = self.operator.name, self.operator.arity, len(self.operands)
             raise TwoLevelError(f"{name} takes {count(arity, 'argument')}, not {given}", self.position)
 
 

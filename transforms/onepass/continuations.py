@@ -74,5 +74,5 @@ class Discarding:
         self.position = position
 
     def __call__(self, value: Term) -> Term:
-        inert = isinstance(value, Var | Const)
+        inert = isinstance(value, (Var, Const))
         return self.body() if inert else Sequence(value, self.body(), position=self.position)

@@ -34,7 +34,7 @@ def composing(t: Transformer, target: Continuation, k: Continuation) -> Continua
 @rule(Capturing)
 def capture(t: Transformer, term: Capturing, kappa: Continuation) -> Term:
     operator, uses, at = term.operator, term.uses, term.position
-    assert isinstance(operator, s.Escape | s.Shift)
+    assert isinstance(operator, (s.Escape, s.Shift))
 
     def body(target: Continuation) -> Term:
         uses.target = target

@@ -13,6 +13,19 @@ Rule = Callable[[Any, Any, Any], Term]
 R = TypeVar("R", bound=Rule)
 
 
+class _ByNode(dict[type, Rule]):
+    """Most nodes have one rule for every continuation, and that is quicker to find."""
+
+    def __init__(self, rules: "Rules") -> None:
+        self.rules = rules
+
+    def __missing__(self, kind: type) -> Rule:
+        rules = self.rules
+        if any(issubclass(kind, node) and continuation is not object for node, continuation in rules._declared):
+            return self.setdefault(kind, lambda t, term, kappa: rules[kind, type(kappa)](t, term, kappa))
+        return self.setdefault(kind, rules[kind, object])
+
+
 class Rules(dict[tuple[type, type], Rule]):
     """Starts as a copy of its parents, and may override them. As a dict, it caches the dispatcher's choices."""
 
@@ -21,6 +34,7 @@ class Rules(dict[tuple[type, type], Rule]):
         self._declared: dict[tuple[type, type], Rule] = {}
         self._dispatcher: Any = None
         self._extended: dict[int, Rules] = {}
+        self.by_node = _ByNode(self)
         for parent in parents:
             self._declared |= parent._declared
 
@@ -34,6 +48,7 @@ class Rules(dict[tuple[type, type], Rule]):
             self._dispatcher = None
             self._extended = {}
             self.clear()
+            self.by_node.clear()
             return rule
 
         return register

@@ -61,12 +61,13 @@ _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 class Transformer(Stage):
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(names)
-        self.rules = rules
+        self.rules, self.by_node = rules, rules.by_node
         self.options = options
         self.by_name = options.strategy == "name"
         self.keep_eta = options.keep_eta
         self.curried = options.convention == "curried"
         self.last = options.continuation == "last"
+        self.usual = self.curried and self.last
         self.leftward = options.order == "right"
         self.may_compose = False  # the source has shift or reset
         self.composed = False  # the output is not proper CPS: it has them still, or a call that is not last
@@ -84,7 +85,7 @@ class Transformer(Stage):
         """[[M]] κ"""
         if self.fuel:
             self.fuel -= 1
-            return self.rules[type(term), type(kappa)](self, term, kappa)
+            return self.by_node[type(term)](self, term, kappa)
         return self.later(self.apply_rule, term, kappa)
 
     cps = apply_rule
@@ -177,17 +178,17 @@ class Transformer(Stage):
     ) -> Term:
         """Call a CPS function on translated arguments."""
         k = self.reify(kappa, position)
+        if self.usual and len(arguments) == 1:
+            return app(app(function, arguments[0], position), k, position)
         if not self.curried:
             return s.application(function, (*arguments, k) if self.last else (k, *arguments), position)
         if not self.last:
             return s.application(app(function, k, position), arguments, position)
-        if len(arguments) == 1:
-            return app(app(function, arguments[0], position), k, position)
         return app(s.application(function, arguments, position), k, position)
 
     def function(self, parameters: Sequence[str], body: Term, position: Position | None = None) -> Term:
         """The CPS function for a source function's parameters and body."""
-        if not (self.curried and self.last):
+        if not self.usual:
             return self.procedure(parameters, lambda k: self.cps(body, k), position)
         if len(parameters) == 1:
             return self.close(parameters[0], self.suspend(body), position)

@@ -16,6 +16,7 @@ from twolevel.notation.lexicon import (
     LOOSEST,
     PRECEDENCE,
     RIGHT_ASSOCIATIVE,
+    composed,
     is_plain,
     stray_character,
 )
@@ -374,7 +375,7 @@ def literal(value: object) -> str:
 
 
 def _operation(name: str) -> str:
-    return "#" + (name if stray_character(name) is None else backquoted(name))
+    return "#" + (name if stray_character(name) is None and name == composed(name) else backquoted(name))
 
 
 _OPEN_ENDED = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)

@@ -22,20 +22,20 @@ def separated(chain: Term) -> list[Term]:
             continue
         link = chain if isinstance(chain, s.Let | s.LetRec) else rebuild(waiting[-1], [chain, waiting.pop().body])
         links.append(link)
-        chain = link.body
+        chain = children(link)[-1]
     if not links:
         return [chain]
     needed = set(_mentioned([chain]))  # by what follows, of the lets that come before it
     bound = {name for link in links for name in binders(link)}
     needed &= bound
     statements = [chain]
-    for link in reversed(links):
-        if isinstance(link, n.Begin) and not needed:
-            statements.append(link.value)
+    for each in reversed(links):
+        if isinstance(each, n.Begin) and not needed:
+            statements.append(each.value)
         else:
-            statements[-1] = rebuild(link, [*children(link)[:-1], statements[-1]])
-        needed.update(name for name in _mentioned(children(link)[:-1]) if name in bound)
-        needed.difference_update(binders(link))
+            statements[-1] = rebuild(each, [*children(each)[:-1], statements[-1]])
+        needed.update(name for name in _mentioned(children(each)[:-1]) if name in bound)
+        needed.difference_update(binders(each))
     return [each for each in reversed(statements) if not isinstance(each, n.Literal)]
 
 
