@@ -5,10 +5,11 @@ import platform
 import subprocess
 from functools import partial
 from importlib.util import find_spec
+from statistics import median
 from typing import Any
 
 from benchmarks import handwritten as hand
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, progress, ratio, require, rounds, seconds
 from benchmarks.python import Action, compiled
 from benchmarks.workloads import ROOT
 
@@ -82,30 +83,21 @@ def _compare(results: Results) -> None:
     }
     if find_spec("effectful"):
         contests["a generator"]["effectful"] = partial(_with_effectful, items)
-    if find_spec("aleff"):
-        for contestants, action in zip(contests.values(), _with_aleff(items, bound), strict=True):
-            contestants["aleff"] = action
-    rows = []
-    for name, contestants in contests.items():
+    number, repeats = 1 if results.quick else 5, (50, 2)  # once would take too little time to measure
+    rows, bases = [], []
+    for (name, contestants), many in zip(contests.items(), repeats, strict=True):
         require(len({action() for action in contestants.values()}) == 1, name)
-        repeats = 50 if name == "a generator" else 2  # once would take too little time to measure
-        times = rounds(
-            {each: partial(_repeat, action, repeats) for each, action in contestants.items()}, 1 if results.quick else 5
-        )
-        rows.append(
-            [
-                name,
-                *[
-                    f"{ratio(times, each, 'generators'):.1f}" if each in times else "not run"
-                    for each in ("ours", "effectful", "aleff")
-                ],
-            ]
-        )
-    results.table(
-        "handlers",
-        [f"time, over generators, in Python {platform.python_version()}", "twolevel python", "effectful", "aleff"],
-        rows,
-    )
+        times = rounds({each: partial(_repeat, action, many) for each, action in contestants.items()}, number)
+        found = {each: f"{ratio(times, each, 'generators'):.0f}" for each in times}
+        rows.append([name, found["ours"], found.get("effectful", "not run"), "not run"])
+        bases.append(median(times["generators"]))
+    # Last, since importing it slows every call in the process.
+    for index, action in enumerate(_with_aleff(items, bound) if find_spec("aleff") else ()):
+        require(action() == contests[rows[index][0]]["generators"](), f"{rows[index][0]}, with aleff")
+        taken = median(seconds(partial(_repeat, action, repeats[index])) for _ in range(number))
+        rows[index][-1] = f"{taken / bases[index]:.0f}"
+    header = [f"time, over generators, in Python {platform.python_version()}", "twolevel python", "effectful", "aleff"]
+    results.table("handlers", header, rows)
 
 
 if __name__ == "__main__":

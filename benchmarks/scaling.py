@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise, product
 from multiprocessing import get_context
-from statistics import median
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -34,7 +33,7 @@ STAGES: dict[str, Callable[[Term], Callable[[], object]]] = {
     "metacircular": lambda term: partial(metacircular.cps, term),
     "ir": lambda term: partial(ir.to_ir, _closed(term), simplify=True),
 }
-LARGEST = dict.fromkeys(["metacircular", "ir", "monadic", "direct"], 100_000)  # to keep the run short
+LARGEST = dict.fromkeys(["metacircular", "ir", "monadic", "direct", "ml", "fomega"], 100_000)  # to keep the run short
 WATCHED = 100_000  # the size at which the collector's share is measured
 NOISE = 4.0  # MB; the resident size cannot tell less than this
 
@@ -89,9 +88,9 @@ def _one(job: tuple[str, str, int]) -> tuple[tuple[str, str, int], Point]:
     result = kept.pop()
     if nodes <= 10_000:
         require(_is_right(stage, term, result), f"{stage} on a {shape} term")
-        times += [seconds(action) for _ in range(2 if nodes > 100 else 0)]
     del result
-    return job, Point(nodes, median(times), memory, _collecting(action) if nodes in (100, WATCHED) else None)
+    times += [seconds(action) for _ in range({1_000: 4, 10_000: 2, 100_000: stage != "metacircular"}.get(nodes, 0))]
+    return job, Point(nodes, min(times), memory, _collecting(action) if nodes in (100, WATCHED) else None)
 
 
 def _is_right(stage: str, term: Term, result: Any) -> bool:

@@ -47,14 +47,15 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
     stack: list[Any] = [term]
     while stack:
         top = stack.pop()
-        kind = type(top)
+        while (kind := type(top)) is App or kind is Lam:
+            if kind is App:
+                stack.append(top.argument)
+                top = top.function
+            else:
+                names.add(top.parameter)
+                top = top.body
         if kind is Var:
             names.add(top.name)
-        elif kind is App:
-            stack += top.argument, top.function
-        elif kind is Lam:
-            names.add(top.parameter)
-            stack.append(top.body)
         elif kind in kinds or (
             isinstance(top, Term) and hasattr(kind, "_shape") and kinds.setdefault(kind, top) is top
         ):

@@ -40,6 +40,15 @@ class Hole(Term):
 _Var, _Lam, _App = draft(Var), draft(Lam), draft(App)
 
 
+def app2(function: Term, first: Term, second: Term, position: Position | None = None) -> Term:
+    """`app(app(function, first), second)`, in one call."""
+    inner, outer = _App(), _App()
+    inner.function, inner.argument, inner.position = function, first, position
+    outer.function, outer.argument, outer.position = inner, second, position
+    inner.__class__ = outer.__class__ = App
+    return outer  # type: ignore[no-any-return]
+
+
 def app(function: Term, argument: Term, position: Position | None = None) -> Term:
     """The dynamic application."""
     node = _App()
@@ -117,7 +126,12 @@ class Stage:
             self.fuel = fuel
         else:
             inside = self.later(body, variable)
-        return self.close(name, inside, position)
+        if type(inside) is Hole:
+            return self.close(name, inside, position)
+        node = _Lam()
+        node.parameter, node.body, node.position = name, inside, position
+        node.__class__ = Lam
+        return node  # type: ignore[no-any-return]
 
     def let(self, value: Term, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
         """The dynamic let. `body` is given a fresh variable."""

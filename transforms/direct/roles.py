@@ -5,6 +5,8 @@ so the facts are equations and inequations between roles, which a union-find wit
 The first fact wins, and a faulty term is left for the eliminator to report.
 """
 
+from collections.abc import Iterable
+
 from transforms.direct.shapes import Shapes, lambdas_in_a_row
 from twolevel import syntax as s
 from twolevel.term import Term, binders, children
@@ -12,6 +14,7 @@ from twolevel.traversal import descend
 
 Key = str | int  # a variable's name, or a lambda's id
 VALUE = 0
+_ATOMS = (s.Var, s.Const)
 
 
 class Roles:
@@ -98,12 +101,16 @@ class Roles:
             self._relate(self._key(term), VALUE, False)
             if isinstance(term, s.Var):
                 (self.run_as_computation if computations else self.used_as_value).add(term.name)
-        return [(term, self.finds_totals and not isinstance(term, s.Function)) for term in terms]
+        return self._inside(terms)
+
+    def _inside(self, terms: Iterable[Term]) -> list[tuple[Term, bool]]:
+        compound = [term for term in terms if type(term) not in _ATOMS]
+        return [(term, self.finds_totals and not isinstance(term, s.Function)) for term in compound]
 
     def _visit(self, item: tuple[Term, bool]) -> list[tuple[Term, bool]]:
         """Note the facts of one node, and return its children, each with whether it is inside a total term."""
         term, total = item
-        if type(term) in (s.Var, s.Const):
+        if type(term) in _ATOMS:
             return []
         if term._shape.binders:
             self._bound.update(binders(term))
@@ -128,7 +135,7 @@ class Roles:
                 self._relate(self._key(function), self._key(argument), True)
                 for side, uses in (function, self.run_as_computation), (argument, self.used_as_value):
                     uses.update([side.name] if isinstance(side, s.Var) else [])
-                return [(side, self.finds_totals and not isinstance(side, s.Function)) for side in (function, argument)]
+                return self._inside((function, argument))
             case s.Let(name, value, body):
                 self._relate(name, self._key(value), False)
                 return [(value, self.finds_totals and not isinstance(value, s.Function)), (body, False)]

@@ -175,7 +175,9 @@ class Resolver(Rewriter[Meaning]):
     def leave(self, term: Term, context: Place) -> Term:
         tail, mobile, region, _, uses = context
         if not mobile:
-            if term._shape.binders:
+            if type(term) is s.Lam:
+                self.in_use[term.parameter] -= 1
+            elif term._shape.binders:
                 known = self.facts[type(term)]
                 for name in binders(term) if known.sheltered or (tail and known.sheltered_in_tail) else ():
                     self.in_use[name] -= 1

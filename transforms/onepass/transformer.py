@@ -8,7 +8,7 @@ from transforms.onepass.table import Rules
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import Position
-from twolevel.staging import Stage, app
+from twolevel.staging import Stage, app, app2
 from twolevel.term import Term, children, node
 from twolevel.traversal import Task, run
 
@@ -43,10 +43,8 @@ class _Operands:
         self.values: list[Term] = []
 
     def __call__(self, value: Term) -> Term:
-        self.values.append(value)
-        return self.proceed()
-
-    def proceed(self) -> Term:
+        if value is not _START:
+            self.values.append(value)
         index = len(self.values)
         if index == len(self.terms):
             return self.then(self.values[::-1] if self.t.leftward else self.values)
@@ -54,6 +52,7 @@ class _Operands:
 
 
 _NONE = range(0)
+_START = s.Const(())  # stands for the operand before the first
 _ATOMS = (s.Var, s.Const, s.Lam, s.MultiLam, s.Builtin)
 _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
@@ -101,7 +100,7 @@ class Transformer(Stage):
             simple = self.only_reads if self.assigns else self.is_trivial
             last = max([index for index, term in enumerate(ordered) if not simple(term)], default=-1)
             nested = range(last + 1, len(ordered)) if self.assigns else range(last, last + 1)
-        return _Operands(self, ordered, then, nested).proceed()
+        return _Operands(self, ordered, then, nested)(_START)
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""
@@ -179,7 +178,7 @@ class Transformer(Stage):
         """Call a CPS function on translated arguments."""
         k = self.reify(kappa, position)
         if self.usual and len(arguments) == 1:
-            return app(app(function, arguments[0], position), k, position)
+            return app2(function, arguments[0], k, position)
         if not self.curried:
             return s.application(function, (*arguments, k) if self.last else (k, *arguments), position)
         if not self.last:
