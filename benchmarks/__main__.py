@@ -23,8 +23,8 @@ def main() -> None:
         transformation,
         intermediate,
         python,
-        handlers,
         chez,
+        handlers,
     ):  # scaling forks, so it goes first
         part.measure(results)
     with tempfile.TemporaryDirectory() as scratch:
