@@ -86,6 +86,9 @@ def test_a_stray_zero_is_not_utf16():
         ("(lambda (x) x)", "--syntax scheme"),
         ("(define (f x) (* x 2))", "--syntax scheme"),
         ("; a comment\n(f x)", "--syntax scheme"),
+        ("((lambda (x) x) 1)", "--syntax scheme"),
+        ("(car '(1))", "--syntax scheme"),
+        ("true and false", "write &&"),
         ("(+ 1 2)", "--syntax scheme"),
         ("let a = print 1; f 2 in a", "(M; N)"),
     ],
@@ -104,6 +107,8 @@ def test_an_error_says_what_to_write(text, hint):
         ("double x = x + x", "1:1", "write let double"),
         ("reset (fun () -> 1)", "1:1", "write reset (M)"),
         ("1 + call/cc f", "1:5", "write callcc f"),
+        ("#add them\n  up", "1:1", "starts with --"),
+        ("#sum\n1 + 1", "1:1", "starts with --"),
         ("true or false", "1:6", "write ||"),
         ("(define (f x) (g x))\n(f 1)", "1:1", "--syntax scheme"),
     ],
@@ -112,6 +117,10 @@ def test_a_doubtful_text_keeps_its_reading_and_gets_a_warning(text, where, remed
     status, output, errors = cli("onepass", "-e", text)
     assert (status, output) == (0, show(cps(parse(text))) + "\n")
     assert errors.startswith(f"<text>:{where}: warning: ") and remedy in errors and errors.count("warning") == 1
+
+
+def test_a_list_in_brackets_gets_a_warning():
+    assert "1 :: 2 :: nil" in doubts_of("1 :: [2]")[0].message
 
 
 def doubts_of(text):
@@ -138,6 +147,8 @@ def test_a_term_on_each_line(cli):
     assert passing == (0, '\\x. \\k. k x\nf "--" (\\v. v)\n', "")
     assert cli("direct", "--each", stdin=passing.out).out == '\\x. x\nf "--"\n'
     assert cli("ml", "--each", "--types", stdin="1\n2").out.count("source type") == 2
+    scripts = cli("python", "--each", stdin="let f x = x + 1 in f 1\nreset (2 * shift k in k (k 3))").out
+    assert subprocess.run([sys.executable, "-"], input=scripts, capture_output=True, text=True).stdout == "2\n12\n"
     status, output, errors = cli("run", "--each", stdin="1 + 1\n\n1 / 0\n3")
     assert (status, output) == (1, "2\n") and errors.startswith("<stdin>:3:3: ")
     assert cli("run", "--each", stdin="1\n[1, 2]").err.startswith("<stdin>:2:3: ")

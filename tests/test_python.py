@@ -135,8 +135,8 @@ def test_space():
     )
     tracemalloc.start()
     try:
-        assert mutual(20_000)
-        assert tracemalloc.get_traced_memory()[1] < 100_000
+        assert mutual(100_000)
+        assert tracemalloc.get_traced_memory()[1] < 400_000  # Python 3.13's free lists hold half of that
     finally:
         tracemalloc.stop()
 

@@ -179,10 +179,7 @@ def parser_for(command: str) -> argparse.ArgumentParser:
         choices=["notation", "scheme"],
         help="default: scheme for .scm, .ss, .sps, .sld, .sls and .sch",
     )
-    if command != "python":  # a script is one program
-        parser.add_argument(
-            "--each", action="store_true", help="take a term from each line, and give a result for each"
-        )
+    parser.add_argument("--each", action="store_true", help="take a term from each line, and give a result for each")
     for option in options.split():
         short = ["-I"] if option == "include" else []
         parser.add_argument(*short, "--" + option.partition(":")[0], **_OPTIONS[option])

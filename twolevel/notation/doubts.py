@@ -2,12 +2,12 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from twolevel.binding import free_variables
 from twolevel.errors import ParseError
-from twolevel.notation.hints import SCHEME
+from twolevel.notation.hints import COMMENT, LIST, SCHEME
 from twolevel.notation.scanner import Token, scan
 from twolevel.term import Term
 
@@ -54,6 +54,10 @@ def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
                 ["RESET", "LPAREN", word, "LPAREN"] for word in ("FUN", "LAMBDA")
             ):
                 yield "this resets a function, which is not called; write reset (M), with no fun ()", recent[1]
+        elif kind == "LBRACKET" and last.type == "CONS":
+            yield f"this is read as a computation of the meta-language; {LIST}", token
+        if _is_comment(recent, token, free):
+            yield f"this is read as an operation; {COMMENT}", last if last.type == "OPERATION" else recent[-2]
         starts_line = token.position.line > last.position.line or not last.type
         if starts_line and not depth and token.position.column == 1 and last.type in _ENDS and kind in _STARTS:
             yield _NEW_TERM, token
@@ -70,6 +74,15 @@ def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
             heading = []
         depth += kind == "LPAREN"
         recent.append(token)
+
+
+def _is_comment(recent: deque[Token], token: Token, free: Callable[[], frozenset[str]]) -> bool:
+    """`#word` alone on its line, or `#word` and two more words that nothing binds."""
+    *_, before, first, last = recent
+    if last.type == "OPERATION":
+        return last.position.column == 1 and token.position.line > last.position.line
+    words = (first.type, last.type, token.type) == ("OPERATION", "NAME", "NAME") and before.type not in ("_OF", "_BAR")
+    return words and {last.text, token.text} <= free()
 
 
 def _touch(first: Token, last: Token, distance: int) -> bool:

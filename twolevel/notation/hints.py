@@ -7,23 +7,24 @@ from contextlib import suppress
 from twolevel.errors import ParseError
 from twolevel.notation.scanner import scan
 
-_LIST = "write a list as 1 :: 2 :: nil"
-_COMMENT = "a comment starts with -- and runs to the end of the line"
+LIST = "write a list as 1 :: 2 :: nil"
+COMMENT = "a comment starts with -- and runs to the end of the line"
 SCHEME = "this looks like Scheme; give --syntax scheme, or a file whose name ends in .scm"
 _LAMBDAS = "𝛌𝜆𝝀𝝺𝞴"
 
 # Each is searched for in the tokens before the error, one space apart, then ‸ and the text from the error on.
 _HINTS = [
     (r"‸[“”‘’„«»]", 'write a string between straight quotes, as "text"'),
-    (rf"[{_LAMBDAS}]\S* (?:[\w']+ )*‸(?:\.|->)", "that is a mathematical italic or bold lambda; write \\ or λ"),
-    (r"^‸;|^\( (?:define|import|lambda \(|let ‸?\(|if .*‸\)|‸[-+/<>=] |‸\* [\d(])", SCHEME),
-    (r"\( ‸\*|‸(?://|/\*)|/ ‸[/*]|‸#(?![\w`])", _COMMENT),
+    (rf"[{_LAMBDAS}]\S* (?:[\w']+ )*‸(?:\.|->|→)", "that is a mathematical italic or bold lambda; write \\ or λ"),
+    (r"^‸;|‸'\(|^(?:\( )+(?:define|import|lambda \(|let ‸?\(|if .*‸\)|‸[-+/<>=] |‸\* [\d(])", SCHEME),
+    (r"\( ‸\*|‸(?://|/\*)|/ ‸[/*]|‸#(?![\w`])", COMMENT),
+    (r"^(?!.*\b(?:let)?rec\b).*‸and\b", "write && for it, and || for or"),
     (r"; ‸;|‸;;|; ‸$", "nothing ends a term; a program is one term, as in let f x = x in f 1"),
     (
         r"(?<!\S)(?:let|def) (?:(?!in ).)*; (?:\S+ )*‸(?::=|in\b|[-+*/\d\"])",
         "there `;` starts another binding; write a sequence as (M; N)",
     ),
-    (r"\[ [^\[\]]*‸[,;]|\[ ‸[\]\d\"]|‸\[", _LIST),
+    (r"\[ [^\[\]]*‸[,;]|\[ ‸[\]\d\"]|‸\[", LIST),
     (r"(?:shift\d*|escape) ‸[(\\λf]", "write shift k in M, where k names the continuation"),
     (r"(?<!\S)(?:fn|function) (?:\S+ )*‸(?:=>|->|\||\.)", "write a function as \\x. M, or fun x -> M"),
     (r"(?<!\S)try .*(?<!\S)(?:with|catch|except) ", "write case M of #fail e -> N | v -> v, and raise with #fail X"),
@@ -50,7 +51,7 @@ def with_hint(error: ParseError, text: str, first_line: int) -> ParseError:
     here = "".join(word + " " for word in before) + "‸" + lines[line - first_line][column - 1 :][:80].lstrip()
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, here)), None)
     if hint is None and re.match(r"\s*#\w", lines[line - first_line]):
-        hint = _COMMENT
+        hint = COMMENT
     if (
         hint is None
         and "'in'" in error.message.partition(", but")[0]

@@ -1,6 +1,6 @@
 """What is known of a program because `onepass` wrote it, with its runtime."""
 
-from transforms.direct.conventions import GENERATED_CONTINUATION
+from transforms.direct.conventions import GENERATED_CONTINUATION, GENERATED_VALUE
 from transforms.direct.groups import Group, Groups, Member, leaves
 from transforms.direct.inference import Inferred
 from transforms.direct.scheme import runtime
@@ -57,7 +57,8 @@ def _split(groups: Groups, group: Group) -> None:
     groups.member |= {id(member.term): member._replace(group=direct) for member in moved}
     group.functions, group.calls = (list(filter(_may_be_in_cps, each)) for each in (group.functions, group.calls))
     for call in group.calls if any(isinstance(member.term, s.Function) for member in moved) else ():
-        ends = leaves(call.items[0].body) if isinstance(call.items[0], s.Function) else ()
+        k = call.items[0]
+        ends = leaves(k.body) if isinstance(k, s.Function) and not GENERATED_VALUE.fullmatch(k.parameters[0]) else ()
         if not all(isinstance(end, s.Call | n.Apply) and _continues(groups.member[id(end)]) for end in ends):
             raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
 
