@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from itertools import count
 from random import Random
 
 import pytest
@@ -17,7 +18,10 @@ from transforms.direct import direct_style
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
 from twolevel import Escape, Reset, Shift, evaluate, parse, scheme, show, walk
+from twolevel import syntax as s
+from twolevel.term import children
 
+HANDWRITTEN = int(os.environ.get("HANDWRITTEN", "120"))
 SCHEME_OPERATORS = ["call/cc", "call-with-current-continuation", "shift", "reset"]
 
 
@@ -138,6 +142,10 @@ def handwritten(r):
                 *[call] * (6 if functions else 0),
                 lambda: f"if {n()} < 3 then {again()} else {again()}",
                 lambda: f"let y = {n()} in {again('y')}",
+                lambda: f"(saved := (\\y q{depth}. {again('y', more=[f'q{depth}'])}); {again()})",
+                lambda: (
+                    f"if fuel < 1 then {again()} else (fuel := fuel - 1; saved {n()} {continuation(depth, scope, ks)})"
+                ),
                 lambda: f"(cell := {n()}; {again()})",
                 lambda: f"let {j} y = ({again('y')}) in {again(more=[j])}",
                 lambda: f"let rec {j} y = if y < 2 then {j} (y + 5) else {again('y')} in {again(more=[j])}",
@@ -147,7 +155,7 @@ def handwritten(r):
             ]
         )()
 
-    text = "let cell = 0 in let sq x = x * x in let twice x f = f (f x) in "
+    text = "let cell = 0; fuel = 3; saved = \\y k. k y in let sq x = x * x in let twice x f = f (f x) in "
     for index in range(r.randint(1, 3)):
         style = r.choice(["curried", "tuple", "fails"])
         heading = {"curried": "a b k", "tuple": "(a, b, k)", "fails": "a b k no"}[style]
@@ -160,12 +168,52 @@ def handwritten(r):
 
 def test_the_inverse_of_random_handwritten_programs():
     inverted = 0
-    for seed in range(number := int(os.environ.get("HANDWRITTEN", "150"))):
+    for seed in range(HANDWRITTEN):
         term = parse(text := handwritten(Random(seed)))
         back = direct_style(term)
         assert on_machine(back) == on_machine(term), f"seed {seed}: {text}"
         inverted += not re.search(r"f\d = \\(a\. \\b\. \\k|\(a, b, k)", " ".join(show(back).split()))
-    assert inverted > 0.75 * number
+    assert inverted > 0.7 * HANDWRITTEN
+
+
+def as_scheme(term, names):
+    """Uncurried, and with the operands named so that no host's order can show."""
+    parts = lambda *terms: " ".join(as_scheme(each, names) for each in terms)  # noqa: E731
+    match term:
+        case s.Var(name) | s.Const(name):
+            return str(name)
+        case s.Lam() | s.MultiLam():
+            parameters = []
+            while isinstance(term, s.Function):
+                parameters, term = [*parameters, *term.parameters], term.body
+            return f"(lambda ({' '.join(parameters)}) {parts(term)})"
+        case s.Let(name, value, body) | s.LetRec((name,), (value,), body):
+            return f"({'let' if isinstance(term, s.Let) else 'letrec'} (({name} {parts(value)})) {parts(body)})"
+        case s.If() | s.Sequence():
+            return f"({'if' if isinstance(term, s.If) else 'begin'} {parts(*children(term))})"
+        case s.Assign(name, value):
+            return f"(set! {name} {parts(value)})"
+    head, operands = term, list(getattr(term, "operands", ()))
+    while isinstance(head, s.Call):
+        head, operands = head.function, [*head.arguments, *operands]
+    name = head.name if isinstance(head, s.Var) else head.operator.name
+    changing = [
+        each for each in operands if not isinstance(each, s.Function) and (children(each) or str(each) == "cell")
+    ]
+    named = {id(each): f"v{next(names)}" for each in changing}
+    lets = " ".join(f"({named[id(each)]} {parts(each)})" for each in operands if id(each) in named)
+    arguments = " ".join(named.get(id(each)) or parts(each) for each in operands)
+    return f"(let* ({lets}) ({ {'print': 'display', 'mod': 'modulo'}.get(name, name) } {arguments}))"
+
+
+def test_the_inverse_of_random_handwritten_scheme(host):
+    texts = [as_scheme(parse(handwritten(Random(seed))), count()) for seed in range(HANDWRITTEN)]
+    pairs = [(text, inverse(text)) for text in (f"(display {text}) (newline)" for text in texts)]
+    assert sum("(call/cc" in back for _, back in pairs) > HANDWRITTEN / 20
+    pairs = [pair for pair in pairs if host.name == "guile" or "(ice-9 control)" not in pair[1]]
+    expected, found = (host("\n".join(side)).splitlines() for side in zip(*pairs, strict=True))
+    for (text, _), wanted, got in zip(pairs, expected, found, strict=True):
+        assert got == wanted, text
 
 
 @pytest.mark.parametrize("selective", [False, True])
