@@ -56,9 +56,8 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
                 top = top.body
         if kind is Var:
             names.add(top.name)
-        elif kind in kinds or (
-            isinstance(top, Term) and hasattr(kind, "_shape") and kinds.setdefault(kind, top) is top
-        ):
+        elif kind in kinds or (isinstance(top, Term) and hasattr(kind, "_shape")):
+            kinds.setdefault(kind, top)
             if kind is Const:
                 continue
             shape = top._shape
@@ -189,7 +188,7 @@ class Apart:
     def _use(self, variable: Var, name: str | None) -> Term:
         if name is None:
             self._free.add(variable.name)
-        return variable if name is None or name == variable.name else type(variable)(name, position=variable.position)
+        return renamed(variable, name)
 
     def restore(self, result: Term) -> Term:
         return restore_names(result, self.originals, self.names, self._free)
@@ -223,7 +222,7 @@ def restore_names(term: Term, originals: Mapping[str, str], names: Names, free: 
         nonlocal now
         now += 1
         times[variable.name].pop()
-        return variable if name == variable.name else renamed(variable, name)
+        return renamed(variable, name)
 
     return map_variables(term, bind, replace)
 

@@ -1,6 +1,6 @@
 """Errors are data: a message and a position. The command line renders them, in one place."""
 
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple
 
 
 class Position(NamedTuple):
@@ -63,9 +63,9 @@ class ShapeError(TwoLevelError, TypeError):
     """A node is declared, or built, in a way that the passes could not follow."""
 
 
-def check_choice(option: str, value: object, literal: object) -> None:
+def check_choice(option: str, value: object, literal: Any) -> None:
     """Refuse a value that is not one of a `Literal` type's."""
-    choices = get_args(literal)
+    choices = literal.__args__  # this runs for each call of a transformation, and get_args is slow
     if value not in choices:
         raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
 

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
-from functools import wraps
 from itertools import repeat
 from operator import attrgetter, is_
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
@@ -18,7 +17,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, Type
 from twolevel.constructors import initializer, remaker
 from twolevel.containers import leaves, refilled, skeleton
 from twolevel.errors import Position, ShapeError, check_choice
-from twolevel.recursion import Task, descend, each, run
+from twolevel.fields import checking
+from twolevel.recursion import Task, each, run
 
 if TYPE_CHECKING:
     from typing_extensions import dataclass_transform  # has frozen_default on Python 3.11
@@ -159,7 +159,7 @@ def node(
             steps=tuple(scopes.items()) if single else (),
             nested=nested,
         )
-        cls.__init__ = _checking(cls.__init__, data.split()) if foreign else initializer(cls)  # type: ignore[method-assign]
+        cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else initializer(cls)  # type: ignore[method-assign]
         return cls
 
     return declare
@@ -187,60 +187,6 @@ class Var(Term):
 
 
 Var.__module__ = "twolevel.syntax"  # where stored terms look for it
-
-
-def _checking(initialize: Callable[..., None], opaque: Sequence[str]) -> Callable[..., None]:
-    @wraps(initialize)
-    def checked(term: Term, *values: Any, **named: Any) -> None:
-        initialize(term, *values, **named)
-        for name in term._shape.fields:
-            if name not in opaque and (problem := _problem(term._shape, name, getattr(term, name))):
-                raise ShapeError(f"{type(term).__name__}.{name} {problem}", term.position)
-
-    return checked
-
-
-def _problem(shape: Shape, name: str, held: object) -> str | None:
-    is_child = name in shape.scopes and name not in shape.uses
-    if isinstance(held, Term if is_child else str | int):
-        return None if is_child or isinstance(held, str) or name in shape.data else "must hold names, as strings"
-    parts = list(_contents(held))
-    terms = [part for part in parts if isinstance(part, Term) and part._has_variables]
-    if name in shape.data:
-        advice = f'add it to children="..." in @node, or to data="{name}" if no pass should look into it'
-        return f"holds a term, but is declared as data; {advice}" if terms else None
-    if not is_child:
-        plain = all(part is None or isinstance(part, str | tuple | list) for part in parts)
-        return None if plain else "must hold names: a string, or a tuple or list of them; declare terms as children"
-    found = list(leaves(held, Term))
-    hidden = {id(term) for term in terms} - set(map(id, found))
-    if (
-        hidden
-        or any(isinstance(part, Iterator) for part in parts)
-        or not (held is None or isinstance(held, tuple | list | Mapping))
-    ):
-        advice = (
-            "use a term, None, or tuples, lists and dicts of terms, and declare a class that holds terms with @node"
-        )
-        return f"is a child, but holds a {type(held).__name__} that passes cannot follow; {advice}"
-    return None
-
-
-def _contents(held: object) -> Iterator[object]:
-    """Everything inside a field, short of what is inside a term."""
-    seen: dict[int, object] = {}
-
-    def parts(whole: Any) -> Sequence[object]:
-        if isinstance(whole, Term | str | bytes | int | type) or id(whole) in seen or callable(whole):
-            return ()
-        seen[id(whole)] = whole
-        if isinstance(whole, Mapping):
-            return [*whole, *whole.values()]
-        if isinstance(whole, Sequence | set | frozenset) and not isinstance(whole, range):
-            return list(whole)
-        return [getattr(whole, each.name, None) for each in fields(whole)] if is_dataclass(whole) else ()
-
-    return descend(held, parts)
 
 
 def members(term: Term, name: str) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from transforms.cli.arguments import COMMANDS, parser_for, top_parser
-from transforms.cli.commands import HANDLERS, SCHEME_HANDLERS, Job
+from transforms.cli.commands import HANDLERS, ONE_LINE, SCHEME_HANDLERS, Job
 from transforms.cli.files import as_text, opened_output, read_input
 from transforms.cli.report import complain, report
 from twolevel import OptionError, TwoLevelError, parse, parse_each
@@ -80,7 +80,7 @@ def run(arguments: Sequence[str]) -> int:
                 SCHEME_HANDLERS[command](job, source)
             elif each:
                 for term in parse_each(source, warn=job.warn):
-                    HANDLERS[command](replace(job, options=dict(options), layout={"width": 1 << 60, **layout}), term)
+                    HANDLERS[command](replace(job, options=dict(options), layout={"width": ONE_LINE, **layout}), term)
             else:
                 HANDLERS[command](job, parse(source, warn=job.warn))
     except OptionError as error:

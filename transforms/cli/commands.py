@@ -1,17 +1,18 @@
 """One function for each command. Each imports what it needs, so that the others cost it no start-up time."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, TextIO
 
 import twolevel
 from transforms.cli.report import complain, report
 from twolevel import OptionError, Term, TwoLevelError, show
-from twolevel.binding import substitute, survey
+from twolevel.binding import survey
 from twolevel.syntax import META_NODES
 from twolevel.type_syntax import ANNOTATED
 
+ONE_LINE = 1 << 60  # as a width
 _CHUNK = 1 << 20
 
 
@@ -60,15 +61,19 @@ def onepass(job: Job, term: Term) -> None:
     job.show(term)
 
 
+def _check_scheme_options(job: Job, why: str, free: Container[str], fixed: dict[str, Any]) -> None:
+    job.refuse(why, *[name for name, value in job.options.items() if name not in free and fixed.get(name) != value])
+    if job.layout.pop("unicode", False):
+        raise OptionError("--unicode does not apply to Scheme; leave it out")
+
+
 def _scheme_program(job: Job, text: str) -> Term:
     from transforms.scheme import OPTIONS
     from twolevel import scheme
 
     fixed = OPTIONS._asdict() | {"selective": True, "format": "text"}
-    different = [name for name, value in job.options.items() if name not in _SCHEME_ONLY and fixed.get(name) != value]
-    job.refuse("to Scheme, which is always by value, left to right, uncurried and continuation first", *different)
-    if job.layout.pop("unicode", False):
-        raise OptionError("--unicode does not apply to Scheme; leave it out")
+    why = "to Scheme, which is always by value, left to right, uncurried and continuation first"
+    _check_scheme_options(job, why, _SCHEME_ONLY, fixed)
     primitives = job.options.get("primitive", ())
     return scheme.parse(text, primitives=primitives, path=job.path, warn=job.warn, **job.only("free", "include"))
 
@@ -103,7 +108,7 @@ def metacircular(job: Job, term: Term) -> None:
 def _show_types(job: Job, *types: Term) -> None:
     """As comments, so that the output is still a term."""
     for label, written in zip(("source type", "translated ", "checked at "), types, strict=True):
-        job.write(f"-- {label}: {show(written, **{**job.layout, 'width': 1 << 60})}")
+        job.write(f"-- {label}: {show(written, **{**job.layout, 'width': ONE_LINE})}")
 
 
 def ml(job: Job, term: Term) -> None:
@@ -148,12 +153,11 @@ def monadic(job: Job, term: Term) -> None:
 
 
 def direct(job: Job, term: Term) -> None:
-    from transforms.direct import check_cps, direct_style, eliminate
+    from transforms.direct import check_cps, direct_style, eliminate, with_halt
 
     shape = {"context": "empty", **job.only("convention", "continuation", "context")}
     job.refuse("to the notation, only to Scheme", "include")
-    if "halt" in job.options and (job.options.get("emit") == "monadic" or "check" in job.options):
-        term = substitute(term, {job.options["halt"]: twolevel.parse(r"\v. v")})
+    term = with_halt(term, job.options.get("halt"))
     if "check" not in job.options:
         job.refuse("without --check", "composable")
     if job.options.get("emit") == "monadic":
@@ -164,7 +168,7 @@ def direct(job: Job, term: Term) -> None:
     elif "check" in job.options:
         check_cps(term, **shape, **job.only("strategy", "composable"))
     else:
-        job.show(direct_style(term, **shape, **job.only("strategy", "order", "halt"), warn=job.warn))
+        job.show(direct_style(term, **shape, **job.only("strategy", "order"), warn=job.warn))
 
 
 def direct_scheme(job: Job, text: str) -> None:
@@ -173,11 +177,7 @@ def direct_scheme(job: Job, text: str) -> None:
 
     fixed = {"strategy": "value", "convention": "uncurried", "order": "left", "context": "empty", "emit": "direct"}
     own = job.only("continuation", "halt", "include")
-    job.refuse(
-        "to Scheme", *[name for name, value in job.options.items() if name not in own and fixed.get(name) != value]
-    )
-    if job.layout.pop("unicode", False):
-        raise OptionError("--unicode does not apply to Scheme; leave it out")
+    _check_scheme_options(job, "to Scheme", own, fixed)
     job.write(scheme.show(direct_program(text, **own, path=job.path, warn=job.warn), **job.layout))
 
 
@@ -214,7 +214,7 @@ def steps(job: Job, term: Term) -> None:
     if is_monadic:
         from transforms.monadic import steps as reduce
     reducts = reduce(term, output=job.write, **job.options)
-    job.layout.setdefault("width", 1 << 60)
+    job.layout.setdefault("width", ONE_LINE)
     job.show(term)
     for reduct in reducts:
         job.write(f"-> {show(reduct, **job.layout)}")

@@ -6,11 +6,13 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from typing import IO, Any, TextIO
 
 from twolevel import source
 from twolevel.errors import TwoLevelError
 
+_IDENTITY = attrgetter("st_nlink", "st_uid", "st_gid", "st_dev")  # what a new file must share with the old
 _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": "\n"}
 
 
@@ -107,12 +109,7 @@ def _store(path: str, content: IO[bytes]) -> None:
     try:
         with suppress(PermissionError), open(temporary, "xb") as copy:
             new = os.fstat(copy.fileno())
-            if old is None or (old.st_nlink, old.st_uid, old.st_gid, old.st_dev) == (
-                1,
-                new.st_uid,
-                new.st_gid,
-                new.st_dev,
-            ):
+            if old is None or _IDENTITY(old) == _IDENTITY(new):
                 if old:
                     copystat(path, temporary)
                 copyfileobj(content, copy)

@@ -17,15 +17,19 @@ from twolevel.term import Term
 __all__ = ["check_cps", "direct_style", "eliminate"]
 
 
+def with_halt(term: Term, halt: str | None) -> Term:
+    """The last continuation is the identity."""
+    return term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})
+
+
 def _eliminator(apart: Apart, options: Options, reading: Reading, control: Control) -> Eliminator:
-    options.checked()
     shapes = Shapes(options.convention == "curried", options.continuation == "last")
     return Eliminator(apart.term, apart.names, shapes, reading, options.context == "dynamic", control)
 
 
 def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
     apart = Apart(*lowered(term)[:2])
-    return apart, _eliminator(apart, options, reading, control).eliminate()
+    return apart, _eliminator(apart, options.checked(), reading, control).eliminate()
 
 
 def direct_style(
@@ -58,7 +62,7 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    apart = Apart(*lowered(term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))}))[:2])
+    apart = Apart(*lowered(with_halt(term, halt))[:2])
     uniform: Term | TransformError
     eliminator = _eliminator(apart, options, strategy, "all")
     try:

@@ -12,7 +12,7 @@ from twolevel.scheme import nodes as n
 from twolevel.term import Term
 from twolevel.traversal import descend
 
-GENERATED_CONTINUATION, GENERATED_VALUE = re.compile(r"k\d*"), re.compile(r"v\d*")
+_GENERATED_CONTINUATION, GENERATED_VALUE = re.compile(r"k\d*"), re.compile(r"v\d*")
 _NEVER_RETURN = ("error", "%error", "errorf", "eopl:error", "assertion-violation", "exit", "?fail", "?unhandled")
 
 
@@ -20,6 +20,12 @@ def never_returns(term: Term) -> bool:
     if isinstance(term, s.Prim):
         return term.operator.name in _NEVER_RETURN
     return isinstance(term, n.HostCall) and isinstance(term.function, s.Var) and term.function.name in _NEVER_RETURN
+
+
+def is_named_continuation(item: Term | str) -> bool:
+    """Whether a parameter, or a variable, has a name that `onepass` gives to continuations."""
+    name = item.name if isinstance(item, s.Var) else item
+    return isinstance(name, str) and bool(_GENERATED_CONTINUATION.fullmatch(name))
 
 
 def is_identity(term: Term) -> bool:
@@ -91,10 +97,7 @@ class Conventions:
         return shapes.pop() if len(shapes) == 1 else None
 
     def is_named(self, group: Group) -> bool:
-        return all(GENERATED_CONTINUATION.fullmatch(each.items[self.plain.place(each)]) for each in group.functions)
-
-    def _is_named_variable(self, term: Term) -> bool:
-        return isinstance(term, s.Var) and bool(GENERATED_CONTINUATION.fullmatch(term.name))
+        return all(is_named_continuation(each.items[self.plain.place(each)]) for each in group.functions)
 
     def _continues(self, group: Group) -> bool:
         """Whether a tail call is given a lambda of the group that ends by calling another, as `λv. k (n * v)` does."""
@@ -111,7 +114,7 @@ class Conventions:
         if self.is_scheme and not self.plain.last:
             used = any(each.items[0] in self._continued for each in group.functions)
             made = [isinstance(each, s.Function) for each in given]
-            named = all(flag or self._is_named_variable(each) for flag, each in zip(made, given, strict=True))
+            named = all(flag or is_named_continuation(each) for flag, each in zip(made, given, strict=True))
             handed_on = any(isinstance(each, s.Var) and each.name in self._first_parameters for each in given) and named
             if self.is_named(group) and (self.by_name_only or named) and (used or any(made) or handed_on):
                 return True

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from transforms.direct.conventions import GENERATED_CONTINUATION, Convention
+from transforms.direct.conventions import Convention, is_named_continuation
 from transforms.direct.groups import Group, Groups, Member, tails
 from twolevel import syntax as s
 from twolevel.term import Term, children
@@ -33,7 +33,7 @@ class Labels:
             pass
         for name, home in self._homes.items():
             plain = name in self.passed or (home is None and name in self._used)
-            if not (plain or GENERATED_CONTINUATION.fullmatch(name)):
+            if not (plain or is_named_continuation(name)):
                 self._refuted.append(name)
         self.names = set(self._homes)
         while self._refuted:

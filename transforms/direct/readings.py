@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from transforms.direct.conventions import GENERATED_CONTINUATION
+from transforms.direct.conventions import is_named_continuation
 from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator, Kind, refuse
 from transforms.direct.groups import Groups, Meetings, leaves
@@ -82,7 +82,7 @@ def _is_better(uniform: Term, eliminator: Eliminator, groups: Groups, inferred: 
     called = {groups.of(part) for part in groups.parts if isinstance(part, s.Call)}
     further = taken.keys() - found
     telling = taken.keys() if eliminator.reading == "name" else further
-    named = all(map(GENERATED_CONTINUATION.fullmatch, telling))
+    named = all(map(is_named_continuation, telling))
     if named and any(groups.of(taken[name]) in called for name in telling):
         return True
     if not found and isinstance(next(leaves(eliminator.term)), s.Function):

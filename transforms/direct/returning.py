@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from transforms.direct.conventions import (
-    GENERATED_CONTINUATION,
     GENERATED_VALUE,
     Convention,
     Conventions,
+    is_named_continuation,
     never_returns,
 )
 from transforms.direct.dialects import Notation, Shape, without
@@ -23,6 +23,7 @@ from transforms.direct.labels import Labels, bound_functions
 from transforms.flow import Values
 from twolevel import syntax as s
 from twolevel.binding import free_variables
+from twolevel.errors import Position
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, later
@@ -82,9 +83,8 @@ class Returner:
         self.delimiters: list[Frame] = []
 
     def may_shift(self, group: Group) -> bool:
-        return (group in self.conventions.evident or group in self.conventions.required) and not self.chosen[
-            group
-        ].fails
+        is_cps = group in self.conventions.evident or group in self.conventions.required
+        return is_cps and not self.chosen[group].fails
 
     def refute(self, group: Group, term: Term, problem: str) -> None:
         self.faults.setdefault(group, (term, problem))
@@ -146,6 +146,11 @@ class Returner:
             passed = passed.outer
         exit.name, exit.jumped = exit.name or self.dialect.names.fresh("return"), True
         return self.dialect.jump(exit.name, exit.shape, computation, computation.position)
+
+    def give(self, target: Target, shape: Shape, values: list[Term], at: Position | None, here: Here) -> Term:
+        function, dialect = target.function, self.dialect
+        given = dialect.call(function, shape, values, at) if function else dialect.pack(values, at)
+        return self.leave(given, target.exit, here)
 
     def final(self, result: Term, term: Term, here: Here) -> Term:
         """An answer that no continuation is given."""
@@ -216,9 +221,7 @@ class Returner:
         at, dialect = term.position, self.dialect
         arguments = yield each(lambda item: self.value(item, here.frame), items)
         if not spreads and (target := self.target(callee, here)):
-            function = target.function
-            given = dialect.call(function, shape, arguments, at) if function else dialect.pack(arguments, at)
-            return self.leave(given, target.exit, here)
+            return self.give(target, shape, arguments, at, here)
         if not spreads and isinstance(callee, s.Function):  # a redex is a let
             redex = self.groups.member[id(callee)]
             body = yield self.answer(redex.rest, here)
@@ -315,10 +318,7 @@ class Returner:
         elif target.exit is None and target.function:
             return target.function
         else:
-            given = (
-                dialect.call(target.function, shape, variables, at) if target.function else dialect.pack(variables, at)
-            )
-            body = self.leave(given, target.exit, nowhere)
+            body = self.give(target, shape, variables, at, nowhere)
         return dialect.function(shape, names, body, at)
 
     def let(self, term: s.Let | s.LetRec, here: Here) -> Task[Term]:
@@ -352,6 +352,6 @@ class Returner:
         name = term.name
         if name not in self.labels.names or name in self.lessons.loops:
             return None
-        if frame.group is None and self.labels.passed.get(name, 0) < 2 and not GENERATED_CONTINUATION.fullmatch(name):
+        if frame.group is None and self.labels.passed.get(name, 0) < 2 and not is_named_continuation(name):
             return None
         return self.literal(term.value, self.conventions.shape(self.groups.of(term.value)))

@@ -1,7 +1,6 @@
 """The choices that shape a CPS term."""
 
-from operator import contains
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 from twolevel.errors import check_choice
 from twolevel.semantics.options import Order, Strategy
@@ -20,7 +19,7 @@ class Options(NamedTuple):
     keep_eta: bool = False
 
     def checked(self) -> "Options":
-        for name, literal in () if all(map(contains, _ALLOWED, self)) else CHOICES.items():
+        for name, literal in CHOICES.items():
             check_choice(name, getattr(self, name), literal)
         return self
 
@@ -32,4 +31,3 @@ CHOICES = {
     "order": Order,
     "context": Context,
 }
-_ALLOWED = [get_args(literal) for literal in CHOICES.values()]

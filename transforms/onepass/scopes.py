@@ -15,7 +15,7 @@ from typing import NamedTuple
 from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
-from twolevel.binding import Names, free_occurrences
+from twolevel.binding import Names
 from twolevel.lowering import Binder
 from twolevel.rewriting import Rewriter
 from twolevel.term import Role, Term, binders, node
@@ -128,8 +128,8 @@ class Resolver(Rewriter[Meaning]):
         self.exposed: set[str] = set()
         self.captures = 0  # met so far
 
-    def resolve(self, term: Term, free: Iterable[str] | None = None) -> Term:
-        for name in free_occurrences(term) if free is None else free:
+    def resolve(self, term: Term, free: Iterable[str]) -> Term:
+        for name in free:
             self.in_use[name] += 1
             if (0, name) in self.assigned:
                 self.scope.push(name, (name, Mutable, None))

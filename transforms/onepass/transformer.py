@@ -43,8 +43,10 @@ class _Operands:
         self.values: list[Term] = []
 
     def __call__(self, value: Term) -> Term:
-        if value is not _START:
-            self.values.append(value)
+        self.values.append(value)
+        return self.proceed()
+
+    def proceed(self) -> Term:
         index = len(self.values)
         if index == len(self.terms):
             return self.then(self.values[::-1] if self.t.leftward else self.values)
@@ -52,7 +54,6 @@ class _Operands:
 
 
 _NONE = range(0)
-_START = s.Const(())  # stands for the operand before the first
 _ATOMS = (s.Var, s.Const, s.Lam, s.MultiLam, s.Builtin)
 _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
@@ -100,7 +101,7 @@ class Transformer(Stage):
             simple = self.only_reads if self.assigns else self.is_trivial
             last = max([index for index, term in enumerate(ordered) if not simple(term)], default=-1)
             nested = range(last + 1, len(ordered)) if self.assigns else range(last, last + 1)
-        return _Operands(self, ordered, then, nested)(_START)
+        return _Operands(self, ordered, then, nested).proceed()
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from twolevel.binding import free_variables
-from twolevel.errors import ParseError
+from twolevel.errors import ParseError, Position
 from twolevel.notation.hints import COMMENT, LIST, SCHEME
 from twolevel.notation.scanner import Token, scan
 from twolevel.term import Term
@@ -35,7 +35,7 @@ def doubts(text: str, term: Term, line: int = 1) -> Iterator[ParseError]:
 
 def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
     free = cache(lambda: free_variables(term))
-    recent: deque[Token] = deque([Token("", "", next(scan("")).position)] * 5, maxlen=5)
+    recent: deque[Token] = deque([Token("", "", Position(1, 1))] * 5, maxlen=5)
     heading: list[Token] = []  # the names that start a line
     depth = 0
     for token in scan(text, line):

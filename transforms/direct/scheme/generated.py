@@ -1,6 +1,6 @@
 """What is known of a program because `onepass` wrote it, with its runtime."""
 
-from transforms.direct.conventions import GENERATED_CONTINUATION, GENERATED_VALUE
+from transforms.direct.conventions import GENERATED_VALUE, is_named_continuation
 from transforms.direct.groups import Group, Groups, Member, leaves
 from transforms.direct.inference import Inferred
 from transforms.direct.scheme import runtime
@@ -9,7 +9,7 @@ from transforms.flow import Values
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
-from twolevel.term import Term, walk
+from twolevel.term import walk
 
 Replaced = dict[str, tuple[str, n.Procedure]]  # for each variable, its name and its value
 
@@ -30,22 +30,17 @@ def known_in_cps(groups: Groups, replaced: Replaced) -> list[Group]:
     known = [*meetings.marked, *[meetings.free[name] for name in runtime.CALLED_IN_CPS if name in meetings.free]]
     for _, function in replaced.values():
         made = [part for part in walk(function) if isinstance(part, n.Procedure) and part.parameters]
-        known += [groups.of(each) for each in made if GENERATED_CONTINUATION.fullmatch(each.parameters[0])]
+        known += [groups.of(each) for each in made if is_named_continuation(each.parameters[0])]
     found = [groups.by_class[values] for values in dict.fromkeys(map(Values.find, known)) if values in groups.by_class]
     for group in found:
         _split(groups, group)
     return found
 
 
-def _is_continuation(term: Term | str) -> bool:
-    name = term.name if isinstance(term, s.Var) else term
-    return isinstance(name, str) and bool(GENERATED_CONTINUATION.fullmatch(name))
-
-
 def _may_be_in_cps(member: Member) -> bool:
     first = member.items[0] if len(member.items) > member.spreads else None
     return first is not None and (
-        _is_continuation(first) or (isinstance(first, s.Function) and len(first.parameters) == 1)
+        is_named_continuation(first) or (isinstance(first, s.Function) and len(first.parameters) == 1)
     )
 
 
@@ -64,14 +59,14 @@ def _split(groups: Groups, group: Group) -> None:
 
 
 def _continues(call: Member) -> bool:
-    return _is_continuation(call.rest) or _may_be_in_cps(call)
+    return is_named_continuation(call.rest) or _may_be_in_cps(call)
 
 
 def check_nothing_is_left(groups: Groups, inferred: Inferred) -> None:
     """A stand-in would call a procedure that still wants a continuation without one."""
     calls = [call for group in groups.by_class.values() for call in group.calls]
     continued = [call.items[0] if call.group in inferred.chosen else call.rest for call in calls]
-    names = {each.name for each in continued if isinstance(each, s.Var) and _is_continuation(each)}
+    names = {each.name for each in continued if isinstance(each, s.Var) and is_named_continuation(each)}
     for group in groups.by_class.values():
         for function in () if group in inferred.chosen else group.functions:
             if function.items and function.items[0] in names and id(function.term) not in groups.hidden:

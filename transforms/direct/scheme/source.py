@@ -117,11 +117,7 @@ class Source:
         return written
 
     def lower(self, term: Term) -> Task[Term] | Term:
-        if isinstance(term, s.If) and (term.test, term.consequent, term.alternative) == (
-            n.FALSE,
-            n.FALSE,
-            n.UNSPECIFIED,
-        ):
+        if isinstance(term, s.If) and children(term) == (n.FALSE, n.FALSE, n.UNSPECIFIED):
             return n.UNSPECIFIED
         if isinstance(term, n.Begin):
             term = rebuild(term, children(term), name=self.names.fresh("_"))
