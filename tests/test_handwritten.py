@@ -263,3 +263,8 @@ def test_a_long_scheme_program_is_cut_into_statements_again():
         f"(define x{n} (f {n}))\n(display (if (f x{n}) (f 1) 2))" for n in range(30)
     )
     assert inverse(transformed(text)) == text
+
+
+def test_a_definition_does_not_capture_a_name_of_a_stand_in(host):
+    text = "(define (list a k) (k (* a 2))) (display (guard (e (#t e)) (list 4 (lambda (x) x))))"
+    assert host(inverse(text)) == "8"

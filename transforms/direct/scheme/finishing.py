@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from transforms.direct.inference import Inferred
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.nesting import Nester
-from transforms.direct.scheme.source import Source
+from transforms.direct.scheme.source import Source, host_names
 from transforms.direct.scheme.statements import defined_in_place, separated
 from twolevel import syntax as s
 from twolevel.binding import free_occurrences, restore_names
 from twolevel.scheme import nodes as n
 from twolevel.scheme.linker import renaming_imports
-from twolevel.scheme.prelude import internal_names
+from twolevel.scheme.prelude import internal_names, mentions
 from twolevel.term import Term, walk
 from twolevel.traversal import Task, map_children, run
 
@@ -58,9 +58,12 @@ def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: M
         for part in walk(each)
         if isinstance(part, s.Shift) and part.name[0] == "_"
     }
-    whole = restore_names(
-        n.DirectProgram((*header, *support), names, tuple(statements)), unused | source.originals(), source.names
-    )
+    originals = unused | source.originals()
+    of_the_host = {word for line in support for word in mentions(line.words[0])} & host_names()
+    for name in names:  # a stand-in is plain text, which a definition of the same name would capture
+        if originals.get(name) in of_the_host:
+            del originals[name]
+    whole = restore_names(n.DirectProgram((*header, *support), names, tuple(statements)), originals, source.names)
     assert isinstance(whole, n.Program)
     return whole
 

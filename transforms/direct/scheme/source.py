@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 from transforms.direct.conventions import GENERATED_VALUE, is_identity
 from transforms.direct.scheme import runtime
@@ -30,6 +31,11 @@ _DATA = ("%record", "%wrong-record", "%error", "error", "force", "make-promise")
 _LINK = re.compile(r"rest\d*")
 
 
+@cache
+def host_names() -> frozenset[str]:
+    return standard_names().union(hosts.provided())
+
+
 class Source:
     def __init__(self, text: str, halt: str | None, path: Location | None, folders: Iterable[Location]) -> None:
         top, forms = opened(text, Origins(frozenset(), None), path, folders)
@@ -50,9 +56,8 @@ class Source:
         left_out = {*map(id, records), *[id(form) for form in forms if runtime.is_host_code(form)]}
         run(top.body([form for form in forms if id(form) not in left_out], None))
         self.whole = top.origins.whole
-        known = standard_names() | hosts.provided().keys()
         early = needed_before_defined(top.statements, self.variables)
-        self.early = sorted(each.unique for each in early if each.definitions and each.name in known)
+        self.early = sorted(each.unique for each in early if each.definitions and each.name in host_names())
         statements = self.with_links([(variable, run(self.lower(value))) for variable, value, _, _ in top.statements])
         defined = dict.fromkeys(variable.unique for variable, _ in statements if variable)
         forms_of = [
@@ -112,7 +117,7 @@ class Source:
             return written
         if name in HOST or name in self.first_order or FIRST_ORDER.fullmatch(name):
             self.host[written] = not variable.assigned
-        elif name in self.host_code or name in standard_names() or name in hosts.provided() or imported or internal:
+        elif name in self.host_code or name in host_names() or imported or internal:
             self.host[written] = name in self.host_code and name != "%call"
         return written
 
