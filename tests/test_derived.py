@@ -48,6 +48,7 @@ from twolevel import (
     substitute,
     walk,
 )
+from twolevel import syntax as s
 from twolevel.binding import Apart
 from twolevel.types import infer
 
@@ -304,3 +305,35 @@ def test_floats_read_back(value):
 def test_other_constants_are_refused_on_reading(value):
     with pytest.raises(ParseError, match="no written form"):
         parse(show(App(App(Var("f"), Const(value)), Var("x"))))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: s.LetRec(("f",), (Const(1),), Var("f")), r"LetRec\.functions must hold functions only, not a Const"),
+        (lambda: s.Prim("+", (Const(1), Const(2))), r"Prim\.operator must be a Primitive"),
+        (lambda: s.App(Var("f"), 1), r"App\.argument must be a term, not 1"),
+        (lambda: s.Lam(Var("x"), Var("x")), r"Lam\.parameter must be a string, not a Var"),
+        (lambda: s.MultiLam("xy", Var("x")), r"MultiLam\.parameters must be a tuple or a list"),
+        (lambda: s.MultiApp(Var("f"), (Var("x"), None)), r"MultiApp\.arguments must hold, in each place, a term"),
+        (lambda: Var(1), r"Var\.name must be a string"),
+        (lambda: s.Builtin("length"), r"Builtin\.name must be one of"),
+        (lambda: s.ShortCircuit("and", Var("a"), Var("b")), r"ShortCircuit\.operator must be '&&' or"),
+        (lambda: s.Shift("k", Var("k"), 0), r"Shift\.level must be 1 or more"),
+        (lambda: s.Reset(Var("k"), "1"), r"Reset\.level must be an integer"),
+        (lambda: s.Handle(Var("x"), (Var("c"),), "v", Var("v")), r"Handle\.clauses must hold, in each place, a Clause"),
+        (lambda: s.Switch(Var("x"), ([],), (Var("a"),), "v", Var("v")), r"Switch\.constants does not fit"),
+        (lambda: s.Primitive("f", 1, len, result="int"), r"Primitive\.result must be a class"),
+    ],
+    ids=range(14),
+)
+def test_an_ill_formed_tree_is_refused_by_node_and_field(build, message):
+    with pytest.raises(ShapeError, match=message):
+        build()
+
+
+def test_a_name_may_be_of_a_subclass_of_str():
+    class Token(str):
+        pass
+
+    assert evaluate(s.App(s.Lam(Token("ab"), Var(Token("ab"))), Const(1))) == 1

@@ -13,9 +13,10 @@ from schemes import tool
 
 from transforms import Compiler, ir
 from transforms.ir.dominators import Dominators
-from transforms.ir.freezing import freeze, thaw
-from transforms.ir.graph import Census
-from transforms.ir.passes import LOCAL, flattened, shrinking
+from transforms.ir.graph.checking import verify_graph
+from transforms.ir.passes import LOCAL, simplifying
+from transforms.ir.passes.blocks import sweep
+from transforms.ir.translation import flattened
 from transforms.onepass.options import Options
 from twolevel import (
     App,
@@ -31,11 +32,23 @@ from twolevel import (
     node,
     parse,
 )
+from twolevel.lowering import lowered
 
 
 def ran(program):
     ir.verify(program)
     return outcome(lambda output: ir.run(program, output=output))
+
+
+def after_each_pass(term, options):
+    """The graph's own invariants are checked each time."""
+    graph = flattened(lowered(term), None, options)
+    sweep(graph, drop_unused=False)
+    yield verify_graph(graph)
+    for each in [*LOCAL, *simplifying(grow=False) * 2, *simplifying(grow=True) * 2]:
+        if each(graph):
+            sweep(graph, drop_unused=each not in LOCAL)
+            yield verify_graph(graph)
 
 
 def transfers(program):
@@ -63,12 +76,8 @@ def test_cases(case, control):
 @given(mixed_programs(), STRATEGIES, ORDERS)
 def test_each_pass_keeps_the_meaning(term, strategy, order):
     expected = expected_outcome(term, strategy, order)
-    program = freeze(Census(flattened(term, None, Options(strategy, order=order)), sweep=False))
-    for each in [*LOCAL, *shrinking() * 2, *shrinking(grow=True)]:
-        graph = thaw(program)
-        if each(Census(graph)):
-            program = freeze(Census(graph))
-            assert ran(program) == expected
+    for program in after_each_pass(term, Options(strategy, order=order)):
+        assert ran(program) == expected
 
 
 @given(mixed_programs(), STRATEGIES, ORDERS)
@@ -198,12 +207,11 @@ def test_switches_positions_and_types():
         lambda n: "case " * n + "#fail 1" + " of #fail x -> #fail x | v -> v" * (n - 1) + " of #fail x -> x | v -> v",
     ],
 )
-def test_depth_does_not_matter(text, monkeypatch):
-    term, censuses = parse("let p = hd (true :: nil) in " + text(2000)), []
-    monkeypatch.setattr("transforms.ir.passes.Census", lambda *given: censuses.append(1) or Census(*given))
+def test_depth_does_not_matter(text):
+    term = parse("let p = hd (true :: nil) in " + text(2000))
     program = ir.to_ir(term, simplify=True)
     assert ran(ir.from_json(ir.to_json(program))) == on_machine(term)
-    assert len(censuses) < 15
+    assert ir.simplify(program) == program
 
 
 def changed(program, **changes):

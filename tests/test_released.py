@@ -56,17 +56,31 @@ def test_a_stored_scheme_program(host):
     assert host(scheme.show(cps(pickle.loads(base64.b64decode(RELEASED["scheme"]))))) == "(1)"
 
 
-def test_the_languages_import_in_one_direction():
-    """Even inside functions. A package's own `__init__` only gathers names, so it does not count."""
+def imports_in(package):
+    """For each module, all that it imports, even inside functions."""
     imports = {}
-    for path in (ROOT / "twolevel").rglob("*.py"):
-        statements = [
-            each for each in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if isinstance(each, ast.ImportFrom)
-        ]
-        names = [
-            name
-            for each in statements
-            for name in (each.module, *[f"{each.module}.{alias.name}" for alias in each.names])
-        ]
+    for path in (ROOT / package).rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        names = [alias.name for each in nodes if isinstance(each, ast.Import) for alias in each.names]
+        for each in (each for each in nodes if isinstance(each, ast.ImportFrom)):
+            names += each.module, *[f"{each.module}.{alias.name}" for alias in each.names]
         imports[".".join(path.relative_to(ROOT).with_suffix("").parts)] = names
+    return imports
+
+
+def test_the_languages_import_in_one_direction():
+    """A package's own `__init__` only gathers names, so it does not count."""
+    imports = imports_in("twolevel")
     assert "twolevel.term" in graphlib.TopologicalSorter(imports).static_order()
+    assert not any(name.startswith("transforms") for names in imports.values() for name in names)
+
+
+def test_no_package_of_the_transformations_imports_one_that_imports_it():
+    packages = {}
+    for module, names in imports_in("transforms").items():
+        own = module.split(".")[1]
+        if not module.endswith("__main__"):  # which only starts the command
+            packages.setdefault(own, set()).update(
+                {n.split(".")[1] for n in names if n.startswith("transforms.")} - {own}
+            )
+    assert "onepass" in packages["ir"] and "ir" in graphlib.TopologicalSorter(packages).static_order()

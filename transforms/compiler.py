@@ -1,29 +1,33 @@
 """The door for another compiler: its own nodes and primitives, held by an object that it owns."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from transforms.onepass import chosen_pass
 from transforms.onepass.continuations import Binding, Continuation, Dynamic, Empty
-from transforms.onepass.driver import RULES, chosen_pass, refuse_foreign_calculus, transform
+from transforms.onepass.driver import RULES, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
-from twolevel import EvaluationError, Primitive, Term, TransformError, Var, parse
-from twolevel.binding import free_occurrences
-from twolevel.lowering import lowered
+from twolevel import Primitive, Term, TransformError, parse
 from twolevel.notation.lexicon import is_plain
 from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
 
 if TYPE_CHECKING:
     from transforms.ir.nodes import Program
-    from transforms.ir.passes import ControlChoice
+    from transforms.ir.translation import ControlChoice
 
 Node = TypeVar("Node", bound=Term)
 Rule = Callable[[Transformer, Node, Continuation], Term]
 
 
 class Compiler:
+    """The primitives and the one-pass rules of one language, and the transformations that use them.
+
+    Nothing is registered anywhere else, so two compilers in one process do not affect each other.
+    """
+
     def __init__(self) -> None:
         self._own = Rules()
         self._primitives: dict[str, Primitive] = {}
@@ -41,14 +45,26 @@ class Compiler:
 
         return register
 
-    def primitive(self, name: str, implementation: Callable[..., Any], *, arity: int, pure: bool = False) -> Primitive:
-        """Declare a primitive, for `Prim` nodes and for `parse`. A pure one may be moved, so it must not fail."""
+    def primitive(
+        self,
+        name: str,
+        implementation: Callable[..., Any],
+        *,
+        arity: int,
+        pure: bool = False,
+        fold: bool = False,
+        result: type | None = None,
+        returns: bool = True,
+        inline: bool = False,
+    ) -> Primitive:
+        """Declare a primitive, for `Prim` nodes and for `parse`. `Primitive` says what each keyword promises."""
         if name in self._primitives or not is_plain(name):
             raise TransformError(f"{name!r} is declared already, or is not a name of the notation")
-        self._primitives[name] = Primitive(name, arity, implementation, pure)
+        self._primitives[name] = Primitive(name, arity, implementation, pure, fold, result, returns, inline)
         return self._primitives[name]
 
     def parse(self, text: str) -> Term:
+        """As `twolevel.parse`, with the names of this compiler's primitives."""
         return parse(text, primitives=self._primitives.values())
 
     def _rules(self, options: Options) -> Rules:
@@ -87,27 +103,16 @@ class Compiler:
         control: "ControlChoice" = "keep",
     ) -> "Program":
         """As `transforms.ir.to_ir`, with this compiler's rules."""
-        from transforms.ir.passes import translate
+        from transforms.ir.translation import translate
 
-        own = None if self._own.is_empty() else self._own
-        return translate(term, own, Options(strategy, order=order).checked(), simplify, control)
+        return translate(term, self._own_rules(), Options(strategy, order=order).checked(), simplify, control)
 
-    def _for_python(self, term: Term, strategy: Strategy, order: Order, bound: Container[str]) -> "Program":
-        from transforms.ir import simplify
-
-        term, _, kinds = lowered(term, self._own.has_own_rule)
-        for kind, example in kinds.items():
-            refuse_foreign_calculus(kind, example)
-        program = self.to_ir(term, strategy=strategy, order=order)
-        for name in program.functions[0].free:
-            if name not in bound:
-                use = free_occurrences(term).get(name) or Var(name)
-                raise EvaluationError(f"unbound variable {use}", use.position)
-        return simplify(program, grow=True)
+    def _own_rules(self) -> Rules | None:
+        return None if self._own.is_empty() else self._own
 
     def to_source(
         self,
-        term: Term,
+        term: "Term | Program",
         *,
         strategy: Strategy = "value",
         order: Order = "left",
@@ -115,17 +120,24 @@ class Compiler:
         depth: int = DEPTH,
     ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
-        from transforms.python.loading import source
+        from transforms.python.loading import as_script, optimized
 
-        return source(self._for_python(term, strategy, order, ()), source_name, depth)
+        program = optimized(term, self._own_rules(), Options(strategy, order=order).checked(), ())
+        return as_script(program, source_name, depth)
 
     def to_callable(
-        self, term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
+        self,
+        term: "Term | Program",
+        bindings: Mapping[str, Any] | None = None,
+        *,
+        order: Order = "left",
+        depth: int = DEPTH,
     ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
-        from transforms.python.loading import load
+        from transforms.python.loading import as_callable, optimized
 
-        return load(self._for_python(term, "value", order, bindings or ()), bindings or {}, depth)
+        program = optimized(term, self._own_rules(), Options(order=order).checked(), bindings or ())
+        return as_callable(program, bindings or {}, depth)
 
 
 def _guard(t: Transformer, term: Term, kappa: Continuation) -> Continuation:

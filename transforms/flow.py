@@ -6,8 +6,14 @@ travel along dependencies between regions of code and classes of functions. Each
 
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
+from typing import TypeVar
+
+from twolevel.primitives import REST, Standard
+
+Key = TypeVar("Key")
 
 EVERYTHING = -1
+MAX_BITS = 40  # a region's effects change once for each bit at most, so this keeps the analysis linear
 
 
 class Region:
@@ -56,23 +62,40 @@ class Values(Region):
         return root.parts[key]
 
 
+def _part(whole: Values, name: str) -> Values:
+    return whole if name == REST else whole[name]
+
+
+def _bits(keys: Iterable[Key], first: int) -> dict[Key, int]:
+    return {key: 1 << (first + min(index, MAX_BITS)) for index, key in enumerate(keys)}
+
+
 class Flow:
+    """Each level and each operation has a bit. Past `MAX_BITS` of either, the rest share one."""
+
     def __init__(self, levels: Iterable[int] = (), operations: Iterable[str] = ()) -> None:
-        self.levels = {level: 1 << bit for bit, level in enumerate(sorted({1, *levels}))}
-        self.operations = {name: 1 << bit for bit, name in enumerate(dict.fromkeys(operations), len(self.levels))}
-        self.any_effect = (1 << len(self.levels) + len(self.operations)) - 1
+        self.levels = _bits(sorted({1, *levels}), 0)
+        self.any_level = max(self.levels.values()) * 2 - 1
+        self.operations = _bits(dict.fromkeys(operations), self.any_level.bit_length())
+        self.any_effect = self.any_level | self.bits_of(self.operations)
+        self._shared_level = 1 << MAX_BITS
+        self._shared_operation = 1 << (self.any_level.bit_length() + MAX_BITS)
         self.unknown = Values(is_open=True)
         self.answers = Values()  # of every reset
         self.signatures = Values()  # its parts are what each operation takes and gives
         self._causes: list[tuple[Region, int, object]] = []
         self._dependencies: list[tuple[Region, Region, int, object]] = []
 
+    def bits_of(self, operations: Iterable[str]) -> int:
+        return sum({self.operations[name] for name in operations})
+
     def past_reset(self, level: int) -> int:
-        """The effects that a reset does not end."""
-        return ~(self.levels[level] * 2 - 1)
+        """The effects that a reset does not end. A shared bit may stand for a higher level, so it passes."""
+        return ~(self.levels[level] * 2 - 1) | (self._shared_level & self.any_level)
 
     def past_handler(self, operations: Iterable[str]) -> int:
-        return ~sum(self.operations[name] for name in operations)
+        """The effects that a handler does not end. A shared bit may stand for another operation, so it passes."""
+        return ~self.bits_of(operations) | self._shared_operation
 
     def merge(self, left: Values, right: Values) -> Values:
         pairs = [(left, right)]
@@ -88,23 +111,17 @@ class Flow:
             a.parts = {}
         return left
 
-    def primitive(self, name: str, operands: list[Values]) -> Values:
-        """The result of one of the notation's primitives."""
+    def primitive(self, operator: Standard, operands: list[Values]) -> Values:
+        """The result of a standard primitive, from the parts of data that it declares."""
         result = Values()
-        match name, operands:
-            case ",", [first, second]:
-                result.parts = {"fst": first, "snd": second}
-            case "inl" | "inr", [payload]:
-                result.parts = {"payload": payload}
-            case "::", [item, rest]:
-                self.merge(rest["item"], item)
-                return rest
-            case "fst" | "snd" | "hd", [whole]:
-                return whole["item" if name == "hd" else name]
-            case "tl", [whole]:
-                return whole
-            case "?hd" | "?tl", _:
-                result.parts = {"payload": self.primitive(name[1:], operands)}
+        if isinstance(operator.attempts, Standard):
+            result.parts = {"payload": self.primitive(operator.attempts, operands)}
+        if operator.selects:
+            return _part(operands[0], operator.selects)
+        if operator.stores:
+            self.merge(operands[0][operator.stores], operands[1])
+        for name, operand in zip(operator.builds, operands, strict=False):
+            self.merge(_part(result, name), operand)
         return result
 
     def causes(self, region: Region, effects: int, reason: object) -> None:

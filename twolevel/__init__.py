@@ -17,6 +17,7 @@ from twolevel.errors import (
 from twolevel.lowering import Derived, lower
 from twolevel.notation import parse, parse_each, show
 from twolevel.primitives import PRIMITIVES, Primitive
+from twolevel.stacks import StackEntry, source_stack
 from twolevel.syntax import (
     App,
     Assign,
@@ -98,6 +99,7 @@ __all__ = [
     "ShapeError",
     "Shift",
     "ShortCircuit",
+    "StackEntry",
     "StrictLam",
     "Switch",
     "Term",
@@ -118,6 +120,7 @@ __all__ = [
     "show",
     "show_value",
     "size",
+    "source_stack",
     "steps",
     "substitute",
     "walk",

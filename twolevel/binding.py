@@ -29,6 +29,7 @@ class Names:
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self.by_hint = _Series(set(taken))
+        self.originals: dict[str, str] = {}  # of the names that `rename` gave
 
     def reserve(self, names: Iterable[str]) -> None:
         self.by_hint.taken.update(names)
@@ -38,6 +39,11 @@ class Names:
 
     def fresh(self, hint: str) -> str:
         return next(self.by_hint[hint])
+
+    def rename(self, name: str) -> str:
+        """A fresh name for a binder of the source. Stack traces still show the old one."""
+        self.originals[new := self.fresh(name)] = name
+        return new
 
 
 def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:

@@ -4,6 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 
+class KeysCollide(Exception):
+    """Refilling a mapping would lose an entry."""
+
+
 def leaves(held: object, kind: type) -> Iterator[Any]:
     """What is of that kind, from left to right."""
     if isinstance(held, kind):
@@ -18,7 +22,10 @@ def refilled(held: Any, kind: type, new: Iterator[Any]) -> Any:
     if isinstance(held, kind):
         return next(new)
     if isinstance(held, Mapping):
-        return dict(refilled(list(held.items()), kind, new))
+        mapping = dict(refilled(list(held.items()), kind, new))
+        if len(mapping) < len(held):
+            raise KeysCollide
+        return mapping
     if not isinstance(held, tuple | list):
         return held
     items = [refilled(item, kind, new) for item in held]

@@ -1,16 +1,64 @@
-"""Check what a user's node holds against what it declared. `base` is `Term`, whose module is built on this one."""
+"""Check what a node holds against what it declared. `base` is `Term`, whose module is built on this one."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import wraps
-from typing import Any
+from typing import Any, NamedTuple, get_args, get_origin
 
 from twolevel.containers import leaves
-from twolevel.errors import ShapeError
+from twolevel.errors import Position, ShapeError
+from twolevel.primitives import Primitive
 from twolevel.recursion import descend
 
 
+class Expectation(NamedTuple):
+    """What a field of one of the library's own nodes must hold: one of a class, or a tuple of them."""
+
+    kind: type
+    noun: str
+    many: bool = False
+    optional: bool = False
+
+
+def expectation(annotation: Any, base: type) -> Expectation | None:
+    """None for a field that is not checked."""
+    if get_origin(annotation) is tuple:
+        item = expectation(get_args(annotation)[0], base)
+        return item._replace(many=True) if item and get_args(annotation)[1:] == (...,) else None
+    if annotation in (str, "str", str | None):
+        return Expectation(str, "a string", optional=annotation == str | None)
+    if annotation is int:
+        return Expectation(int, "an integer")
+    if annotation is Primitive:
+        return Expectation(Primitive, 'a Primitive, such as PRIMITIVES["+"]')
+    if isinstance(annotation, type) and issubclass(annotation, base):
+        return Expectation(annotation, "a term" if annotation is base else f"a {annotation.__name__}")
+    return None
+
+
+def conformed(expected: Expectation, name: str, node: object, held: Any, position: Position | None) -> object:
+    """What the field is to hold: a list becomes a tuple, and a subclass of `str` a plain one. Or else an error."""
+    where = f"{type(node).__name__}.{name}"
+
+    def one(item: object, verb: str) -> object:
+        if not isinstance(item, expected.kind) and not (item is None and expected.optional):
+            raise ShapeError(f"{where} must {verb} {expected.noun}, not {_described(item)}", position)
+        return str.__str__(item) if isinstance(item, str) else item
+
+    if not expected.many:
+        return one(held, "be")
+    if not isinstance(held, Iterable) or isinstance(held, str):
+        raise ShapeError(f"{where} must be a tuple or a list, not {_described(held)}", position)
+    return tuple([one(item, "hold, in each place,") for item in held])
+
+
+def _described(value: object) -> str:
+    return repr(value)[:40] if value is None or isinstance(value, str | int | float) else f"a {type(value).__name__}"
+
+
 def checking(initialize: Callable[..., None], opaque: Sequence[str], base: type[Any]) -> Callable[..., None]:
+    """The `__init__` of a user's node."""
+
     @wraps(initialize)
     def checked(term: Any, *values: Any, **named: Any) -> None:
         initialize(term, *values, **named)

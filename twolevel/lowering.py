@@ -1,6 +1,7 @@
 """Nodes that say what they mean in other nodes, and the one pass that replaces them; and which binders are assigned."""
 
 from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 from twolevel import syntax as s
 from twolevel.binding import Names, survey
@@ -41,19 +42,34 @@ def is_foreign(term: Term) -> bool:
     return type(term).__module__.partition(".")[0] not in ("twolevel", "transforms")
 
 
+class Lowered(NamedTuple):
+    """A term with no derived node left to expand; its names; its first node of each kind; and the names that
+    the expansions invented.
+    """
+
+    term: Term
+    names: set[str]
+    kinds: dict[type[Term], Term]
+    invented: frozenset[str] = frozenset()
+
+
 def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Term:
     """The term with no derived node but those to `keep`. What an expansion adds gets the derived node's position."""
     return lowered(term, keep)[0]
 
 
-def lowered(
-    term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False
-) -> tuple[Term, set[str], dict[type[Term], Term]]:
+def lowered(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Lowered:
     """The result of `lower`, and its survey."""
     taken, kinds = survey(term)
     if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
-        return term, taken, kinds
+        return Lowered(term, taken, kinds)
     names, left = Names(taken), EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
+
+    invented: list[str] = []
+
+    def fresh(hint: str) -> str:
+        invented.append(names.fresh(hint))
+        return invented[-1]
 
     def visit(term: Term, at: Position | None) -> Task[Term]:
         nonlocal left
@@ -62,7 +78,7 @@ def lowered(
             if left < 0:
                 rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
                 raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)
-            term = term.expand(names.fresh)
+            term = term.expand(fresh)
             if not isinstance(term, Term):
                 raise ShapeError(f"{name}.expand must return a term, not a {type(term).__name__}", at)
         if not hasattr(term, "_shape") or not isinstance(term, Term):
@@ -71,7 +87,8 @@ def lowered(
         return rebuild(term, parts) if term.position or not at else rebuild(term, parts, position=at)
 
     result = run(visit(term, None))
-    return result, *survey(result)
+    all_names, kinds = survey(result)
+    return Lowered(result, all_names, kinds, frozenset(invented))
 
 
 Binder = tuple[int, str]  # the id of a binding node, or 0 for what is free; and a name

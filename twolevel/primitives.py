@@ -1,90 +1,221 @@
-"""Primitive operations. A term holds its primitives, so there is no table to register them in."""
+"""Primitive operations, and what each declares. Passes read the declarations, and keep no list of names.
 
-import operator
+A term holds its primitives, so there is no table to register them in.
+"""
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from twolevel import values
+from twolevel.errors import ShapeError
+from twolevel.kinds import CONS_CELL, NONZERO, PAIR_OF_VALUES, Kind
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Primitive:
-    """A direct-style operation. Unless it is `pure`, it runs exactly once, in source order."""
+    """A direct-style operation. Unless it is `pure`, it runs exactly once, in source order.
+
+    `pure`: it has no effect and does not fail, so it may be moved or dropped.
+    `fold`: it may be run at compile time, on constants. If it raises there, the call stays.
+    `result`: the exact class of what it returns, so that no test is needed.
+    `returns`: False if it always raises.
+    `inline`: the Python back end may write its body in place.
+    """
 
     name: str
     arity: int
     implementation: Callable[..., Any]
     pure: bool = False
+    fold: bool = False
+    result: type | None = None
+    returns: bool = True
+    inline: bool = False
+    attempts: "Primitive | None" = field(default=None, kw_only=True)  # for `?q`, it is `q`
+
+    def __post_init__(self) -> None:
+        for name, kind, expected in _FIELDS:
+            if not isinstance(getattr(self, name), kind):
+                raise ShapeError(f"Primitive.{name} must be {expected}, not {getattr(self, name)!r}")
+        function = self.implementation
+        if self.attempts is None and isinstance(function, partial) and function.func is values.attempt:
+            # A pickle of version 1 holds `?q` without `q`.
+            inner = Primitive(self.name.removeprefix(CHECKED), self.arity, function.args[0])
+            object.__setattr__(self, "attempts", inner)
+
+    @property
+    def performs_error(self) -> bool:
+        """Whether a failure of it performs `#error`."""
+        return not self.pure and self.attempts is None
+
+    @property
+    def result_kind(self) -> Kind | None:
+        return self.result
 
     def __repr__(self) -> str:
         return f"<Primitive {self.name}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self is PRIMITIVES.get(self.name) or self is CHECKING.get(self.name):
-            return _standard, (self.name,)
-        return Primitive, (self.name, self.arity, self.implementation, self.pure)
+        if self.attempts is not None:
+            return attempted, (self.attempts,)
+        declared = self.pure, self.fold, self.result, self.returns, self.inline
+        return Primitive, (self.name, self.arity, self.implementation, *declared)
+
+
+_FIELDS = (("name", str, "a string"), ("arity", int, "an integer"), ("result", type | None, "a class"))
+P = TypeVar("P", bound=Primitive)
+CHECKED = "?"
+REST = "rest"  # the part of a list that is a list again
+
+
+@dataclass(frozen=True, slots=True, repr=False, eq=False)
+class Standard(Primitive):
+    """One of the library's own primitives. It calls no function of the program, and declares more.
+
+    `needs`: what each operand must be. Given that, it does not fail, and `python` is code for it: an expression,
+    or a statement if the result is unit.
+    `compares`: any two operands of one plain class meet its needs too, and it may yet succeed on others.
+    `trusted`: the translation only puts it where its needs are met.
+    `writes`: it has an effect, even where its needs are met.
+    `builds`, `selects`, `stores`: the parts of data that it makes of its operands, takes out, or overwrites.
+    `answers`: for a test of data, its result on what each constructor builds.
+    """
+
+    _: KW_ONLY
+    needs: tuple[Kind | None, ...] = ()
+    python: str | None = None
+    gives: Kind | None = None  # more than `result` can say
+    raises_error: bool = False
+    compares: bool = False
+    trusted: bool = False
+    writes: bool = False
+    builds: tuple[str, ...] = ()
+    selects: str | None = None
+    stores: str | None = None
+    answers: tuple[tuple[Primitive, bool], ...] = ()
+
+    @property
+    def performs_error(self) -> bool:
+        return self.raises_error
+
+    @property
+    def result_kind(self) -> Kind | None:
+        return self.gives or self.result
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _standard, (self.name,)
 
 
 def _standard(name: str) -> Primitive:
-    return PRIMITIVES.get(name) or CHECKING[name]
+    return OPERATORS[name]
 
 
-def _on_integers(name: str, operation: Callable[[int, int], object]) -> Primitive:
-    def checked(left: Any, right: Any) -> object:
-        if type(left) is int is type(right):
-            return operation(left, right)
-        return operation(values.integer(name, left), values.integer(name, right))
-
-    return Primitive(name, 2, checked, pure=True)
+def is_standard(operator: Primitive) -> bool:
+    """Whether it is one of `OPERATORS`, and not a user's."""
+    return type(operator) is Standard
 
 
-PRIMITIVES = {
-    primitive.name: primitive
-    for primitive in (
-        _on_integers("+", operator.add),
-        _on_integers("-", operator.sub),
-        _on_integers("*", operator.mul),
-        _on_integers("<", operator.lt),
-        _on_integers("<=", operator.le),
-        _on_integers(">", operator.gt),
-        _on_integers(">=", operator.ge),
-        Primitive("=", 2, values.equal, pure=True),
-        Primitive("<>", 2, values.unequal, pure=True),
-        Primitive(",", 2, values.pair, pure=True),
-        Primitive("::", 2, values.cons, pure=True),
-        Primitive("^", 2, values.concatenate, pure=True),
-        Primitive("not", 1, values.negate, pure=True),
-        Primitive("fst", 1, values.first, pure=True),
-        Primitive("snd", 1, values.second, pure=True),
-        Primitive("inl", 1, values.inject_left, pure=True),
-        Primitive("inr", 1, values.inject_right, pure=True),
-        Primitive("null", 1, values.is_null, pure=True),
-        Primitive("/", 2, values.divide),
-        Primitive("mod", 2, values.modulo),
-        Primitive("hd", 1, values.head),
-        Primitive("tl", 1, values.tail),
-        Primitive("print", 1, values.write),
-    )
-}
+def is_constructor(operator: Primitive) -> bool:
+    """Whether it makes data that never changes."""
+    return isinstance(operator, Standard) and operator.pure and bool(operator.builds)
 
 
 def can_fail(operator: Primitive) -> bool:
     """Whether a failure of it performs `#error`."""
-    return not (operator.pure or operator is PRIMITIVES["print"] or operator.name.startswith(CHECKED))
+    return operator.performs_error
+
+
+def _attempt(kind: type[P], operator: Primitive) -> P:
+    implementation = partial(values.attempt, operator.implementation)
+    return kind(CHECKED + operator.name, operator.arity, implementation, result=values.Sum, attempts=operator)
 
 
 def attempted(operator: Primitive) -> Primitive:
     """`?q`, which gives what `values.attempt` does. CPS has it where a handler waits for the failure of `q`."""
-    if PRIMITIVES.get(operator.name) is operator and CHECKED + operator.name in CHECKING:
+    if is_standard(operator) and CHECKED + operator.name in CHECKING:
         return CHECKING[CHECKED + operator.name]
-    return Primitive(CHECKED + operator.name, operator.arity, partial(values.attempt, operator.implementation))
+    return _attempt(Primitive, operator)
 
 
-CHECKED = "?"
-FAIL, UNHANDLED = Primitive("?fail", 1, values.fail), Primitive("?unhandled", 1, values.unhandled)
-CHECKING = {FAIL.name: FAIL, UNHANDLED.name: UNHANDLED}
-CHECKING |= {CHECKED + name: attempted(operator) for name, operator in PRIMITIVES.items() if can_fail(operator)}
-PAIR, CONS, INL, INR, PRINT = (PRIMITIVES[name] for name in (",", "::", "inl", "inr", "print"))
-CONSTRUCTORS = (PAIR, CONS, INL, INR)
+def _by_name(*operators: Standard) -> dict[str, Standard]:
+    return {operator.name: operator for operator in operators}
+
+
+_pure = partial(Standard, pure=True, fold=True)
+_partial = partial(Standard, fold=True, raises_error=True)
+_on_integers = partial(_pure, needs=(int, int))
+
+PAIR = _pure(",", 2, values.pair, result=tuple, gives=PAIR_OF_VALUES, builds=("fst", "snd"), python="({0}, {1})")
+INL = _pure("inl", 1, values.inject_left, result=values.Sum, builds=("payload",), python="Sum(True, {0})")
+INR = _pure("inr", 1, values.inject_right, result=values.Sum, builds=("payload",), python="Sum(False, {0})")
+CONS = _pure(
+    "::",
+    2,
+    values.cons,
+    needs=(None, values.List),
+    result=values.List,
+    gives=CONS_CELL,
+    builds=("item", REST),
+    python="List({0}, {1})",
+)
+PRINT = Standard("print", 1, values.write, result=tuple, writes=True)
+
+# The notation's.
+PRIMITIVES = _by_name(
+    _on_integers("+", 2, values.add, result=int, python="{0} + {1}"),
+    _on_integers("-", 2, values.subtract, result=int, python="{0} - {1}"),
+    _on_integers("*", 2, values.multiply, result=int, python="{0} * {1}"),
+    _on_integers("<", 2, values.less, result=bool, python="{0} < {1}"),
+    _on_integers("<=", 2, values.at_most, result=bool, python="{0} <= {1}"),
+    _on_integers(">", 2, values.greater, result=bool, python="{0} > {1}"),
+    _on_integers(">=", 2, values.at_least, result=bool, python="{0} >= {1}"),
+    _on_integers("=", 2, values.equal, compares=True, result=bool, python="{0} == {1}"),
+    _on_integers("<>", 2, values.unequal, compares=True, result=bool, python="{0} != {1}"),
+    PAIR,
+    CONS,
+    _pure("^", 2, values.concatenate, needs=(str, str), result=str, python="{0} + {1}"),
+    _pure("not", 1, values.negate, needs=(bool,), result=bool, python="not {0}"),
+    _pure("fst", 1, values.first, needs=(PAIR_OF_VALUES,), selects="fst", python="{0}[0]"),
+    _pure("snd", 1, values.second, needs=(PAIR_OF_VALUES,), selects="snd", python="{0}[1]"),
+    INL,
+    INR,
+    _pure("null", 1, values.is_null, needs=(values.List,), result=bool, answers=((CONS, False),), python="{0} is NIL"),
+    _partial("/", 2, values.divide, needs=(int, NONZERO), result=int, python="{0} // {1}"),
+    _partial("mod", 2, values.modulo, needs=(int, NONZERO), result=int, python="{0} % {1}"),
+    _partial("hd", 1, values.head, needs=(CONS_CELL,), selects="item", python="{0}.head"),
+    _partial("tl", 1, values.tail, needs=(CONS_CELL,), result=values.List, selects=REST, python="{0}.tail"),
+    PRINT,
+)
+
+# Those that stand for a failure in CPS.
+FAIL = Standard("?fail", 1, values.fail, returns=False)
+UNHANDLED = Standard("?unhandled", 1, values.unhandled, returns=False)
+CHECKING = _by_name(FAIL, UNHANDLED, *[_attempt(Standard, each) for each in PRIMITIVES.values() if can_fail(each)])
+
+# Those that only the IR has.
+NEW_CELL = Standard("cell.new", 1, values.new_cell, builds=("contents",), python="[{0}]")
+GET_CELL = Standard("cell.get", 1, values.get_cell, trusted=True, selects="contents", python="{0}[0]")
+SET_CELL = Standard(
+    "cell.set", 2, values.set_cell, result=tuple, trusted=True, writes=True, stores="contents", python="{0}[0] = {1}"
+)
+IS_LEFT = _pure(
+    "sum.is_left",
+    1,
+    values.is_left,
+    needs=(values.Sum,),
+    result=bool,
+    answers=((INL, True), (INR, False)),
+    python="{0}.is_left",
+)
+PAYLOAD = _pure(
+    "sum.value", 1, values.payload, needs=(values.Sum,), trusted=True, selects="payload", python="{0}.value"
+)
+
+OPERATORS = PRIMITIVES | CHECKING | _by_name(NEW_CELL, GET_CELL, SET_CELL, IS_LEFT, PAYLOAD)

@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable
 from collections.abc import Sequence as Items
-from typing import Any
+from typing import Any, NoReturn
 
-from twolevel.errors import Position, ShapeError, TwoLevelError, count
+from twolevel.errors import Position, ShapeError, count
 from twolevel.primitives import PAIR, PRIMITIVES, Primitive
 from twolevel.term import Term, node
 from twolevel.term import Var as Var
 from twolevel.values import is_constant
 
 
-def _as_tuples(term: Term, *fields: str) -> None:
-    for name in fields:
-        if type(held := getattr(term, name)) is not tuple:
-            if not isinstance(held, Iterable) or isinstance(held, str):
-                raise ShapeError(f"{type(term).__name__}.{name} must be a tuple or a list", term.position)
-            object.__setattr__(term, name, tuple(held))
+def _refuse(term: Term, field: str, problem: str) -> NoReturn:
+    raise ShapeError(f"{type(term).__name__}.{field} {problem}", term.position)
+
+
+def _check_level(term: Term, level: int) -> None:
+    if level < 1:
+        _refuse(term, "level", f"must be 1 or more, not {level}")
 
 
 @node()
@@ -59,9 +60,8 @@ class MultiLam(Term):
     body: Term
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "parameters")
         if len(self.parameters) == 1:
-            raise TwoLevelError("a function of one parameter is a Lam, not a MultiLam", self.position)
+            _refuse(self, "parameters", "has one name: a function of one parameter is a Lam, not a MultiLam")
 
 
 @node("function arguments", operands="function", arguments="arguments")
@@ -72,9 +72,8 @@ class MultiApp(Term):
     arguments: tuple[Term, ...]
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "arguments")
         if len(self.arguments) == 1:
-            raise TwoLevelError("a call with one argument is an App, not a MultiApp", self.position)
+            _refuse(self, "arguments", "has one term: a call with one argument is an App, not a MultiApp")
 
 
 @node("operands", operands="operands")
@@ -85,11 +84,9 @@ class Prim(Term):
     operands: tuple[Term, ...]
 
     def __post_init__(self) -> None:
-        if type(self.operands) is not tuple:
-            _as_tuples(self, "operands")
         if self.operator.arity != len(self.operands):
-            name, arity, given = self.operator.name, self.operator.arity, len(self.operands)
-            raise TwoLevelError(f"{name} takes {count(arity, 'argument')}, not {given}", self.position)
+            takes = count(self.operator.arity, "argument")
+            _refuse(self, "operands", f"does not fit: {self.operator.name} takes {takes}, not {len(self.operands)}")
 
 
 @node()
@@ -97,6 +94,10 @@ class Builtin(Term):
     """A named primitive, `callcc` or `throw`, used as a function value."""
 
     name: str
+
+    def __post_init__(self) -> None:
+        if self.name not in BUILTINS:
+            _refuse(self, "name", f"must be one of {', '.join(sorted(BUILTINS))}, not {self.name!r}")
 
 
 @node("left right")
@@ -106,6 +107,10 @@ class ShortCircuit(Term):
     operator: str
     left: Term
     right: Term
+
+    def __post_init__(self) -> None:
+        if self.operator not in ("&&", "||"):
+            _refuse(self, "operator", f"must be '&&' or '||', not {self.operator!r}")
 
 
 @node("test consequent alternative", operands="test", branches="consequent alternative")
@@ -152,9 +157,12 @@ class LetRec(Term):
     body: Term
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "names", "functions")
         if not self.names or len(self.names) != len(self.functions):
-            raise TwoLevelError("let rec needs one function for each name, and at least one", self.position)
+            _refuse(self, "functions", "does not fit: let rec needs one function for each name, and at least one")
+        for function in self.functions:
+            # A node from elsewhere may yet become a function.
+            if type(function).__module__ == __name__ and not isinstance(function, Lam | MultiLam | Builtin):
+                _refuse(self, "functions", f"must hold functions only, not a {type(function).__name__}")
 
 
 @node("body", {"name": "body"}, tail="body")
@@ -169,11 +177,17 @@ class Shift(Term):
     body: Term
     level: int = 1
 
+    def __post_init__(self) -> None:
+        _check_level(self, self.level)
+
 
 @node("body", suspended="body")
 class Reset(Term):
     body: Term
     level: int = 1
+
+    def __post_init__(self) -> None:
+        _check_level(self, self.level)
 
 
 @node("function")
@@ -215,10 +229,12 @@ class Switch(Term):
     default: Term
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "constants", "branches")
+        if not isinstance(self.constants, Iterable) or isinstance(self.constants, str):
+            _refuse(self, "constants", "must be a tuple or a list")
+        object.__setattr__(self, "constants", tuple(self.constants))
         if len(self.constants) != len(self.branches) or not all(map(is_constant, self.constants)):
-            message = "a switch needs one branch for each constant: a number, a boolean, a string, () or NIL"
-            raise TwoLevelError(message, self.position)
+            rule = "a switch needs one branch for each constant: a number, a boolean, a string, () or NIL"
+            _refuse(self, "constants", f"does not fit: {rule}")
 
 
 @node("argument", operands="argument")
@@ -230,7 +246,7 @@ class Perform(Term):
 
     def __post_init__(self) -> None:
         if not self.operation:
-            raise TwoLevelError("an operation needs a name", self.position)
+            _refuse(self, "operation", "is empty: an operation needs a name")
 
 
 @node("body", {"parameter": "body", "continuation": "body"}, suspended="body")
@@ -241,6 +257,10 @@ class Clause(Term):
     parameter: str
     continuation: str | None
     body: Term
+
+    def __post_init__(self) -> None:
+        if not self.operation:
+            _refuse(self, "operation", "is empty: an operation needs a name")
 
 
 @node("body clauses result", {"name": "result"}, suspended="body clauses result")
@@ -253,10 +273,9 @@ class Handle(Term):
     result: Term
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "clauses")
         operations = {clause.operation for clause in self.clauses if isinstance(clause, Clause)}
         if not operations or len(operations) != len(self.clauses):
-            raise TwoLevelError("a handler needs a Clause or more, each for another operation", self.position)
+            _refuse(self, "clauses", "does not fit: a handler needs a Clause or more, each for another operation")
 
 
 @node("value")

@@ -15,7 +15,7 @@ from operator import attrgetter, is_
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from twolevel.constructors import initializer, remaker
-from twolevel.containers import leaves, refilled, skeleton
+from twolevel.containers import KeysCollide, leaves, refilled, skeleton
 from twolevel.errors import Position, ShapeError, check_choice
 from twolevel.fields import checking
 from twolevel.recursion import Task, each, run
@@ -159,7 +159,7 @@ def node(
             steps=tuple(scopes.items()) if single else (),
             nested=nested,
         )
-        cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else initializer(cls)  # type: ignore[method-assign]
+        cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else initializer(cls, Term)  # type: ignore[method-assign]
         return cls
 
     return declare
@@ -238,9 +238,8 @@ def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[s
         rest, kind = iter(items), str if items and isinstance(items[0], str) else Term
         for name in names:
             used = name in shape.uses
-            dealt[name] = refilled(
-                getattr(term, name), str if used else kind, map(_name, rest, repeat(term)) if used else rest
-            )
+            new = map(_name, rest, repeat(term)) if used else rest
+            dealt[name] = _refilled_field(term, name, getattr(term, name), str if used else kind, new)
         return dealt
     for name in names:
         held = getattr(term, name)
@@ -251,6 +250,14 @@ def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[s
             dealt[name] = items[start]
             start += 1
     return dealt
+
+
+def _refilled_field(term: Term, name: str, held: object, kind: type, new: Iterator[Any]) -> Any:
+    try:
+        return refilled(held, kind, new)
+    except KeysCollide:
+        problem = "is a dict, and two of its keys would become equal; hold its entries as a tuple of pairs"
+        raise ShapeError(f"{type(term).__name__}.{name} {problem}", term.position) from None
 
 
 def _name(variable: Term, user: Term) -> str:
@@ -286,7 +293,7 @@ def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
     if shape.nested:
         dealt = distribute(term, shape.scopes, new_children)
         for name in dealt.keys() & changes.keys():  # pairs of a name and a term
-            dealt[name] = refilled(dealt[name], str, leaves(changes[name], str))
+            dealt[name] = _refilled_field(term, name, dealt[name], str, leaves(changes[name], str))
         return replace(term, **(changes | dealt))
     if shape.places is None:
         changes |= distribute(term, shape.scopes, new_children)

@@ -13,7 +13,7 @@ class Fault(Exception):
     """A primitive was given what it cannot take. Whoever called it knows the position."""
 
 
-CANNOT_CROSS = "a continuation cannot take in a call from Python, or come back into one that has returned"
+CANNOT_CROSS = "a continuation cannot take in a call from Python, come back into one, or leave its thread"
 
 
 class Data:
@@ -164,6 +164,25 @@ def equal(left: Any, right: Any, twins: bool = False) -> bool:
     return True
 
 
+def functions_in(whole: Any) -> Iterator[Any]:
+    """The functions that data holds, however deeply."""
+    seen: set[int] = set()
+    stack = [whole]
+    while stack:
+        value = stack.pop()
+        if id(value) in seen:
+            continue
+        seen.add(id(value))
+        if type(value) is tuple:
+            stack += value
+        elif type(value) is List:
+            stack += value.head, value.tail
+        elif type(value) is Sum:
+            stack.append(value.value)
+        elif callable(value):
+            yield value
+
+
 def unequal(left: Any, right: Any) -> bool:
     return not equal(left, right)
 
@@ -189,11 +208,16 @@ def concatenate(left: Any, right: Any) -> str:
 
 
 def attempt(operation: Callable[..., Any], *operands: Any) -> Sum:
-    """`inl` the result; or `inr` a pair of the message, and the failure for `fail`."""
+    """`inl` the result, or what `failed` gives."""
     try:
         return Sum(True, operation(*operands))
     except Exception as error:
-        return Sum(False, (str(error), error))
+        return failed(error)
+
+
+def failed(error: Exception) -> Sum:
+    """`inr` a pair of the message, and the failure for `fail`."""
+    return Sum(False, (str(error), error))
 
 
 def fail(failure: Any) -> NoReturn:
@@ -208,6 +232,38 @@ def integer(operation: str, value: Any) -> int:
     if type(value) is not int:
         raise mismatch(operation, "an integer", value)
     return value
+
+
+def not_integers(operation: str, left: Any, right: Any) -> NoReturn:
+    raise mismatch(operation, "an integer", right if type(left) is int else left)
+
+
+def add(left: Any, right: Any) -> int:
+    return left + right if type(left) is int is type(right) else not_integers("+", left, right)
+
+
+def subtract(left: Any, right: Any) -> int:
+    return left - right if type(left) is int is type(right) else not_integers("-", left, right)
+
+
+def multiply(left: Any, right: Any) -> int:
+    return left * right if type(left) is int is type(right) else not_integers("*", left, right)
+
+
+def less(left: Any, right: Any) -> bool:
+    return left < right if type(left) is int is type(right) else not_integers("<", left, right)
+
+
+def at_most(left: Any, right: Any) -> bool:
+    return left <= right if type(left) is int is type(right) else not_integers("<=", left, right)
+
+
+def greater(left: Any, right: Any) -> bool:
+    return left > right if type(left) is int is type(right) else not_integers(">", left, right)
+
+
+def at_least(left: Any, right: Any) -> bool:
+    return left >= right if type(left) is int is type(right) else not_integers(">=", left, right)
 
 
 def truth(value: Any) -> bool:
@@ -266,6 +322,14 @@ def injection(value: Any) -> Sum:
     return value
 
 
+def is_left(either: Any) -> bool:
+    return injection(either).is_left
+
+
+def payload(either: Any) -> Any:
+    return injection(either).value
+
+
 def cons(item: Any, rest: Any) -> List:
     if type(rest) is not List:
         raise mismatch("::", "a list on its right", rest)
@@ -288,6 +352,22 @@ def is_null(value: Any) -> bool:
     if type(value) is not List:
         raise mismatch("null", "a list", value)
     return value is NIL
+
+
+def new_cell(value: Any) -> list[Any]:
+    return [value]
+
+
+def get_cell(cell: Any) -> Any:
+    if type(cell) is not list:
+        raise mismatch("this", "a cell", cell)
+    return cell[0]
+
+
+def set_cell(cell: Any, value: Any) -> tuple[()]:
+    get_cell(cell)
+    cell[0] = value
+    return ()
 
 
 def write(value: Any) -> tuple[()]:

@@ -78,6 +78,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "format": _choice("text html latex", "(default: text)"),
     "format:ir": _choice("text json dot", "(default: text)"),
     "simplify": {"action": argparse.BooleanOptionalAction, "help": "apply the shrinking reductions"},
+    "facts": _flag("with --format json: add live variables, dominators, loop headers, known callees and types"),
     "control": _choice("keep none", "none leaves no control transfer (default: keep)"),
     "width": {"type": _at_least(1), "metavar": "N", "help": "lay out to N columns (default: 100; steps: a line each)"},
     "unicode": _flag("print with Greek letters and arrows"),
@@ -143,7 +144,7 @@ COMMANDS = {
     ),
     "ir": Command(
         "give the IR for a back end",
-        "strategy order simplify control format:ir",
+        "strategy order simplify control format:ir facts",
         [r"--simplify -e 'let rec f n = if n < 1 then 0 else f (n - 1) in f 9'", "--format json -e 'f x'"],
     ),
     "python": Command("compile to a Python script", "strategy order", [r"-e 'let f x = x * 2 in f 21'"]),

@@ -68,7 +68,7 @@ def _check_scheme_options(job: Job, why: str, free: Container[str], fixed: dict[
 
 
 def _scheme_program(job: Job, text: str) -> Term:
-    from transforms.scheme import OPTIONS
+    from transforms.onepass.scheme import OPTIONS
     from twolevel import scheme
 
     fixed = OPTIONS._asdict() | {"selective": True, "format": "text"}
@@ -262,8 +262,14 @@ def stats(job: Job, term: Term) -> None:
 def ir(job: Job, term: Term) -> None:
     from transforms.ir import to_dot, to_ir, to_json, to_text
 
-    write = {"text": to_text, "json": to_json, "dot": to_dot}[job.options.pop("format", "text")]
-    job.write(write(to_ir(term, **job.options)))
+    form = job.options.pop("format", "text")
+    if form != "json":
+        job.refuse("without --format json", "facts")
+    facts = job.options.pop("facts", False)
+    program = to_ir(term, **job.options)
+    job.write(
+        to_json(program, facts=facts) if form == "json" else to_dot(program) if form == "dot" else to_text(program)
+    )
 
 
 def python(job: Job, term: Term) -> None:

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 from transforms.direct.groups import Group, Groups, Member, leaves
 from transforms.flow import Values
-from transforms.selective.analysis import RESULT
+from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
 from twolevel.traversal import descend
 
 _GENERATED_CONTINUATION, GENERATED_VALUE = re.compile(r"k\d*"), re.compile(r"v\d*")
-_NEVER_RETURN = ("error", "%error", "errorf", "eopl:error", "assertion-violation", "exit", "?fail", "?unhandled")
+_NEVER_RETURN = ("error", "%error", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
 
 
 def never_returns(term: Term) -> bool:
     if isinstance(term, s.Prim):
-        return term.operator.name in _NEVER_RETURN
+        return not term.operator.returns
     return isinstance(term, n.HostCall) and isinstance(term.function, s.Var) and term.function.name in _NEVER_RETURN
 
 

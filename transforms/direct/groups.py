@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from transforms.flow import Region, Values
-from transforms.scheme.selective import SchemeAnalysis
-from transforms.selective.analysis import RESULT
+from transforms.onepass.scheme.selective import SchemeAnalysis
+from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
+from twolevel.primitives import PRIMITIVES
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
 from twolevel.traversal import Task, descend
@@ -48,7 +49,7 @@ class Meetings(SchemeAnalysis):
         match term:
             case s.Builtin(name) if name not in ("callcc", "throw"):
                 self.direct.append(primitive := Values())
-                flow.merge(primitive[RESULT], flow.primitive(name, [primitive[0]]))
+                flow.merge(primitive[RESULT], flow.primitive(PRIMITIVES[name], [primitive[0]]))
                 return primitive
             case s.CallCC(function):
                 return self.joined([flow.unknown, (yield self.visit(function, region))])

@@ -5,13 +5,16 @@ from transforms.direct.dialects import Notation
 from transforms.direct.groups import Group, Member, leaves
 from transforms.direct.labels import bound_functions
 from transforms.direct.returning import suggest_halt
-from transforms.selective.analysis import RESULT
+from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
 from twolevel.errors import count
+from twolevel.primitives import Primitive, Standard
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
 
-_ON_NUMBERS = ("+", "-", "*", "/", "mod", "<", "<=", ">", ">=", "^")
+
+def _is_on_numbers_or_strings(operator: Primitive) -> bool:
+    return isinstance(operator, Standard) and not operator.compares and operator.needs[:1] in ((int,), (str,))
 
 
 class Objections:
@@ -93,7 +96,7 @@ class Objections:
         operands = [
             each
             for part in self.groups.parts
-            if isinstance(part, s.Prim) and part.operator.name in _ON_NUMBERS
+            if isinstance(part, s.Prim) and _is_on_numbers_or_strings(part.operator)
             for each in part.operands
         ]
         for call in [*operands, *leaves(self.term)]:

@@ -46,11 +46,11 @@ def explain(
 
 def _reasons(term: Term, options: Options) -> str:
     if not isinstance(term, Program):
-        from transforms.selective import selection
+        from transforms.onepass.selective import selection
 
         return selection(lower(term), options).reasons()
-    from transforms.scheme import selective
-    from transforms.selective.cloning import definitions
+    from transforms.onepass.scheme import selective
+    from transforms.onepass.selective.cloning import definitions
 
     prelude = [name for each in term.statements if not each.position for name, _ in definitions(each)]
     return selective.selection(term).reasons(frozenset(prelude))

@@ -1,9 +1,8 @@
 """A CPS intermediate representation for back ends: flat functions of blocks, with continuations as labels."""
 
-from transforms.compiler import Compiler
+from transforms.ir.facts import immediate_dominators, known_callees, known_types, live_variables, loop_headers
 from transforms.ir.interpreter import run
 from transforms.ir.nodes import (
-    OPERATORS,
     Atom,
     Block,
     Branch,
@@ -27,15 +26,18 @@ from transforms.ir.nodes import (
     Transfer,
     Variable,
     atoms,
-    is_standard,
     size,
     targets,
 )
-from transforms.ir.passes import ControlChoice, simplify
+from transforms.ir.passes import simplify
+from transforms.ir.rewriting import Pass
 from transforms.ir.serializing import from_json, to_json
 from transforms.ir.summary import Summary, analyze
 from transforms.ir.text import to_dot, to_text
+from transforms.ir.translation import ControlChoice, translate
 from transforms.ir.verification import VerificationError, verify
+from transforms.onepass.options import Options
+from twolevel.primitives import OPERATORS, is_standard
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -54,6 +56,7 @@ __all__ = [
     "Handle",
     "Jump",
     "Operation",
+    "Pass",
     "Perform",
     "Program",
     "Reset",
@@ -68,7 +71,12 @@ __all__ = [
     "analyze",
     "atoms",
     "from_json",
+    "immediate_dominators",
     "is_standard",
+    "known_callees",
+    "known_types",
+    "live_variables",
+    "loop_headers",
     "run",
     "simplify",
     "size",
@@ -99,4 +107,4 @@ def to_ir(
       after(v):
         tail call g(v)
     """
-    return Compiler().to_ir(term, strategy=strategy, order=order, simplify=simplify, control=control)
+    return translate(term, None, Options(strategy, order=order).checked(), simplify, control)

@@ -44,10 +44,29 @@ class Dominators(Generic[T]):
             free[above] += self._extent[node]
 
     def dominates(self, above: T, below: T) -> bool:
+        """Whether every path from the root to `below` passes `above`."""
         return 0 <= self._start[below] - self._start[above] < self._extent[above]
 
     def back_edges(self, node: T) -> list[T]:
+        """The predecessors that close a loop."""
         return [source for source in self.predecessors[node] if self.rank[source] >= self.rank[node]]
+
+    def frontiers(self, limit: int) -> dict[T, dict[T, None]] | None:
+        """For each node, the joins where its dominance ends. None if there are more than `limit` in all."""
+        found: dict[T, dict[T, None]] = {node: {} for node in self.order}
+        for join in self.order[1:]:
+            for node in self.predecessors[join]:
+                while node != self.parent[join] and join not in found[node]:
+                    found[node][join] = None
+                    node = self.parent[node]
+                    limit -= 1
+            if limit < 0:
+                return None
+        return found
+
+    def is_reducible(self) -> bool:
+        """Whether every loop is entered only at its head."""
+        return all(self.dominates(node, source) for node in self.order for source in self.back_edges(node))
 
     def spread(self, marked: Iterable[T]) -> list[int]:
         """For each rank, the first marked one from there on. The head of a loop counts if the loop may hold a mark."""

@@ -1,230 +1,332 @@
 """From what the rules give to a graph of blocks: name every operand, and put each assigned variable in a cell."""
 
-from collections.abc import Collection, Container
+from collections.abc import Callable, Collection, Container, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from transforms.ir import nodes as n
-from transforms.ir.graph import Exit, Graph, Node, Routine, Step, Value, constant
-from transforms.ir.rules import Escaping, Procedure, Transfer
+from transforms.ir import rules as r
+from transforms.ir.graph import nodes as g
+from transforms.ir.graph.editing import Graph
+from transforms.ir.nodes import Constant
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import Position, TransformError
 from twolevel.lowering import Binder, advice, describe, is_foreign
-from twolevel.primitives import Primitive
+from twolevel.primitives import GET_CELL, IS_LEFT, NEW_CELL, PAYLOAD, SET_CELL, Primitive
+from twolevel.stacks import PROGRAM
 from twolevel.term import Term
 from twolevel.traversal import Scope, Task, run
 
+ANONYMOUS = "<function>"  # in stack traces
+
+Unfinished = Callable[[g.Edge], g.Transfer]  # a transfer that still lacks its label
+
 
 class Cell(NamedTuple):
-    value: Value
+    """An assigned variable."""
+
+    location: g.Atom
 
 
 @dataclass
-class Label:
-    node: Node
-    owner: Routine
-    gate: Exit | None = None  # a jump at its definition, which becomes an escape if another function needs the label
+class Continuation:
+    """`definition` is the block that ends where it is bound. That end is an escape if another function needs it."""
+
+    label: g.Label
+    owner: g.Function
+    definition: g.Block | None = None
+
+
+Meaning = g.Atom | Cell | Continuation
 
 
 class Flattener:
-    """With `gated`, rules of another compiler's may have used a continuation as a value, or in another function."""
+    """With `foreign`, a user's rule may have used a continuation as a value, or in another function.
 
-    def __init__(self, names: Names, free: Collection[str], assigned: Container[Binder], gated: bool) -> None:
+    A function whose name is among the `invented` is, for stack traces, a part of the one that it is written in.
+    """
+
+    def __init__(
+        self, names: Names, free: Collection[str], assigned: Container[Binder], invented: Container[str], foreign: bool
+    ) -> None:
+        self.invented = invented
+        self.graph = Graph(names, free)
         self.names = names
-        self.assigned = assigned
-        self.gated = gated
-        self.taken: set[str] = set()
         self.free = free
-        self.scope: Scope[Value | Cell | Label] = Scope()
-        self.bound: list[str] = []
-        self.routine: Routine
-        self.block: Node
+        self.assigned = assigned
+        self.foreign = foreign
+        self.taken: set[str] = set()
+        self.scope: Scope[Meaning] = Scope()
+        self.bound: list[str] = []  # the names in `scope`, innermost last
+        self.function: g.Function
+        self.block: g.Block
 
-    def graph(self, main: Term) -> Graph:
-        assert isinstance(main, Procedure)
-        self.routine = self.new_routine("program", main.position)
-        self.block = self.routine.entry
+    def flatten(self, main: Term) -> Graph:
+        assert isinstance(main, r.Procedure)
+        self.graph.main = self.function = self.new_function(self.graph.variable("program"), PROGRAM, main.position)
+        self.block = self.function.entry
         for name in self.free:
-            self.bind(None, name, Value(name))
-        run(self.fill(self.routine, main))
-        return Graph(self.routine, self.names)
+            self.bind(None, name, g.Variable(name))
+        run(self.fill(self.function, main))
+        return self.graph
 
-    def unique(self, name: str, own: bool = True) -> str:
-        """The source's own name the first time."""
-        name = self.names.fresh(name) if not own or name in self.taken or name in self.free else name
-        self.taken.add(name)
-        self.names.reserve([name])
-        return name
+    def variable(self, name: str) -> g.Variable:
+        """It keeps the source's name if it is the first to have that."""
+        unique = self.names.fresh(name) if name in self.taken or name in self.free else name
+        self.taken.add(unique)
+        self.names.reserve([unique])
+        return g.Variable(unique)
 
-    def node(self, hint: str, *parameters: str) -> Node:
-        return Node(self.names.fresh(hint), [Value(self.unique(name)) for name in parameters])
+    def new_block(self, hint: str, *parameters: str) -> g.Block:
+        return self.graph.block(self.names.fresh(hint), map(self.variable, parameters), self.function.origin)
 
-    def new_routine(self, name: str, at: Position | None, own: bool = False) -> Routine:
-        routine = Routine(Value(self.unique(name, own)), self.node("start"), at)
-        routine.value.source = routine
-        return routine
+    def new_function(self, variable: g.Variable, source_name: str | None, at: Position | None) -> g.Function:
+        """With no `source_name` it is a part of the current function."""
+        name = source_name and self.names.originals.get(source_name, source_name)
+        origin = g.Origin(name) if name and name not in self.invented else g.Origin(self.function.origin.name, True)
+        return self.graph.function(variable, [], self.graph.block(self.names.fresh("start"), (), origin), at)
 
-    def step(self, operator: Primitive, operands: list[Value], at: Position | None, name: str | None = None) -> Value:
-        target = Value(self.unique(name) if name else self.names.fresh("t"))
-        target.source = step = Step(target, operator, operands, at)
-        self.block.steps.append(step)
+    def operation(
+        self, operator: Primitive, operands: Sequence[g.Atom], at: Position | None, name: str | None = None
+    ) -> g.Variable:
+        target = self.variable(name) if name else self.graph.variable("t")
+        self.graph.append(self.block, g.Operation(target, operator, list(map(g.Use, operands)), position=at))
         return target
 
-    def declare(self, name: str, meaning: Value | Cell | Label) -> None:
+    def end(self, transfer: g.Transfer, at: Position | None) -> None:
+        transfer.position = at
+        self.graph.end(self.block, transfer)
+
+    # Scopes
+
+    def declare(self, name: str, meaning: Meaning) -> None:
         self.scope.push(name, meaning)
         self.bound.append(name)
 
-    def bind(self, binder: Term | None, name: str, value: Value) -> None:
-        located = (id(binder) if binder else 0, name) in self.assigned
-        self.declare(
-            name, Cell(self.step(n.NEW, [value], binder.position if binder else None, name)) if located else value
-        )
+    def bind(self, binder: Term | None, name: str, value: g.Atom) -> None:
+        if (id(binder) if binder else 0, name) in self.assigned:
+            self.declare(name, Cell(self.operation(NEW_CELL, [value], binder.position if binder else None, name)))
+        else:
+            self.declare(name, value)
 
-    def declare_label(self, name: str, node: Node) -> None:
-        self.declare(name, label := Label(node, self.routine))
-        if self.gated:
-            label.gate = self.block.exit = Exit(n.Jump, [], [rest := self.node("rest")])
+    def declare_continuation(self, name: str, label: g.Label) -> None:
+        self.declare(name, continuation := Continuation(label, self.function))
+        if self.foreign:
+            continuation.definition = self.block
+            rest = self.new_block("rest")
+            self.end(g.Jump(g.Edge(rest), []), None)
             self.block = rest
 
-    def fill(self, routine: Routine, term: Procedure) -> Task[None]:
-        outer, mark = (self.routine, self.block), len(self.bound)
-        self.routine, self.block = routine, routine.entry
-        routine.entry.parameters = [Value(self.unique(name)) for name in term.parameters]
-        self.declare_label(term.continuation, routine.returns)
-        for name, value in zip(term.parameters, routine.entry.parameters, strict=True):
-            self.bind(term, name, value)
-        yield self.answer(term.body, mark)
-        self.routine, self.block = outer
-
-    def branch(
-        self, node: Node, term: Term, binder: Term | None = None, name: str = "", value: Value | None = None
-    ) -> Task[None]:
-        self.block, mark = node, len(self.bound)
-        if value:
-            self.bind(binder, name, value)
-        return self.answer(term, mark)
-
-    def variable(self, term: s.Var) -> Value | Cell | Label:
+    def meaning(self, term: s.Var) -> Meaning:
         meaning = self.scope.get(term.name)
         assert meaning
         return meaning
 
-    def value(self, term: Term, name: str | None = None) -> Task[Value] | Value:
-        if isinstance(term, s.Var):
-            meaning = self.variable(term)
-            if isinstance(meaning, Cell):
-                return self.step(n.GET, [meaning.value], term.position, name)
-            return self.escape_to(meaning) if isinstance(meaning, Label) else meaning
-        return constant(term.value) if isinstance(term, s.Const) else self.compound(term, name)
+    # Values
 
-    def values(self, terms: tuple[Term, ...]) -> Task[list[Value]]:
+    def value(self, term: Term, name: str | None = None) -> Task[g.Atom] | g.Atom:
+        """`name` is that of the variable that it is bound to, if any."""
+        if not isinstance(term, s.Var):
+            return Constant(term.value) if isinstance(term, s.Const) else self.compound(term, name)
+        meaning = self.meaning(term)
+        if isinstance(meaning, Cell):
+            return self.operation(GET_CELL, [meaning.location], term.position, name)
+        return self.escape_to(meaning) if isinstance(meaning, Continuation) else meaning
+
+    def values(self, terms: Sequence[Term]) -> Task[list[g.Atom]]:
         results = []
         for term in terms:
             value = self.value(term)
-            results.append(value if isinstance(value, Value) else (yield value))
+            results.append(value if isinstance(value, g.Variable | Constant) else (yield value))
         return results
 
-    def compound(self, term: Term, name: str | None) -> Task[Value]:
+    def compound(self, term: Term, name: str | None) -> Task[g.Atom]:
+        value: g.Atom
         match term:
             case s.Prim(operator, operands):
-                return self.step(operator, (yield from self.values(operands)), term.position, name)
-            case Procedure():
-                self.block.steps.append([routine := self.new_routine(name or "function", term.position, bool(name))])
-                yield self.fill(routine, term)
-                return routine.value
+                value = self.operation(operator, (yield from self.values(operands)), term.position, name)
+            case r.Procedure():
+                value = yield self.closure(term, name, name or ANONYMOUS)
             case s.Assign(variable, assigned):
                 cell = self.scope.get(variable)
                 assert isinstance(cell, Cell)
-                self.step(n.SET, [cell.value, (yield self.value(assigned))], term.position)
-                return constant(())
-            case s.Lam() if self.gated:
+                self.operation(SET_CELL, [cell.location, (yield self.named_value(assigned, variable))], term.position)
+                value = Constant(())
+            case s.Lam() if self.foreign:
                 yield self.join(k := self.names.fresh("k"), term)
-                return (yield self.value(s.Var(k)))  # type: ignore[no-any-return]
-        raise _no_counterpart(term)
+                value = yield self.value(s.Var(k))
+            case _:
+                raise _no_counterpart(term)
+        return value
 
-    def escape_to(self, label: Label) -> Value:
-        """A function that leaves for the label's own function, and there calls its argument to get the value."""
-        gate = label.gate
-        assert gate
-        if gate.kind is n.Jump:
-            arrival = Node(self.names.fresh("arrival"), [Value(self.names.fresh("f"))])
-            arrival.exit = Exit(n.Call, arrival.parameters[:], [label.node])
-            gate.labels[0].parameters = [Value(self.names.fresh("c"))]
-            gate.kind, gate.labels = n.Escape, [arrival, gate.labels[0]]
-        return gate.labels[1].parameters[0]
+    def named_value(self, term: Term, source_name: str | None) -> Task[g.Atom] | g.Atom:
+        """As `value`. If it is a function, stack traces show it by that name."""
+        return self.closure(term, None, source_name) if isinstance(term, r.Procedure) else self.value(term)
 
-    def leave(self, exit: Exit, continuation: s.Var) -> None:
-        """End the block with an exit that goes on to the continuation."""
-        target = self.variable(continuation)
-        if isinstance(target, Label) and target.owner is self.routine:
-            self.block.exit, exit.labels = exit, [target.node]
-            return
-        if isinstance(target, Cell) or not self.gated:
-            raise _no_counterpart(continuation)
-        later = self.new_routine("later", exit.position)
-        later.entry.exit, exit.labels = exit, [later.returns]
-        self.block.steps.append([later])
-        escape = self.escape_to(target) if isinstance(target, Label) else target
-        self.block.exit = Exit(n.Call, [escape, later.value], [self.routine.returns], exit.position)
+    def part(self, term: Term) -> Task[g.Atom] | g.Atom:
+        """A value that, if it is a function, was written as a part of the current one."""
+        return self.named_value(term, None)
 
-    def join(self, name: str, term: s.Lam) -> Task[None]:
-        here, node = self.block, self.node("join", term.parameter)
-        yield self.branch(node, term.body, term, term.parameter, node.parameters[0])
-        self.block = here
-        self.declare_label(name, node)
+    def closure(self, term: r.Procedure, name: str | None, source_name: str | None) -> Task[g.Atom]:
+        variable = self.variable(name) if name else self.graph.variable("function")
+        function = self.new_function(variable, source_name, term.position)
+        self.graph.append(self.block, g.Closures({function: None}))
+        yield self.fill(function, term)
+        return variable
+
+    def fill(self, function: g.Function, term: r.Procedure) -> Task[None]:
+        outer = self.function, self.block
+        mark = len(self.bound)
+        self.function = function
+        self.block = function.entry
+        function.parameters = list(map(self.variable, term.parameters))
+        self.declare_continuation(term.continuation, function.returns)
+        for name, parameter in zip(term.parameters, function.parameters, strict=True):
+            self.bind(term, name, parameter)
+        match term.body:
+            case s.App(s.Var() as k, r.Procedure() as curried):
+                self.jump(k, (yield self.closure(curried, None, function.origin.name)), term.body.position)
+                self.close_scopes(mark)
+            case body:
+                yield self.answer(body, mark)
+        self.function, self.block = outer
 
     def recursive(self, term: s.LetRec) -> Task[None]:
         group = [
-            self.new_routine(name, each.position, True) for name, each in zip(term.names, term.functions, strict=True)
+            self.new_function(self.variable(name), name, each.position)
+            for name, each in zip(term.names, term.functions, strict=True)
         ]
-        for name, routine in zip(term.names, group, strict=True):
-            self.bind(term, name, constant(()) if (id(term), name) in self.assigned else routine.value)
-        self.block.steps.append(group)
-        for name, routine, function in zip(term.names, group, term.functions, strict=True):
-            if not isinstance(function, Procedure):
-                raise TransformError("let rec binds functions only", function.position)
+        for name, function in zip(term.names, group, strict=True):
+            self.bind(term, name, Constant(()) if (id(term), name) in self.assigned else function.variable)
+        self.graph.append(self.block, g.Closures(dict.fromkeys(group)))
+        for name, function, source in zip(term.names, group, term.functions, strict=True):
+            if not isinstance(source, r.Procedure):
+                raise TransformError("let rec binds functions only", source.position)
             if isinstance(cell := self.scope.get(name), Cell):
-                self.step(n.SET, [cell.value, routine.value], term.position)
-            yield self.fill(routine, function)
+                self.operation(SET_CELL, [cell.location, function.variable], term.position)
+            yield self.fill(function, source)
 
-    def answer(self, term: Any, mark: int) -> Task[None]:
-        """Translate up to the end of each path, then close the scopes that were opened since `mark`."""
-        while term is not None:
-            kind, at = type(term), term.position
-            if kind is s.Let and type(term.value) is s.Lam:
-                yield self.join(term.name, term.value)
-                term = term.body
-            elif kind is s.Let:
-                self.bind(term, term.name, (yield self.value(term.value, term.name)))
-                term = term.body
-            elif kind is Transfer:
-                exit, k = (
-                    Exit(term.kind, (yield from self.values(term.operands)), [], at, term.detail),
-                    term.continuation,
-                )
-                if isinstance(k, s.Var):
-                    self.leave(exit, k)
-                    break
-                self.block.exit, exit.labels = exit, [self.node("after", k.parameter)]
-                self.block, term = exit.labels[0], k.body
-                self.bind(k, k.parameter, self.block.parameters[0])
-            else:
-                term = yield from self.other(term)
+    # Continuations
+
+    def escape_to(self, continuation: Continuation) -> g.Atom:
+        """A function that leaves for the continuation's own function, and there calls its argument to get the value."""
+        assert continuation.definition
+        transfer = continuation.definition.transfer
+        if isinstance(transfer, g.Jump):
+            rest, thunk = transfer.label.target, self.graph.variable("f")
+            assert isinstance(rest, g.Block)
+            arrival = self.graph.block(self.names.fresh("arrival"), [thunk], rest.origin)
+            self.graph.end(arrival, g.Call(g.Use(thunk), [], label=g.Edge(continuation.label)))
+            self.graph.add_parameters(rest, [self.graph.variable("c")])
+            self.graph.replace_transfer(transfer, escape := g.Escape(g.Edge(rest), label=g.Edge(arrival)))
+            transfer = escape
+        assert isinstance(transfer, g.Escape)
+        return transfer.body.target.parameters[0]
+
+    def local_label(self, k: s.Var) -> g.Label | None:
+        meaning = self.meaning(k)
+        return meaning.label if isinstance(meaning, Continuation) and meaning.owner is self.function else None
+
+    def leave(self, transfer: Unfinished, k: s.Var, at: Position | None) -> None:
+        """End the block with a transfer that goes on to the continuation."""
+        if label := self.local_label(k):
+            self.end(transfer(g.Edge(label)), at)
+            return
+        meaning = self.meaning(k)
+        if isinstance(meaning, Cell) or not self.foreign:
+            raise _no_counterpart(k)
+        escape = self.escape_to(meaning) if isinstance(meaning, Continuation) else meaning
+        thunk = self.new_function(self.graph.variable("later"), None, at)
+        self.graph.append(self.block, g.Closures({thunk: None}))
+        self.end(g.Call(g.Use(escape), [g.Use(thunk.variable)], label=g.Edge(self.function.returns)), at)
+        self.block = thunk.entry
+        self.end(transfer(g.Edge(thunk.returns)), at)
+
+    def jump(self, k: s.Var, value: g.Atom, at: Position | None) -> None:
+        self.leave(lambda label: g.Jump(label, [g.Use(value)]), k, at)
+
+    def join(self, name: str, term: s.Lam) -> Task[None]:
+        here = self.block
+        block = self.new_block("join", term.parameter)
+        yield self.arm(block, term.body, term, term.parameter, block.parameters[0])
+        self.block = here
+        self.declare_continuation(name, block)
+
+    # Answers
+
+    def arm(
+        self, block: g.Block, term: Term, binder: Term | None = None, name: str = "", value: g.Atom | None = None
+    ) -> Task[None]:
+        self.block = block
+        mark = len(self.bound)
+        if value:
+            self.bind(binder, name, value)
+        return self.answer(term, mark)
+
+    def close_scopes(self, mark: int) -> None:
         while len(self.bound) > mark:
             self.scope.pop(self.bound.pop())
 
+    def answer(self, start: Term, mark: int) -> Task[None]:
+        """Translate up to the end of each path, then close the scopes that were opened since `mark`."""
+        term: Term | None = start
+        while term is not None:
+            if type(term) is s.Let:
+                if type(term.value) is s.Lam:
+                    yield self.join(term.name, term.value)
+                else:
+                    self.bind(term, term.name, (yield self.value(term.value, term.name)))
+                term = term.body
+            elif isinstance(term, r.Transfer):
+                term = self.continued((yield from self.transfer(term)), term.continuation, term.position)
+            else:
+                term = yield from self.other(term)
+        self.close_scopes(mark)
+
+    def continued(self, transfer: Unfinished, k: Term, at: Position | None) -> Term | None:
+        """What is left to translate, in the block that is current afterwards."""
+        if isinstance(k, s.Var):
+            self.leave(transfer, k, at)
+            return None
+        assert isinstance(k, s.Lam)
+        after = self.new_block("after", k.parameter)
+        self.end(transfer(g.Edge(after)), at)
+        self.block = after
+        self.bind(k, k.parameter, after.parameters[0])
+        return k.body
+
+    def transfer(self, term: r.Transfer) -> Task[Unfinished]:
+        if isinstance(term, r.Calling):
+            callee, *arguments = map(g.Use, (yield from self.values((term.function, *term.arguments))))
+            return lambda label: g.Call(callee, arguments, label=label)
+        if isinstance(term, r.Performing):
+            argument = g.Use((yield self.value(term.argument)))
+            cause = g.Use((yield self.value(term.cause))) if term.cause else None
+            return lambda label: g.Perform(term.operation, argument, cause, label=label)
+        assert isinstance(term, r.Resetting | r.Shifting | r.Handling)
+        body = g.Use((yield self.part(term.body)))
+        if isinstance(term, r.Resetting):
+            return lambda label: g.Reset(term.level, body, label=label)
+        if isinstance(term, r.Shifting):
+            return lambda label: g.Shift(term.level, body, label=label)
+        result = g.Use((yield self.part(term.result)))
+        clauses = []
+        for clause, arm in zip(term.clauses, term.arms, strict=True):
+            clauses.append(g.Clause(clause.operation, g.Use((yield self.part(arm))), clause.continuation is not None))
+        return lambda label: g.Handle(body, clauses, result, label=label)
+
     def other(self, term: Term) -> Task[Term | None]:
-        """What is left to translate in the block that is current afterwards."""
+        """What is left to translate, in the block that is current afterwards."""
         at = term.position
         match term:
             case s.App(s.Var() as k, argument):
-                self.leave(Exit(n.Jump, [(yield self.value(argument))], [], at), k)
+                self.jump(k, (yield self.value(argument)), at)
                 return None
             case s.If(test, consequent, alternative):
-                atoms, yes, no = [(yield self.value(test))], self.node("yes"), self.node("no")
-                self.block.exit = Exit(n.Branch, atoms, [yes, no], at)
-                yield self.branch(yes, consequent)
+                value = yield self.value(test)
+                yes, no = self.new_block("yes"), self.new_block("no")
+                self.end(g.Branch(g.Use(value), g.Edge(yes), g.Edge(no)), at)
+                yield self.arm(yes, consequent)
                 self.block = no
                 return alternative
             case s.Sequence(first, second):
@@ -234,34 +336,45 @@ class Flattener:
                 yield self.recursive(term)
                 return term.body
             case s.Case(scrutinee, left_name, left, right_name, right):
-                either, nodes = (yield self.value(scrutinee)), [self.node("left"), self.node("right")]
-                self.block.exit = Exit(n.Branch, [self.step(n.IS_LEFT, [either], at)], nodes, at)
-                for node, name, arm in zip(nodes, (left_name, right_name), (left, right), strict=True):
-                    self.block = node
-                    yield self.branch(node, arm, term, name, self.step(n.PAYLOAD, [either], at, name))
+                either = yield self.value(scrutinee)
+                blocks = self.new_block("left"), self.new_block("right")
+                self.end(g.Branch(g.Use(self.operation(IS_LEFT, [either], at)), *map(g.Edge, blocks)), at)
+                for block, name, arm in zip(blocks, (left_name, right_name), (left, right), strict=True):
+                    self.block = block
+                    yield self.arm(block, arm, term, name, self.operation(PAYLOAD, [either], at, name))
                 return None
-            case s.Switch(subject, constants, arms, name, default):
-                value, nodes = (yield self.value(subject)), [*[self.node("case") for _ in arms], self.node("default")]
-                self.block.exit = Exit(n.Switch, [value], nodes, at, list(map(n.Constant, constants)))
-                for node, arm in zip(nodes, arms, strict=False):
-                    yield self.branch(node, arm)
-                self.block = nodes[-1]
-                self.bind(term, name, value)
-                return default
-            case Escaping(name, s.Var() as k, body):
-                here, inside, target = self.block, self.node("body", name), self.variable(k)
-                if not (isinstance(target, Label) and target.owner is self.routine):
-                    self.block = Node(self.names.fresh("arrival"), [Value(self.names.fresh("v"))])
-                    target = Label(self.block, self.routine)
-                    self.leave(Exit(n.Jump, self.block.parameters[:], [], at), k)
-                here.exit, self.block = Exit(n.Escape, [], [target.node, inside], at), inside
-                self.bind(term, name, inside.parameters[0])
+            case s.Switch():
+                yield self.switch(term)
+                return term.default
+            case r.Escaping(name, s.Var() as k, body):
+                self.escape(term, name, k)
                 return body
         raise _no_counterpart(term)
+
+    def switch(self, term: s.Switch) -> Task[None]:
+        subject = yield self.value(term.subject)
+        blocks = [self.new_block("case") for _ in term.branches]
+        default = self.new_block("default")
+        cases = [(Constant(constant), g.Edge(block)) for constant, block in zip(term.constants, blocks, strict=True)]
+        self.end(g.Switch(g.Use(subject), cases, g.Edge(default)), term.position)
+        for block, arm in zip(blocks, term.branches, strict=True):
+            yield self.arm(block, arm)
+        self.block = default
+        self.bind(term, term.name, subject)
+
+    def escape(self, term: Term, name: str, k: s.Var) -> None:
+        here = self.block
+        body = self.new_block("body", name)
+        if (label := self.local_label(k)) is None:
+            label = self.block = self.new_block("arrival", "v")
+            self.jump(k, label.parameters[0], term.position)
+        self.block = here
+        self.end(g.Escape(g.Edge(body), label=g.Edge(label)), term.position)
+        self.block = body
+        self.bind(term, name, body.parameters[0])
 
 
 def _no_counterpart(term: Term) -> TransformError:
     hint = advice(term) if is_foreign(term) else "build it with the transformer's methods, or translate it with t.cps"
-    return TransformError(
-        f"a rule left {describe(term)} in the output, and the IR has no counterpart of it; {hint}", term.position
-    )
+    message = f"a rule left {describe(term)} in the output, and the IR has no counterpart of it; {hint}"
+    return TransformError(message, term.position)

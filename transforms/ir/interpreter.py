@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from transforms.ir import nodes as n
 from twolevel import values
-from twolevel.errors import EvaluationError, Position
+from twolevel.errors import EvaluationError, Position, TwoLevelError
 from twolevel.primitives import PRINT
 from twolevel.semantics.options import out_of_steps
+from twolevel.stacks import mark_from_callback, note_position
 
 Variables = dict[str, Any]
 Stack = Any  # None, or (a Frame, a Delimiter or a Handler, the rest, the rest from its nearest Delimiter on)
@@ -74,6 +75,7 @@ class Interpreter:
         self.output = output
         self.steps = self.captures = 0
         self.depth = 0  # of calls from Python
+        self.at: Position | None = None
 
     def run(self, bindings: Mapping[str, Any]) -> Any:
         for name in self.entry.free:
@@ -83,7 +85,7 @@ class Interpreter:
 
     def call(self, callee: Any, arguments: tuple[Any, ...]) -> Any:
         stack: Stack = None
-        self.at: Position | None = None
+        caller_at = self.at
         self.depth += 1
         try:
             while True:
@@ -95,7 +97,15 @@ class Interpreter:
                 callee, arguments, stack = state
         except values.Fault as fault:
             raise EvaluationError(str(fault), self.at) from None
+        except TwoLevelError:
+            raise
+        except Exception as error:
+            note_position(error, self.at)
+            if self.depth > 1:
+                mark_from_callback(error)
+            raise
         finally:
+            self.at = caller_at
             self.depth -= 1
 
     def enter(self, callee: Any, arguments: tuple[Any, ...], stack: Stack) -> tuple[Any, Any, Stack]:

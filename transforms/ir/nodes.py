@@ -4,29 +4,38 @@ Every function, label and variable has a name of its own. A variable is bound on
 is used only in its own function. Where a transfer's `label` is None, the value is the function's result.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import zip_longest
 from typing import Any
 
 from twolevel import values
 from twolevel.containers import skeleton
 from twolevel.errors import Position
-from twolevel.primitives import CHECKING, PRIMITIVES, Primitive
+from twolevel.primitives import OPERATORS, Primitive
 
 
 @dataclass(frozen=True, slots=True)
 class Variable:
+    """An operand that is a parameter, a function, an operation's target, or one of the program's free names."""
+
     name: str
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Constant:
+    """An operand that is given. An object that the notation cannot write equals only itself, whatever it may say."""
+
     value: Any
 
+    def _key(self) -> object:
+        return skeleton(self.value) if values.is_constant(self.value) else id(self.value)
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Constant) and skeleton(self.value) == skeleton(other.value)
+        return isinstance(other, Constant) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash(values.switch_key(self.value))
+        return hash(self._key())
 
 
 Atom = Variable | Constant
@@ -34,11 +43,15 @@ Atom = Variable | Constant
 
 @dataclass(frozen=True, slots=True)
 class Located:
+    """A node with a place in the source, which equality ignores."""
+
     position: Position | None = field(default=None, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Operation(Located):
+    """Bind `target` to the result of a primitive."""
+
     target: str
     operator: Primitive
     operands: tuple[Atom, ...]
@@ -56,12 +69,16 @@ Statement = Operation | Closures
 
 @dataclass(frozen=True, slots=True)
 class Jump(Located):
+    """Go to a block, with a value for each of its parameters."""
+
     label: str
     arguments: tuple[Atom, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Branch(Located):
+    """Go to one of two blocks. It fails unless the test is a boolean."""
+
     test: Atom
     consequent: str
     alternative: str
@@ -69,6 +86,8 @@ class Branch(Located):
 
 @dataclass(frozen=True, slots=True)
 class Switch(Located):
+    """Go to the block of the first constant that has the subject's type and value; or else to `default`."""
+
     subject: Atom
     cases: tuple[tuple[Constant, str], ...]
     default: str
@@ -76,6 +95,8 @@ class Switch(Located):
 
 @dataclass(frozen=True, slots=True)
 class Call(Located):
+    """Call a function, and give its result to `label`. With no label it is a tail call."""
+
     function: Atom
     arguments: tuple[Atom, ...]
     label: str | None
@@ -83,6 +104,8 @@ class Call(Located):
 
 @dataclass(frozen=True, slots=True)
 class Return(Located):
+    """Give the function's result."""
+
     value: Atom
 
 
@@ -147,6 +170,8 @@ Transfer = Jump | Branch | Switch | Call | Return | Control
 
 @dataclass(frozen=True, slots=True)
 class Block:
+    """A continuation: it takes its parameters, runs its statements in order, and ends in one transfer."""
+
     label: str
     parameters: tuple[str, ...]
     statements: tuple[Statement, ...]
@@ -155,12 +180,30 @@ class Block:
 
 @dataclass(frozen=True, slots=True)
 class Function(Located):
-    """It starts at its first block, which has no parameter and is no transfer's target."""
+    """It starts at its first block, which has no parameter and is no transfer's target.
+
+    `free` lists the variables that it takes from where its closure is made. `source_name` is for stack traces: by
+    default they show `name`, and they leave out a function whose `source_name` is empty.
+    """
 
     name: str
     parameters: tuple[str, ...]
     free: tuple[str, ...]
     blocks: tuple[Block, ...]
+    source_name: str | None = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def shown_name(self) -> str:
+        return self.name if self.source_name is None else self.source_name
+
+
+def _restore(function: Function, state: list[object]) -> None:
+    """A pickle of version 1 lacks the last field."""
+    for each, value in zip_longest(fields(function), state):
+        object.__setattr__(function, each.name, value)
+
+
+setattr(Function, "__setstate__", _restore)  # noqa: B010  (before Python 3.11.4, `dataclass` would overwrite a method)
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,56 +214,13 @@ class Program:
     functions: tuple[Function, ...]
 
 
-def _new(value: Any) -> list[Any]:
-    return [value]
-
-
-def _read(cell: Any) -> Any:
-    if type(cell) is not list:
-        raise values.mismatch("this", "a cell", cell)
-    return cell[0]
-
-
-def _assign(cell: Any, value: Any) -> tuple[()]:
-    _read(cell)
-    cell[0] = value
-    return ()
-
-
-def _is_left(either: Any) -> bool:
-    return values.injection(either).is_left
-
-
-def _payload(either: Any) -> Any:
-    return values.injection(either).value
-
-
-class _Own(Primitive):
-    """It is unpickled as itself."""
-
-    __slots__ = ()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _operator, (self.name,)
-
-
 def _operator(name: str) -> Primitive:
+    """Pickles of version 1 name it."""
     return OPERATORS[name]
 
 
-NEW: Primitive = _Own("cell.new", 1, _new)
-GET: Primitive = _Own("cell.get", 1, _read)
-SET: Primitive = _Own("cell.set", 2, _assign)
-IS_LEFT: Primitive = _Own("sum.is_left", 1, _is_left, pure=True)
-PAYLOAD: Primitive = _Own("sum.value", 1, _payload, pure=True)
-OPERATORS = PRIMITIVES | CHECKING | {each.name: each for each in (NEW, GET, SET, IS_LEFT, PAYLOAD)}
-
-
-def is_standard(operator: Primitive) -> bool:
-    return OPERATORS.get(operator.name) is operator
-
-
 def atoms(transfer: Transfer) -> tuple[Atom, ...]:
+    """Its operands."""
     match transfer:
         case Jump(_, arguments):
             return arguments
@@ -249,6 +249,11 @@ def targets(transfer: Transfer) -> tuple[str | None, ...]:
     return (transfer.label,)
 
 
+def successors(block: Block) -> list[str]:
+    """The blocks that it can go to."""
+    return [label for label in targets(block.transfer) if label is not None]
+
+
 def size(program: Program) -> int:
     """The number of functions, blocks, parameters, statements, transfers and operands."""
     total = sum(1 + len(function.parameters) for function in program.functions)
@@ -256,3 +261,53 @@ def size(program: Program) -> int:
         total += 2 + len(block.parameters) + len(atoms(block.transfer))
         total += sum(1 + len(s.operands) if isinstance(s, Operation) else len(s.functions) for s in block.statements)
     return total
+
+
+def operations(block: Block) -> Iterator[Operation]:
+    return (each for each in block.statements if isinstance(each, Operation))
+
+
+def made_by(function: Function) -> list[str]:
+    """The functions whose closures it makes."""
+    groups = [each for block in function.blocks for each in block.statements if isinstance(each, Closures)]
+    return [name for group in groups for name in group.functions]
+
+
+def bound_by(statement: Statement) -> tuple[str, ...]:
+    return statement.functions if isinstance(statement, Closures) else (statement.target,)
+
+
+def names(program: Program) -> Iterator[str]:
+    """Each name once, where it is defined: the program's free ones, the functions, the labels and the variables."""
+    for function in program.functions:
+        yield from function.free if function.name == program.entry else ()
+        yield function.name
+        yield from function.parameters
+        for block in function.blocks:
+            yield block.label
+            yield from block.parameters
+            yield from (each.target for each in operations(block))
+
+
+def with_free_lists(functions: Sequence[Function]) -> tuple[Function, ...]:
+    """The functions, with `free` worked out from their code. Each must come after the one that makes it."""
+    done: dict[str, Function] = {}
+    for function in reversed(functions):
+        used: dict[str, None] = {}
+        bound = set(function.parameters)
+        for block in function.blocks:
+            bound.update(block.parameters)
+            for statement in block.statements:
+                bound.update(bound_by(statement))
+                if isinstance(statement, Closures):
+                    made = [done[name] for name in statement.functions if name in done]
+                    used |= {name: None for each in made for name in each.free}
+                else:
+                    used |= dict.fromkeys(variables(statement.operands))
+            used |= dict.fromkeys(variables(atoms(block.transfer)))
+        done[function.name] = replace(function, free=tuple([name for name in used if name not in bound]))
+    return tuple(reversed(done.values()))
+
+
+def variables(operands: Sequence[Atom]) -> list[str]:
+    return [atom.name for atom in operands if type(atom) is Variable]

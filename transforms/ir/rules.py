@@ -5,7 +5,6 @@ Control is not translated away: each operator becomes a transfer, with its conti
 
 from collections.abc import Callable, Sequence
 
-from transforms.ir import nodes as n
 from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.handlers import Failed, checked, part
 from transforms.onepass.scopes import Capturing
@@ -24,14 +23,46 @@ class Procedure(Term):
     body: Term
 
 
-@node("operands continuation")
+@node("continuation")
 class Transfer(Term):
-    """A call, or a control transfer. The operands are in the order of `nodes.atoms`."""
+    """What will end a block, and give a value to `continuation`. There is a subclass for each kind."""
 
-    kind: type
-    detail: object
-    operands: tuple[Term, ...]
     continuation: Term
+
+
+@node("function arguments continuation")
+class Calling(Transfer):
+    function: Term
+    arguments: tuple[Term, ...]
+
+
+@node("body continuation")
+class Resetting(Transfer):
+    level: int
+    body: Term
+
+
+@node("body continuation")
+class Shifting(Transfer):
+    level: int
+    body: Term
+
+
+@node("argument cause continuation")
+class Performing(Transfer):
+    operation: str
+    argument: Term
+    cause: Term | None
+
+
+@node("body result arms continuation")
+class Handling(Transfer):
+    """`arms` has a function for each of `clauses`, of which only the operation and the continuation matter."""
+
+    body: Term
+    result: Term
+    clauses: tuple[s.Clause, ...]
+    arms: tuple[Term, ...]
 
 
 @node("continuation body", {"name": "body"})
@@ -57,7 +88,7 @@ class Labelling(Transformer):
     def call(
         self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
     ) -> Term:
-        return Transfer(n.Call, None, (function, *arguments), self.reify(kappa, position), position=position)
+        return Calling(self.reify(kappa, position), function, tuple(arguments), position=position)
 
     def force(self, computation: Term, kappa: Continuation) -> Term:
         return self.call(computation, (), kappa, computation.position)
@@ -109,7 +140,8 @@ def conditional(t: Labelling, term: s.If, kappa: Continuation) -> Term:
 @rule(s.Reset)
 def reset(t: Labelling, term: s.Reset, kappa: Continuation) -> Term:
     at = term.position
-    return Transfer(n.Reset, term.level, (t.function((), term.body, at),), t.reify(kappa, at), position=at)
+    body = t.function((), term.body, at)
+    return Resetting(t.reify(kappa, at), term.level, body, position=at)
 
 
 @rule(Capturing)
@@ -117,7 +149,7 @@ def capture(t: Labelling, term: Capturing, kappa: Continuation) -> Term:
     operator, at = term.operator, term.position
     if isinstance(operator, s.Shift):
         body = t.receiver((), operator.name, operator.body, at)
-        return Transfer(n.Shift, operator.level, (body,), t.reify(kappa, at), position=at)
+        return Shifting(t.reify(kappa, at), operator.level, body, position=at)
     assert isinstance(operator, s.Escape)
     return escaping(t, operator.name, lambda k: t.cps(operator.body, k), kappa, at)
 
@@ -141,13 +173,13 @@ def callcc(t: Labelling, term: s.CallCC, kappa: Continuation) -> Term:
 @rule(s.Perform)
 def perform(t: Labelling, term: s.Perform, kappa: Continuation) -> Term:
     at = term.position
-    return t.cps(term.argument, lambda m: Transfer(n.Perform, term.operation, (m,), t.reify(kappa, at), position=at))
+    return t.cps(term.argument, lambda m: Performing(t.reify(kappa, at), term.operation, m, None, position=at))
 
 
 @rule(Failed)
 def failed(t: Labelling, term: Failed, kappa: Continuation) -> Term:
     def raising(e: Term) -> Term:
-        return Transfer(n.Perform, s.ERROR, (part("fst", e), part("snd", e)), t.reify(kappa), position=term.position)
+        return Performing(t.reify(kappa), s.ERROR, part("fst", e), part("snd", e), position=term.position)
 
     return t.cps(term.failure, raising)
 
@@ -159,6 +191,8 @@ def handle(t: Labelling, term: s.Handle, kappa: Continuation) -> Term:
             return t.function([clause.parameter], clause.body, clause.position)
         return t.receiver([clause.parameter], clause.continuation, clause.body, clause.position)
 
-    at, clauses = term.position, [(clause.operation, clause.continuation is not None) for clause in term.clauses]
-    functions = t.function((), term.body, at), t.function([term.name], term.result, at), *map(arm, term.clauses)
-    return Transfer(n.Handle, clauses, functions, t.reify(kappa, at), position=at)
+    at = term.position
+    body = t.function((), term.body, at)
+    result = t.function([term.name], term.result, at)
+    arms = tuple(map(arm, term.clauses))
+    return Handling(t.reify(kappa, at), body, result, term.clauses, arms, position=at)

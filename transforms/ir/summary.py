@@ -1,32 +1,70 @@
 """What the flow analysis can tell a back end."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from transforms.flow import effects
+from transforms.flow import Values, effects
 from transforms.ir import nodes as n
-from transforms.ir.analysis import Analysis
-from transforms.ir.freezing import thaw
-from transforms.ir.graph import Census, Routine
+from transforms.ir.graph import nodes as g
+from transforms.ir.graph.analysis import Analysis
+from transforms.ir.graph.editing import Graph
+from transforms.ir.graph.freezing import thaw
+from twolevel.errors import Position
+from twolevel.primitives import is_standard
 
 
 @dataclass(frozen=True)
 class Summary:
+    """What `analyze` gives. Two variables that may hold the same function are in the same sets."""
+
     capturing: frozenset[str]  # the functions whose calls may capture, escape or perform
     controlling: frozenset[str]  # the variables that may hold such a function, or a continuation
     exposed: frozenset[str]  # those whose values may come from outside the program, or go there
-    primitives_see_functions: bool  # one of another compiler's may take a function, or give one that is called
+    primitives_see_functions: bool  # a user's primitive may take a function, or give one that is called
 
 
 def analyze(program: n.Program) -> Summary:
-    """Two variables that may hold the same function are in the same sets."""
-    census = Census(thaw(program), sweep=False)
-    analysis = Analysis(census)
+    """Which functions of a program may capture a continuation, and which values meet the outside."""
+    return summarize(thaw(program), through_outside=True)
+
+
+def summarize(graph: Graph, through_outside: bool) -> Summary:
+    analysis = Analysis(graph.layout(), through_outside)
     continuations = {each.find() for each in analysis.continuations}
-    roots = {value: values.find() for value, values in analysis.classes.items() if value.name}
-    functions = {root for value, root in roots.items() if isinstance(value.source, Routine) or value in census.calls}
+    roots = {variable.name: values.find() for variable, values in analysis.classes.items() if variable.name}
+    primitives = analysis.primitives.find()
     return Summary(
-        frozenset(routine.value.name for routine in census.blocks if analysis.effects(routine)),
-        frozenset(value.name for value, root in roots.items() if effects(root) or root in continuations),
-        frozenset(value.name for value, root in roots.items() if root.is_open),
-        analysis.primitives.find() in functions | continuations | {analysis.flow.unknown.find()},
+        frozenset(function.variable.name for function in graph.functions if analysis.effects(function)),
+        frozenset(name for name, root in roots.items() if effects(root) or root in continuations),
+        frozenset(name for name, root in roots.items() if root.is_open),
+        primitives in _function_classes(graph, analysis) or primitives is analysis.flow.unknown.find(),
     )
+
+
+def _function_classes(graph: Graph, analysis: Analysis) -> set[Values]:
+    """Those that hold a function of the program, or something that it calls."""
+    made = [analysis.of(function.variable) for function in graph.functions]
+    called = [callee for _, callee, _ in analysis.unknown_calls]
+    return {values.find() for values in (*made, *called, *analysis.continuations)}
+
+
+class Crossings(NamedTuple):
+    """Whether a function may pass through a user's primitive; and through a free name or the program's result."""
+
+    primitives: bool
+    others: bool
+    position: Position | None  # of a primitive that may see one
+
+
+def crossings(graph: Graph) -> Crossings:
+    analysis = Analysis(graph.layout())
+    classes = _function_classes(graph, analysis)
+    own = [
+        each
+        for block in graph.blocks
+        for each in block.statements
+        if isinstance(each, g.Operation) and not is_standard(each.operator)
+    ]
+    given = [each for each in own if any(isinstance(g.definition(use.atom), g.Function) for use in each.operands)]
+    primitives = bool(own) and analysis.primitives.find() in classes
+    return Crossings(primitives, analysis.flow.unknown.find() in classes, (given or own)[0].position if own else None)

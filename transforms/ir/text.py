@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from transforms.ir import nodes as n
-from twolevel.notation.lexicon import is_plain
+from twolevel.notation.lexicon import PRECEDENCE, is_plain
 from twolevel.notation.printer import backquoted, literal
+from twolevel.primitives import PAIR, is_standard
 
 
 def _name(name: str) -> str:
@@ -25,11 +26,13 @@ def _statement(statement: n.Statement) -> str:
     if isinstance(statement, n.Closures):
         return "closure " + ", ".join(map(_name, statement.functions))
     operator, operands = statement.operator, list(map(_atom, statement.operands))
-    name = operator.name if n.is_standard(operator) else "primitive " + _name(operator.name)
-    infix = n.is_standard(operator) and len(operands) == 2 and name[0] not in "?c,"
-    return f"{_name(statement.target)} = " + (
-        f" {name} ".join(operands) if infix else name.strip(",") + _listed(operands)
-    )
+    if not is_standard(operator):
+        text = f"primitive {_name(operator.name)}{_listed(operands)}"
+    elif operator.name in PRECEDENCE:
+        text = f" {operator.name} ".join(operands)
+    else:
+        text = ("" if operator is PAIR else operator.name) + _listed(operands)
+    return f"{_name(statement.target)} = {text}"
 
 
 def _transfer(transfer: n.Transfer) -> str:

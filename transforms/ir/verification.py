@@ -1,10 +1,15 @@
-"""Check what `nodes.py` promises."""
+"""Check what `nodes.py` promises: first that each field holds what its type says, then names, scopes and arities."""
 
-from typing import NoReturn
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, NoReturn, get_args, get_origin
 
 from transforms.ir import nodes as n
 from transforms.ir.dominators import Dominators
 from twolevel.errors import Position, TwoLevelError, count
+from twolevel.primitives import Primitive
 from twolevel.traversal import descend
 from twolevel.values import is_constant
 
@@ -15,13 +20,14 @@ class VerificationError(TwoLevelError):
 
 def verify(program: n.Program) -> None:
     """Raise `VerificationError` unless names are unique, in scope and dominate their uses, and every arity is right."""
+    check_fields(program)
     functions = {function.name: function for function in program.functions}
     if (entry := functions.get(program.entry)) is None or entry.parameters:
         raise VerificationError(f"the entry, {program.entry!r}, must be one of the functions, with no parameter")
     names: set[str] = set()
-    for name in (*entry.free, *[name for function in program.functions for name in _defined(function)]):
-        if name in names:
-            raise VerificationError(f"the name {name!r} is not unique")
+    for name in n.names(program):
+        if name in names or not name:
+            raise VerificationError(f"the name {name!r} is {'not unique' if name else 'empty'}")
         names.add(name)
     unmade = functions.keys() - {program.entry}
     for _ in descend(entry, lambda function: _Checker(function, functions, unmade).check()):
@@ -30,89 +36,123 @@ def verify(program: n.Program) -> None:
         raise VerificationError(f"no closure of the function {min(unmade)!r} is made")
 
 
-def _defined(function: n.Function) -> list[str]:
-    names = [function.name, *function.parameters]
-    for block in function.blocks:
-        names += (block.label, *block.parameters, *[s.target for s in block.statements if isinstance(s, n.Operation)])
-    return names
+@cache
+def field_types(kind: type) -> dict[str, Any]:
+    """The annotation of each field of a node that says what it means."""
+    assert is_dataclass(kind)
+    return {each.name: each.type for each in fields(kind) if each.compare}
+
+
+def check_fields(program: n.Program) -> None:
+    if problem := _mismatch(n.Program, program):
+        raise VerificationError(f"the program{problem}")
+
+
+def _mismatch(annotation: Any, held: object) -> str | None:
+    """The path to a part that has the wrong type, and what is wrong. It goes no deeper than the annotations do."""
+    if get_origin(annotation) is tuple:
+        parts = get_args(annotation)
+        if not isinstance(held, tuple | list) or (parts[1] is not ... and len(held) != len(parts)):
+            return f" must be a {'tuple' if parts[1] is ... else 'pair'}"
+        for index, item in enumerate(held):
+            if problem := _mismatch(parts[0 if parts[1] is ... else index], item):
+                return f"[{index}]{problem}"
+        return None
+    choices = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    if not isinstance(held, choices):
+        expected = " or ".join("None" if each is NoneType else each.__name__ for each in choices)
+        return f" must be {expected}, not {'None' if held is None else type(held).__name__}"
+    if not is_dataclass(held) or isinstance(held, n.Constant | Primitive):
+        return None
+    kind: type = type(held)
+    for name, part in field_types(kind).items():
+        if problem := _mismatch(part, getattr(held, name)):
+            return f".{name}{problem}"
+    return None
 
 
 class _Checker:
+    """Of one function. A place is a block's label, and the index of a statement in it; a parameter's is -1."""
+
     def __init__(self, function: n.Function, functions: dict[str, n.Function], unmade: set[str]) -> None:
         self.function = function
         self.functions = functions
         self.unmade = unmade
         self.blocks = {block.label: block for block in function.blocks}
-        self.label = function.blocks[0].label if function.blocks else ""
+        self.label = function.blocks[0].label if function.blocks else ""  # of the block that is being checked
+        self.places = dict.fromkeys([*function.parameters, *function.free], (self.label, -1))
 
     def refuse(self, problem: str, at: Position | None = None) -> NoReturn:
         where = f"in the function {self.function.name!r}" + (f", block {self.label!r}" if self.label else "")
         raise VerificationError(f"{where}: {problem}", at or self.function.position)
 
+    def each_block(self) -> Iterator[n.Block]:
+        for block in self.function.blocks:
+            self.label = block.label
+            yield block
+
     def check(self) -> list[n.Function]:
         """Returns the functions that it makes."""
-        function, start = self.function, self.label
+        function = self.function
         if not function.blocks or function.blocks[0].parameters:
             self.refuse("there must be a first block, with no parameter")
         if len(set(function.free)) < len(function.free):
             self.refuse("a free variable is listed twice")
-        places = dict.fromkeys([*function.parameters, *function.free], (start, -1))
-        made = []
-        for block in function.blocks:
-            self.label = block.label
+        for block in self.each_block():
             self.check_targets(block.transfer)
-            bound = [(name, -1) for name in block.parameters]
-            for index, statement in enumerate(block.statements):
-                for name in statement.functions if isinstance(statement, n.Closures) else ():
-                    if name not in self.unmade:
-                        self.refuse(f"{name!r} is no function, or its closure is made twice", statement.position)
-                    self.unmade.remove(name)
-                    made.append(self.functions[name])
-                bound += [
-                    (name, index)
-                    for name in (statement.functions if isinstance(statement, n.Closures) else [statement.target])
-                ]
-            for name, index in bound:
-                if places.setdefault(name, (block.label, index)) != (block.label, index):
-                    self.refuse(f"{name!r} is listed as free, but is bound here")
-        tree = Dominators(start, lambda label: [to for to in n.targets(self.blocks[label].transfer) if to is not None])
-        for block in function.blocks:
-            self.label = block.label
+            self.check_definitions(block)
+        tree = Dominators(function.blocks[0].label, lambda label: n.successors(self.blocks[label]))
+        for block in self.each_block():
             if block.label not in tree.rank:
                 self.refuse("nothing reaches it")
+        for block in self.each_block():
             if isinstance(block.transfer, n.Escape) and len(tree.predecessors[block.transfer.body]) > 1:
                 self.refuse("the body of an escape is another transfer's target too", block.transfer.position)
-            for index, (name, at) in (
-                (i, use) for i, each in enumerate((*block.statements, block.transfer)) for use in self.uses(each)
-            ):
-                if name not in places:
-                    self.refuse(f"{name!r} is not in scope: it is neither bound here nor listed as free", at)
-                home, defined = places[name]
-                sibling = index < len(block.statements) and isinstance(block.statements[index], n.Closures)
-                if not (defined < index + sibling if home == block.label else tree.dominates(home, block.label)):
-                    self.refuse(f"the definition of {name!r} does not dominate this use", at)
-        return made
+            self.check_uses(block, tree)
+        return [self.functions[name] for name in n.made_by(function)]
 
-    def uses(self, each: n.Statement | n.Transfer) -> list[tuple[str, Position | None]]:
-        if isinstance(each, n.Closures):
-            if not each.functions:
-                self.refuse("a statement makes no closure", each.position)
-            return [(name, each.position) for function in each.functions for name in self.functions[function].free]
-        if isinstance(each, n.Operation) and len(each.operands) != each.operator.arity:
-            takes = count(each.operator.arity, "operand")
-            self.refuse(f"wrong arity: {each.operator.name} takes {takes}, not {len(each.operands)}", each.position)
-        atoms = each.operands if isinstance(each, n.Operation) else n.atoms(each)
-        if not all(isinstance(atom, n.Variable | n.Constant) for atom in atoms):
-            self.refuse("an operand is not an atom", each.position)
-        return [(atom.name, each.position) for atom in atoms if isinstance(atom, n.Variable)]
+    def check_definitions(self, block: n.Block) -> None:
+        bound = [(name, -1) for name in block.parameters]
+        for index, statement in enumerate(block.statements):
+            bound += [(name, index) for name in n.bound_by(statement)]
+            if isinstance(statement, n.Closures):
+                self.check_closures(statement)
+            elif len(statement.operands) != statement.operator.arity:
+                takes = f"{statement.operator.name} takes {count(statement.operator.arity, 'operand')}"
+                self.refuse(f"wrong arity: {takes}, not {len(statement.operands)}", statement.position)
+        for name, index in bound:
+            if name in self.places:
+                self.refuse(f"{name!r} is listed as free, but is bound here")
+            self.places[name] = block.label, index
+
+    def check_closures(self, statement: n.Closures) -> None:
+        if not statement.functions:
+            self.refuse("a statement makes no closure", statement.position)
+        for name in statement.functions:
+            if name not in self.unmade:
+                self.refuse(f"{name!r} is no function, or its closure is made twice", statement.position)
+            self.unmade.remove(name)
+
+    def check_uses(self, block: n.Block, tree: Dominators[str]) -> None:
+        for index, each in enumerate((*block.statements, block.transfer)):
+            if isinstance(each, n.Closures):
+                used = [name for function in each.functions for name in self.functions[function].free]
+            else:
+                used = n.variables(each.operands if isinstance(each, n.Operation) else n.atoms(each))
+            last_visible = index if isinstance(each, n.Closures) else index - 1  # closures may refer to each other
+            for name in used:
+                if name not in self.places:
+                    self.refuse(f"{name!r} is not in scope: it is neither bound here nor listed as free", each.position)
+                home, defined = self.places[name]
+                if not (defined <= last_visible if home == block.label else tree.dominates(home, block.label)):
+                    self.refuse(f"the definition of {name!r} does not dominate this use", each.position)
 
     def check_targets(self, transfer: n.Transfer) -> None:
         at = transfer.position
-        given = (
-            len(transfer.arguments)
-            if isinstance(transfer, n.Jump)
-            else int(not isinstance(transfer, n.Branch | n.Switch))
-        )
+        if isinstance(transfer, n.Jump):
+            given = len(transfer.arguments)
+        else:
+            given = 0 if isinstance(transfer, n.Branch | n.Switch) else 1
         for label in n.targets(transfer):
             if label is None:
                 continue
@@ -124,7 +164,7 @@ class _Checker:
             self.refuse("a level must be 1 or more", at)
         if isinstance(transfer, n.Switch) and not all(is_constant(case.value) for case, _ in transfer.cases):
             self.refuse("a switch's constants must be ones that the notation can write", at)
-        if isinstance(transfer, n.Handle) and len({each.operation for each in transfer.clauses}) < len(
-            transfer.clauses
-        ):
-            self.refuse("two clauses are for one operation", at)
+        if isinstance(transfer, n.Handle):
+            operations = [clause.operation for clause in transfer.clauses]
+            if len(set(operations)) < len(operations):
+                self.refuse("two clauses are for one operation", at)

@@ -40,7 +40,7 @@ def cps(
     """
     options = Options(strategy, context=context).checked()
     check_choice("instantiation", instantiation, Instantiation)
-    term, _, kinds = lowered(term)
+    term, _, kinds, _ = lowered(term)
     refuse_handlers(kinds, "ml")
     solved = typing(term, environment, strategy, unrestricted)
     if instantiation == "serious":

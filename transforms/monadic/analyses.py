@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS
 from twolevel import syntax as s
-from twolevel.primitives import PRIMITIVES
+from twolevel.primitives import Primitive, Standard
 from twolevel.term import Term, binders, children, node, rebuild, walk
 from twolevel.traversal import Task, descend, each, map_children, run
 
@@ -32,9 +32,7 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
     Evaluating it only once could be told by `print`, so in a program that prints it must also be used once.
     """
     uses: dict[str, int] = {}
-    prints = any(
-        isinstance(each, s.Prim) and not each.operator.pure and each.operator not in _FAILING for each in walk(term)
-    )
+    prints = any(isinstance(each, s.Prim) and _has_effect(each.operator) for each in walk(term))
 
     def visit(term: Term) -> Task[tuple[Term, str | None]]:
         """The marked term, and the variable that it evaluates first."""
@@ -55,7 +53,11 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
     return run(visit(term))[0]
 
 
-_FAILING = [PRIMITIVES[name] for name in ("/", "mod", "hd", "tl")]
+def _has_effect(operator: Primitive) -> bool:
+    """Other than that it may fail."""
+    return operator.writes if isinstance(operator, Standard) else not operator.pure
+
+
 _LAZY = (*LAZY_CONSTRUCTORS, *PROJECTIONS)
 
 

@@ -1,12 +1,20 @@
 """Danvy and Filinski's one-pass transformation. The equations are in `rules.py` and `control.py`."""
 
-from transforms.onepass.driver import RULES, chosen_pass, transform
+from transforms.onepass.driver import RULES, Pass, one_pass, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
 __all__ = ["cps"]
+
+
+def chosen_pass(selective: bool) -> Pass:
+    if not selective:
+        return one_pass
+    from transforms.onepass.selective import selective_pass
+
+    return selective_pass
 
 
 def cps(
@@ -31,7 +39,7 @@ def cps(
     """
     options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
     if isinstance(term, Program):
-        from transforms import scheme
+        from transforms.onepass import scheme
 
         return scheme.transform(term, options, iterate, selective)
     return transform(term, RULES[strategy], options, iterate, chosen_pass(selective))

@@ -12,7 +12,7 @@ from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import LimitError, TransformError
-from twolevel.lowering import Binder, assigned_binders, bound_by_value, describe, lowered
+from twolevel.lowering import Binder, Lowered, assigned_binders, bound_by_value, describe, lowered
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
@@ -35,7 +35,7 @@ def refuse_handlers(kinds: Mapping[type[Term], Term], name: str) -> None:
 
 
 def prepare(
-    term: Term,
+    source: Term | Lowered,
     table: Rules,
     options: Options,
     make: Callable[[Rules, Names, Options], T],
@@ -43,7 +43,7 @@ def prepare(
     reserved: Iterable[str] = (),
 ) -> tuple[T, Term]:
     """A transformer for the term, and the term as its rules need it."""
-    term, taken, kinds = lowered(term, table.has_own_rule)
+    term, taken, kinds, _ = source if isinstance(source, Lowered) else lowered(source, table.has_own_rule)
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)
@@ -78,14 +78,6 @@ Pass = Callable[[Term, Rules, Options], tuple[Term, bool]]  # the result, and wh
 def one_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
     transformer, term = prepare(term, table, options, Transformer)
     return transformer.transform(term), transformer.composed
-
-
-def chosen_pass(selective: bool) -> Pass:
-    if not selective:
-        return one_pass
-    from transforms.selective import selective_pass
-
-    return selective_pass
 
 
 def transform(

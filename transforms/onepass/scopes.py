@@ -167,7 +167,7 @@ class Resolver(Rewriter[Meaning]):
             kind = Mutable
         if mobile or not (sheltered or (tail and sheltered_in_tail)):
             self.exposed.add(name)
-            name = self.names.fresh(name) if self.in_use[name] else name
+            name = self.names.rename(name) if self.in_use[name] else name
             region.append(name)
         self.in_use[name] += 1
         return name, (name, kind, uses)

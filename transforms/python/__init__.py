@@ -1,9 +1,11 @@
-"""Compile a program to Python, by way of the IR."""
+"""Compile a term, or a program of the IR, to Python."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from transforms.compiler import Compiler
+from transforms.ir import Program
+from transforms.onepass.options import Options
+from transforms.python.loading import as_callable, as_script, optimized
 from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
@@ -12,14 +14,19 @@ __all__ = ["to_callable", "to_source"]
 
 
 def to_source(
-    term: Term, *, strategy: Strategy = "value", order: Order = "left", source_name: str = "<input>", depth: int = DEPTH
+    term: Term | Program,
+    *,
+    strategy: Strategy = "value",
+    order: Order = "left",
+    source_name: str = "<input>",
+    depth: int = DEPTH,
 ) -> str:
     """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
-    return Compiler().to_source(term, strategy=strategy, order=order, source_name=source_name, depth=depth)
+    return as_script(optimized(term, None, Options(strategy, order=order).checked(), ()), source_name, depth)
 
 
 def to_callable(
-    term: Term, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
+    term: Term | Program, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
 ) -> Callable[..., Any]:
     r"""A function that runs the program, and calls its value if it is given arguments.
 
@@ -30,4 +37,4 @@ def to_callable(
     >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
     8
     """
-    return Compiler().to_callable(term, bindings, order=order, depth=depth)
+    return as_callable(optimized(term, None, Options(order=order).checked(), bindings or ()), bindings or {}, depth)

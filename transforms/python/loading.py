@@ -1,54 +1,79 @@
-"""From the IR to a script, or to a function in this process."""
+"""From a term, or a program of the IR, to a script or to a function in this process."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
 from transforms import ir
-from transforms.python.module import Writer
+from transforms.ir.graph.freezing import freeze, thaw
+from transforms.ir.passes import LOCAL, run_passes, simplifying
+from transforms.ir.translation import flattened, lower_for
+from transforms.onepass.driver import refuse_foreign_calculus
+from transforms.onepass.options import Options
+from transforms.onepass.table import Rules
+from transforms.python.module import ModuleWriter
 from transforms.python.names import Globals
-from twolevel import values
-from twolevel.errors import EvaluationError, OptionError, Position
-from twolevel.python.boundary import Boundary
-from twolevel.python.runtime import Module
+from twolevel.binding import free_occurrences
+from twolevel.errors import EvaluationError, OptionError
+from twolevel.python.boundary import call_value, inward, outward
+from twolevel.python.running import trampoline
 from twolevel.python.script import LIBRARY, script
+from twolevel.term import Term, Var
 
 
-def check_depth(depth: int) -> None:
+def optimized(source: Term | ir.Program, own: Rules | None, options: Options, bound: Container[str]) -> ir.Program:
+    """The program that Python is written from. `own` are a user's rules, and `bound` the names that may be free."""
+    if isinstance(source, ir.Program):
+        if options != Options():
+            raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
+        ir.verify(source)
+        graph = thaw(source)
+        _refuse_unbound(graph.free, bound, None)
+    else:
+        lowered = lower_for(source, own)
+        for kind, example in lowered.kinds.items():
+            refuse_foreign_calculus(kind, example)
+        graph = flattened(lowered, own, options)
+        _refuse_unbound(graph.free, bound, lowered.term)
+        run_passes(graph, LOCAL)
+    run_passes(graph, simplifying(grow=True))
+    return freeze(graph)
+
+
+def _refuse_unbound(free: Iterable[str], bound: Container[str], source: Term | None) -> None:
+    for name in free:
+        if name not in bound:
+            use = (free_occurrences(source) if source else {}).get(name) or Var(name)
+            raise EvaluationError(f"unbound variable {use}", use.position)
+
+
+def _check_depth(depth: int) -> None:
     if depth < 1:
         raise OptionError(f"depth must be at least 1, not {depth}")
 
 
-def source(program: ir.Program, source_name: str, depth: int) -> str:
-    check_depth(depth)
+def as_script(program: ir.Program, source_name: str, depth: int) -> str:
+    _check_depth(depth)
     names = Globals(standalone=True)
-    writer = Writer(program, names)
-    text = writer.text()
-    ending = [f"MODULE = Module(globals(), SITES, {depth})", *["BOUNDARY = Boundary(MODULE)"] * ("BOUNDARY" in text)]
-    start = f'\nif __name__ == "__main__":\n    main(MODULE, {writer.entry()}, {source_name!r})'
-    return script("\n".join([*names.definitions, *[""] * bool(names.definitions), text, *ending, start]), names.imports)
+    text = ModuleWriter(program, names).text(depth)
+    constants = "".join(line + "\n" for line in names.definitions) + "\n\n" * bool(names.definitions)
+    start = f'\n\nif __name__ == "__main__":\n    main(MODULE, ENTRY, {source_name!r})'
+    return script(constants + text + start, names.imports)
 
 
-def load(program: ir.Program, bindings: Mapping[str, Any], depth: int) -> Callable[..., Any]:
-    check_depth(depth)
+def as_callable(program: ir.Program, bindings: Mapping[str, Any], depth: int) -> Callable[..., Any]:
+    _check_depth(depth)
     names = Globals(standalone=False)
-    writer = Writer(program, names)
-    namespace = dict(LIBRARY)
-    code = compile(f"{writer.text()}\nENTRY = {writer.entry()}", "<twolevel>", "exec")
+    writer = ModuleWriter(program, names)
+    code = compile(writer.text(depth), "<twolevel>", "exec")
+    namespace: dict[str, Any] = LIBRARY | names.objects
     exec(code, namespace)
-    module = Module(namespace, namespace["SITES"], depth)
-    boundary = Boundary(module, lambda message, where: EvaluationError(message, where and Position(*where)))
-    namespace |= {**names.objects, "BOUNDARY": boundary}
-
-    def inward(value: Any) -> Any:
-        try:
-            return boundary.inward(value)
-        except values.Fault as fault:
-            raise EvaluationError(str(fault)) from None
-
-    namespace |= {names.name(name): inward(bindings[name]) for name in writer.plan.main.function.free}
+    module, entry = namespace["MODULE"], namespace["ENTRY"]
+    namespace |= {names.name(name): inward(module, bindings[name]) for name in writer.plan.main.function.free}
 
     def call(*arguments: Any) -> Any:
-        value = boundary.call(namespace["ENTRY"], (), fresh=True)
-        return boundary.outward(boundary.call(value, tuple(map(inward, arguments)), fresh=True) if arguments else value)
+        value = trampoline(module, None, entry)
+        if arguments:
+            value = trampoline(module, None, call_value, module, value, *[inward(module, each) for each in arguments])
+        return outward(module, value)
 
     return call

@@ -1,160 +1,134 @@
-"""The whole program: a Python function for each of the IR's, and then the pieces that frames return to."""
+"""A program as the text of a Python module: a function for each of the IR's, their segments, and the source map."""
 
 from collections.abc import Sequence
 
 from transforms import ir
 from transforms.python import structure
-from transforms.python.inference import infer, intrinsic, speculate
+from transforms.python.expressions import Context, called, used_once
+from transforms.python.inlining import Inliner
 from transforms.python.names import Globals
-from transforms.python.routines import Plan, Routine, operations
+from transforms.python.plan import FunctionPlan, Plan
+from transforms.python.sources import SourceMapWriter
+from transforms.python.speculation import speculate
 from transforms.python.structure import Line
-from transforms.python.transfers import Direct, Layout, Segment, called, tuple_of
+from transforms.python.transfers import DirectWriter, Segments, SegmentWriter, maker_name, tuple_of
 
 
-class Writer:
+def _text(lines: Sequence[Line]) -> str:
+    return "\n".join(("    " * line.indent + line.text).rstrip() for line in lines)
+
+
+class ModuleWriter:
     def __init__(self, program: ir.Program, names: Globals) -> None:
         self.plan = plan = Plan(program)
         self.names = names
-        self.sites: dict[str, dict[int, tuple[object, ...]]] = {}
-        self.pieces: list[list[Line]] = []
-        for name in (*plan.main.function.free, *plan.routines):  # these get the best names
+        self.source_map = SourceMapWriter()
+        self.context = Context(plan, names, self.source_map, Inliner(names), dict(plan.kinds))
+        self.speculated = speculate(plan)
+        self.segments: list[list[Line]] = []
+        for name in (*plan.main.function.free, *plan.plans):  # these get the best names
             names.name(name)
-        self.live = {routine: plan.live(routine) for routine in plan.routines.values()}
-        for routine, live in self.live.items():
-            routine.in_cps |= live is None and bool(routine.calls)
-        speculate(plan)
-        self.certain = intrinsic(plan)
-        self.inferred = infer(plan, self.certain)
-        blocks = [block for routine in plan.routines.values() for block in routine.blocks.values()]
-        steps = [each for block in blocks for each in operations(block)]
-        atoms = [
-            *[atom for each in steps for atom in each.operands],
-            *[atom for block in blocks for atom in ir.atoms(block.transfer)],
-        ]
-        own = not all(ir.is_standard(each.operator) for each in steps)
-        self.may_be_none = own or any(
-            isinstance(atom, ir.Constant) and type(atom.value) not in (int, bool, str) and atom.value != ()
-            for atom in atoms
-        )
-        callees = [
-            call.function for routine in plan.routines.values() for call in routine.calls if not plan.known(call)
-        ]
-        calls_python = (own and plan.summary.primitives_see_functions) or any(
-            not isinstance(atom, ir.Variable) or atom.name in plan.summary.exposed for atom in callees
-        )
-        self.plain_escapes = not (calls_python or any(isinstance(block.transfer, ir.Handle) for block in blocks))
-        self.groups = [each for block in blocks for each in block.statements if isinstance(each, ir.Closures)]
 
-    def text(self) -> str:
-        plan, names = self.plan, self.names
-        definitions = [self.function(routine) for routine in plan.routines.values() if not routine.captured]
-        for members, needed in map(plan.closures, self.groups):
-            if members:
-                first, inside = members[0].function.name, [line for each in members for line in self.function(each)]
-                heading = Line(
-                    0, f"def {called(names.name('make_' + first, ('maker', first)), *map(names.name, needed))}:"
-                )
-                result = Line(1, "return " + ", ".join(names.name(each.function.name) for each in members))
-                definitions.append([heading, *[line._replace(indent=line.indent + 1) for line in inside], result])
-        texts = [
-            "\n".join(("    " * line.indent + line.text).rstrip() for line in each)
-            for each in (*definitions, *self.pieces)
-        ]
-        if self.pieces:
-            texts[len(definitions)] = (
-                "# Where each function goes on, when it is returned to from a frame.\n" + texts[len(definitions)]
-            )
-        sites = "".join(f"    {name!r}: {table!r},\n" for name, table in self.sites.items() if table)
-        return "\n\n\n".join([*texts, f"SITES = {{\n{sites}}}"])
+    def text(self, depth: int) -> str:
+        """It defines `MODULE`, and `ENTRY`, the direct function that runs the program."""
+        plan = self.plan
+        definitions = [self.function(function) for function in plan.plans.values() if not function.captured]
+        groups = [each for block in plan.blocks for each in block.statements if isinstance(each, ir.Closures)]
+        definitions += [self.maker(members, needed) for members, needed in map(plan.closures, groups) if members]
+        if self.segments:
+            self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
+        code = [*map(_text, definitions), *map(_text, self.segments)]
+        flags = f"calls_python={plan.calls_python}, shares={plan.shares_functions}"
+        ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {depth}, {flags})"]
+        if any("Function" in text for text in code):
+            ending.append("Function = function_class(MODULE)")
+        entry = self.names.name(plan.main.name)
+        ending.append(f"ENTRY = {called('as_direct', entry) if plan.main.in_cps else entry}")
+        return "\n\n\n".join([*code, "\n".join(ending)])
 
-    def entry(self) -> str:
-        name = self.names.name(self.plan.main.function.name)
-        return f"as_direct({name})" if self.plan.main.in_cps else name
+    def maker(self, members: Sequence[FunctionPlan], needed: Sequence[str]) -> list[Line]:
+        """A function that makes a group of closures. Its parameters give each group its own copy of the variables."""
+        heading = called(maker_name(self.context, members), *map(self.names.name, needed))
+        inside = [line._replace(indent=line.indent + 1) for member in members for line in self.function(member)]
+        result = ", ".join(self.names.name(member.name) for member in members)
+        return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")]
 
-    def define(self, name: str, parameters: Sequence[str], body: list[Line]) -> list[Line]:
-        self.sites[name] = {number: line.site for number, line in enumerate(body, start=1) if line.site}
+    def define(self, function: FunctionPlan, name: str, parameters: Sequence[str], body: list[Line]) -> list[Line]:
+        own_place = self.source_map.place(function.function.shown_name, function.function.position)
+        sites = {number: line.site for number, line in enumerate(body, start=1) if line.site}
+        self.source_map.lines[name] = {0: (own_place,), **sites}
         return [Line(0, f"def {called(name, 'depth', *parameters)}:"), *body]
 
-    def function(self, routine: Routine) -> list[Line]:
-        names, live = self.names, self.live[routine]
-        layout = Layout(routine, self.plan.segments(routine), live, self.may_be_none, self.plain_escapes)
-        name, parameters = names.name(routine.function.name), list(map(names.name, routine.function.parameters))
-        model = Direct(self.plan, names, self.certain, layout)
-        model.find_nestable(list(routine.blocks.values()))
-        loops_back = bool(routine.tree.predecessors[routine.entry])
-        start = model.segment(routine.entry)
-        shared = self.shared(routine) if live is None and (routine.in_cps or routine.assumed) else set()
-        kept = (
-            model.kept(routine.entry)
-            if live is not None
-            else ["{" + ", ".join(f"{x!r}: {x}" for x in map(names.name, routine.captured)) + "}"]
+    def function(self, function: FunctionPlan) -> list[Line]:
+        """Its definition. Its segments go to `self.segments`."""
+        direct = DirectWriter(self.context, function, used_once(self.plan, function))
+        segments = Segments(self.plan.segments(function), self.shared(function))
+        for label in segments.starts:
+            if label != function.entry or _starts_in_a_segment(function, segments):
+                self.segments.append(self.segment(direct, segments, label))
+        name = self.names.name(function.name)
+        parameters = list(map(self.names.name, function.function.parameters))
+        if not function.in_cps:
+            return self.direct(direct, name, parameters)
+        if function.live is not None:
+            return self.segment(direct, segments, function.entry, own_name=name)
+        start = tuple_of(["k", *self.kept_at_start(direct), *parameters])
+        return self.define(
+            function, name, ["k", *parameters], [Line(1, f"return {direct.segment(function.entry)}, {start}")]
         )
-        for label in layout.segments:
-            if (
-                label != routine.entry
-                or routine.assumed
-                or (loops_back and routine.captured and layout.segments.keys() - {label})
-                or (live is None and routine.in_cps)
-            ):
-                self.pieces.append(self.piece(model, label, model.segment(label), shared))
-        if routine.in_cps and live is not None:
-            return self.piece(model, routine.entry, name, shared, inline=True)
-        if routine.in_cps:
-            return self.define(
-                name, ["k", *parameters], [Line(1, f"return {start}, {tuple_of(['k', *kept, *parameters])}")]
-            )
-        own = {name for block in routine.blocks.values() for name in block.parameters} & self.inferred.keys()
-        self.certain |= {name: self.inferred[name] for name in own}
-        if routine.calls:
-            check = f"if depth < 1: return {called('postpone', name, *parameters)}"
-            model.checks = dict.fromkeys(routine.checkpoints(), check)
-        structure.write(model, routine.entry)
-        model.forget(0)
-        for each in own:
-            del self.certain[each]
-        lines = self.define(name, parameters, model.lines)
-        if not routine.assumed:
+
+    def kept_at_start(self, writer: DirectWriter) -> list[str]:
+        function = writer.function
+        if function.live is not None:
+            return writer.kept(function.entry)
+        return ["{" + ", ".join(f"{name!r}: {name}" for name in map(self.names.name, function.captured)) + "}"]
+
+    def direct(self, writer: DirectWriter, name: str, parameters: list[str]) -> list[Line]:
+        function = writer.function
+        for block in function.blocks.values():
+            for parameter in filter(self.speculated.__contains__, block.parameters):
+                writer.learn(parameter, self.speculated[parameter])
+        structure.write(writer, function.entry)
+        writer.forget(0)
+        lines = self.define(function, name, parameters, writer.lines)
+        if not function.assumed:
             return lines
-        test = " is ".join([*[f"type({names.name(each)})" for each in routine.assumed], "int"])
-        checked = names.name(name + "_checked", ("checked", name))
-        body = [
-            f"if {test}: return {called(name, 'depth - 1', *parameters)}",
-            "return " + called("divert", start, *kept, *parameters),
-        ]
-        return [
-            *lines,
-            Line(0, ""),
-            *self.define(checked, parameters, [Line(1, text) for text in body]),
-            Line(0, f"{name}.checked = {checked}"),
-        ]
+        test = " is ".join([*[f"type({self.names.name(each)})" for each in function.assumed], "int"])
+        general = called("divert", writer.segment(function.entry), *self.kept_at_start(writer), *parameters)
+        body = [Line(1, f"if {test}: return {called(name, 'depth - 1', *parameters)}"), Line(1, f"return {general}")]
+        checked = self.names.name(name + "_checked", ("checked", name))
+        definition = self.define(function, checked, parameters, body)
+        return [*lines, Line(0, ""), *definition, Line(0, f"{name}.checked = {checked}")]
 
-    def shared(self, routine: Routine) -> set[str]:
-        """The variables that are used outside the block that binds them."""
-        used = {
-            name
-            for block in routine.blocks.values()
-            for name in set(self.plan.used(block)) - set(self.plan.defined(block))
-        }
-        return used & {
-            *routine.captured,
-            *[name for block in routine.blocks.values() for name in self.plan.defined(block)],
-        }
+    def shared(self, function: FunctionPlan) -> set[str]:
+        """If it keeps its variables in a dict: those that are used outside the block that binds them."""
+        if function.live is not None:
+            return set()
+        plan, blocks = self.plan, function.blocks.values()
+        used = {name for block in blocks for name in set(plan.used(block)).difference(plan.defined(block))}
+        return used & {*function.captured, *[name for block in blocks for name in plan.defined(block)]}
 
-    def piece(self, model: Direct, label: str, name: str, shared: set[str], inline: bool = False) -> list[Line]:
-        """With `inline` it is the function itself, so what it captures is in scope."""
-        layout = model.layout
-        piece = Segment(self.plan, self.names, self.certain, layout, label)
-        piece.nestable, piece.shared = model.nestable, shared
-        own, kept = (
-            list(map(self.names.name, layout.routine.blocks[label].parameters)),
-            [] if inline else piece.kept(label),
-        )
-        parameters = ["frame", *own] if layout.segments[label] else ["k", *kept, *own]
-        piece.emit(f"if depth < 1: return {name}, {tuple_of(parameters)}")
-        if layout.segments[label]:
-            piece.emit(f"{', '.join(['_', 'k', *kept])} = frame")
-        if shared and layout.segments[label] and layout.routine.function.name in self.plan.summary.capturing:
-            piece.emit("variables = dict(variables)")  # the frame may be returned to again
-        structure.write(piece, label)
-        piece.forget(0)
-        return self.define(name, parameters, piece.lines)
+    def segment(self, direct: DirectWriter, segments: Segments, label: str, own_name: str | None = None) -> list[Line]:
+        """With `own_name` it is the function itself, so what the function captures is in scope."""
+        function = direct.function
+        writer = SegmentWriter(self.context, function, direct.nestable, segments, label)
+        name = own_name or writer.segment(label)
+        given = list(map(self.names.name, function.blocks[label].parameters))
+        kept = [] if own_name else writer.kept(label)
+        from_frame = segments.starts[label]
+        parameters = ["frame", *given] if from_frame else ["k", *kept, *given]
+        writer.emit(f"if depth < 1: return {name}, {tuple_of(parameters)}")
+        if from_frame:
+            writer.emit(f"{', '.join(['_', 'k', *kept])} = frame")
+        if from_frame and segments.shared and function.name in self.plan.capturing:
+            writer.emit("variables = dict(variables)")  # the frame may be returned to again
+        structure.write(writer, label)
+        writer.forget(0)
+        return self.define(function, name, parameters, writer.lines)
+
+
+def _starts_in_a_segment(function: FunctionPlan, segments: Segments) -> bool:
+    """Whether anything goes to a segment for its first block, and not to the function itself."""
+    loops_back = bool(function.tree.predecessors[function.entry]) and len(segments.starts) > 1
+    in_a_dict = function.live is None and function.in_cps
+    return bool(function.assumed) or in_a_dict or (loops_back and bool(function.captured))

@@ -1,20 +1,29 @@
-"""Python's names for the program's variables, and its text for constants and primitives."""
+"""Python's names for the program's variables, and its text for constants and other objects from outside."""
 
-import ast
 import builtins
 import keyword
 import re
 import sys
-from collections.abc import Callable
-from functools import partial, reduce
-from typing import Any
+from functools import reduce
+from types import ModuleType
 
 from twolevel import values
 from twolevel.binding import Names
 from twolevel.errors import Position, TransformError
 from twolevel.python.script import LIBRARY
+from twolevel.recursion import Task, each, run
 
-_OWN = ["depth", "k", "frame", "result", "variables", "next_block", "SITES", "MODULE", "BOUNDARY", "ENTRY", "_"]
+# The names that generated code uses for its own ends.
+_RESERVED = ["depth", "k", "frame", "result", "error", "variables", "next_block", "_"]
+_RESERVED += ["Function", "SOURCE_MAP", "MODULE", "ENTRY"]
+
+_BRACKETS = {
+    list: "[{}]",
+    tuple: "({})",
+    set: "set([{}])",
+    frozenset: "frozenset([{}])",
+    values.List: "make_list([{}])",
+}
 
 
 class Globals:
@@ -22,81 +31,107 @@ class Globals:
 
     def __init__(self, standalone: bool) -> None:
         self.standalone = standalone
-        self.supply = Names([*LIBRARY, *keyword.kwlist, *vars(builtins), *_OWN])
+        self.supply = Names([*LIBRARY, *keyword.kwlist, *vars(builtins), *_RESERVED])
         self.identifiers: dict[object, str] = {}
-        self.objects: dict[str, Any] = {}
+        self.objects: dict[str, object] = {}
         self.imports: list[str] = []
         self.definitions: list[str] = []
-        self._kept: list[object] = []
+        self._held: dict[int, tuple[object, str | None]] = {}  # by id, which holding the object keeps its own
 
     def name(self, hint: str, key: object = None) -> str:
-        """Only ASCII, which Python does not normalize."""
+        """The same key, by default the hint, gets the same name. It is ASCII, which Python does not normalize."""
         key = key or hint
         if key not in self.identifiers:
             stem = re.sub(r"[^A-Za-z0-9_]", "_", hint).strip("_").lstrip("0123456789_")
             self.identifiers[key] = self.supply.fresh(stem or "x")
         return self.identifiers[key]
 
-    def literal(self, value: Any, at: Position | None) -> str:
+    def literal(self, value: object, at: Position | None) -> str:
+        """The text of a constant: a literal, or a name."""
         if value is None or values.is_constant(value):
-            return _text(value) or ""
+            return _scalar(value) or ""
         return self.outside(type(value).__name__.lower(), value, at)
 
-    def outside(self, hint: str, value: Any, at: Position | None) -> str:
-        if id(value) in self.identifiers:
-            return self.identifiers[id(value)]
-        name = self.name(hint, id(value))
-        self._kept.append(value)  # which keeps its id its own
-        if not self.standalone:
-            self.objects[name] = value
-        elif text := _text(value):
-            self.definitions.append(f"{name} = {text}")
-        elif found := _importable(value):
-            module, (first, *rest) = found[0], found[1].split(".")
+    def outside(self, hint: str, value: object, at: Position | None) -> str:
+        """A global name for an object."""
+        if name := run(self._hold(hint, value)):
+            return name
+        problem = f"{hint} is neither a literal nor importable by name, so a script cannot hold it"
+        raise TransformError(f"{problem}; use to_callable", at)
+
+    def shared(self, hint: str, value: object) -> str | None:
+        """A global name for that very object, and not a copy. A script can have one only for a module."""
+        return None if self.standalone and not isinstance(value, ModuleType) else run(self._hold(hint, value))
+
+    def _hold(self, hint: str, value: object) -> Task[str | None]:
+        if id(value) not in self._held:
+            self._held[id(value)] = value, None  # so an object that contains itself is refused
+            text = (yield self._text(value)) if self.standalone else None
+            name = self.name(hint, ("object", id(value)))
+            if not self.standalone:
+                self.objects[name] = value
+            elif text:
+                self.definitions.append(f"{name} = {text}")
+            elif not self._import(name, value):
+                return None
+            self._held[id(value)] = value, name
+        return self._held[id(value)][1]
+
+    def _part(self, value: object) -> Task[str | None] | str:
+        """Whatever is not a scalar has a name, so what was shared stays shared."""
+        return _scalar(value) or self._hold(type(value).__name__.lower(), value)
+
+    def _text(self, value: object) -> Task[str | None]:
+        if isinstance(value, dict) and type(value) is dict:
+            keys, items = (yield each(self._part, value)), (yield each(self._part, value.values()))
+            pairs = [f"{key}: {item}" for key, item in zip(keys, items, strict=True)]
+            return "{" + ", ".join(pairs) + "}" if all(keys) and all(items) else None
+        if _scalar(value) or not (isinstance(value, tuple(_BRACKETS)) and type(value) in _BRACKETS):
+            return _scalar(value)
+        parts = yield each(self._part, value)  # type: ignore[arg-type]
+        if not all(parts):
+            return None
+        ordered = sorted(parts) if isinstance(value, set | frozenset) else parts
+        return _BRACKETS[type(value)].format(", ".join(ordered) + "," * (type(value) is tuple))
+
+    def _import(self, name: str, value: object) -> bool:
+        if isinstance(value, ModuleType):
+            if importable := value.__name__ != "__main__" and _lookup(value.__name__, []) is value:
+                self.imports.append(f"import {value.__name__} as {name}")
+            return importable
+        if found := _importable(value):
+            module, (first, *rest) = found
             self.imports.append(f"from {module} import {first}" + f" as {name}" * (first != name))
             self.definitions += [f"{name} = {name}.{'.'.join(rest)}"] if rest else []
-        else:
-            message = f"{hint} is neither a literal nor importable by name, so a script cannot hold it; use to_callable"
-            raise TransformError(message, at)
-        return name
+        return bool(found)
 
 
-def _text(value: Any) -> str | None:
+def _scalar(value: object) -> str | None:
+    """The literal for a value that has no parts."""
     if type(value) is int:
         return str(value) if value.bit_length() < 2000 else hex(value)  # Python refuses long decimal literals
     if type(value) is float:
         return repr(value) if value - value == 0 else f"float({str(value)!r})"
+    if type(value) is complex:
+        return f"complex({_scalar(value.real)}, {_scalar(value.imag)})"
     if value is values.NIL or value is ...:
         return "NIL" if value is values.NIL else "..."
-    if type(value) is values.List:
-        return (items := _text(list(value))) and f"make_list({items})"
-    try:
-        copy = ast.literal_eval(text := repr(value))
-    except (ValueError, SyntaxError, RecursionError, MemoryError):
-        return None
-    if type(copy) is not type(value) or copy != value:
-        return None
-    return "{" + ", ".join(sorted(map(repr, value))) + "}" if type(value) is set and value else text
+    is_unit = type(value) is tuple and not value
+    return repr(value) if value is None or is_unit or type(value) in (bool, str, bytes) else None
 
 
-def _importable(value: Any) -> tuple[str, str] | None:
-    """A module and a dotted name in it."""
+def _lookup(module: str, path: list[str]) -> object:
+    if not all(part.isidentifier() and not keyword.iskeyword(part) for part in (*module.split("."), *path)):
+        return None
+    start: object = sys.modules.get(module)
+    return reduce(lambda whole, part: getattr(whole, part, None), path, start)
+
+
+def _importable(value: object) -> tuple[str, list[str]] | None:
+    """A module, and the path to the object in it."""
     module = getattr(value, "__module__", None) or getattr(getattr(value, "__objclass__", None), "__module__", None)
-    path = getattr(value, "__qualname__", None)
-    if not (isinstance(module, str) and isinstance(path, str)) or module == "__main__":
+    name = getattr(value, "__qualname__", None)
+    if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
         return None
-    for public in (module.lstrip("_"), module):
-        plain = all(part.isidentifier() and not keyword.iskeyword(part) for part in f"{public}.{path}".split("."))
-        if (
-            plain
-            and reduce(lambda whole, part: getattr(whole, part, None), path.split("."), sys.modules.get(public))
-            is value
-        ):
-            return public, path
-    return None
-
-
-def unattempted(implementation: Callable[..., Any]) -> Callable[..., Any] | None:
-    """The implementation of `q`, given that of `?q`."""
-    is_attempt = isinstance(implementation, partial) and implementation.func is values.attempt
-    return implementation.args[0] if is_attempt and isinstance(implementation, partial) else None
+    path = name.split(".")
+    return next(((public, path) for public in (module.lstrip("_"), module) if _lookup(public, path) is value), None)

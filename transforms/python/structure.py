@@ -1,54 +1,83 @@
 """From blocks to Python's own loops and branches; or, failing that, to one loop that picks the next block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from transforms.ir.dominators import Dominators
+from twolevel.python.module import Site
 from twolevel.traversal import Task, run
 
 MAX_NESTING, MAX_LOOPS = 30, 12  # Python allows 100 and 20
 NEXT = "next_block"
 
+Key = TypeVar("Key", bound=Hashable)
+Value = TypeVar("Value")
+
 
 class Line(NamedTuple):
     indent: int
     text: str
-    site: tuple[Any, ...] | None = None
+    site: Site | None = None
+
+
+class Arm(NamedTuple):
+    """Where a block may go on. The last arm has no condition, and `site` is for a condition that can fail."""
+
+    condition: str
+    label: str
+    site: Site | None = None
 
 
 class Blocks(ABC):
-    """Writes single blocks, in `lines`."""
+    """Writes single blocks, in `lines`. What it assumes on one path is forgotten before another is written."""
 
-    lines: list[Line]
-    indent: int
+    def __init__(self) -> None:
+        self.lines: list[Line] = []
+        self.indent = 1
+        self._undo: list[Callable[[], object]] = []
 
-    def emit(self, text: str, site: tuple[Any, ...] | None = None) -> None:
+    def emit(self, text: str, site: Site | None = None) -> None:
         self.lines.append(Line(self.indent, text, site))
+
+    def assume(self, facts: dict[Key, Value], key: Key, value: Value) -> None:
+        """Set an entry for the rest of this path."""
+        self._undo.append(partial(facts.__setitem__, key, facts[key]) if key in facts else partial(facts.pop, key))
+        facts[key] = value
+
+    def mark(self) -> int:
+        """A point to which `forget` can go back."""
+        return len(self._undo)
+
+    def forget(self, mark: int) -> None:
+        while len(self._undo) > mark:
+            self._undo.pop()()
+
+    @contextmanager
+    def indented(self) -> Iterator[None]:
+        mark = self.mark()
+        self.indent += 1
+        yield
+        self.indent -= 1
+        self.forget(mark)
 
     @abstractmethod
     def successors(self, label: str) -> list[str]:
         """Those that are in the same Python function."""
 
     @abstractmethod
-    def block(self, label: str) -> list[tuple[str, str]]:
-        """Write it. Returns where it may go on: conditions with their labels, of which the last is the else."""
+    def block(self, label: str) -> list[Arm]:
+        """Write it, and say where it may go on."""
 
     @abstractmethod
     def leaves(self, label: str) -> bool:
         """Write the jump to a block with no parameter, if that is in another Python function."""
 
-    @abstractmethod
-    def mark(self) -> int:
-        """A point to which `forget` can go back."""
-
-    @abstractmethod
-    def forget(self, mark: int) -> None:
-        """Forget what has been learned of the variables since."""
-
 
 class _Tangled(Exception):
-    pass
+    """Python's loops and branches cannot express the graph, or not within its limits."""
 
 
 class _Context(NamedTuple):
@@ -76,7 +105,7 @@ class _Nesting:
         self.blocks = blocks
         self.tree = tree
         self.placed: set[str] = set()  # each is written at some point that is chosen already
-        if not all(tree.dominates(label, source) for label in tree.order for source in tree.back_edges(label)):
+        if not tree.is_reducible():
             raise _Tangled
 
     def is_join(self, label: str) -> bool:
@@ -137,7 +166,7 @@ class _Nesting:
         yield self.nested(head, _Context(None, head, after, context.loops + 1), self.chain)
         return (after, False) if own or after is None else self.go(after, context)
 
-    def nested(self, label: str, context: _Context, writer: Any) -> Task[bool]:
+    def nested(self, label: str, context: _Context, writer: Callable[[str, _Context], Task[bool]]) -> Task[bool]:
         blocks = self.blocks
         start, mark, blocks.indent = len(blocks.lines), blocks.mark(), blocks.indent + 1
         if blocks.indent > MAX_NESTING:
@@ -164,17 +193,17 @@ class _Nesting:
         following, falls = self.go(label, context)
         return (yield from self.chain(following, context)) if following else falls
 
-    def arms(self, arms: Sequence[tuple[str, str]], context: _Context) -> Task[tuple[str | None, bool]]:
+    def arms(self, arms: Sequence[Arm], context: _Context) -> Task[tuple[str | None, bool]]:
         blocks, falling = self.blocks, 0
-        for condition, label in arms[:-1]:
-            blocks.emit(f"{'elif' if falling else 'if'} {condition}:")
+        for condition, label, site in arms[:-1]:
+            blocks.emit(f"{'elif' if falling else 'if'} {condition}:", site)
             falling += bool((yield self.nested(label, context, self.arm)) or falling)
             if falling > MAX_NESTING:
                 raise _Tangled
         if not falling:
-            return self.go(arms[-1][1], context) if arms else (None, False)
+            return self.go(arms[-1].label, context) if arms else (None, False)
         blocks.emit("else:")
-        yield self.nested(arms[-1][1], context, self.arm)
+        yield self.nested(arms[-1].label, context, self.arm)
         if [line.text for line in blocks.lines[-2:]] == ["else:", "pass"]:
             del blocks.lines[-2:]
         return None, True
@@ -194,12 +223,11 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
     for label in waiting:
         blocks.lines, blocks.indent, mark = [], 0, blocks.mark()
         while arms := blocks.block(label):
-            for condition, target in arms[:-1]:
-                blocks.emit(f"if {condition}:")
-                blocks.indent += 1
-                jump(target)
-                blocks.indent -= 1
-            label = arms[-1][1]
+            for condition, target, site in arms[:-1]:
+                blocks.emit(f"if {condition}:", site)
+                with blocks.indented():
+                    jump(target)
+            label = arms[-1].label
             if len(tree.predecessors.get(label, ())) != 1 or label == tree.order[0]:
                 jump(label)
                 break

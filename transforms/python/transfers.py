@@ -1,264 +1,334 @@
-"""Blocks, in the two styles that `twolevel/python/runtime.py` describes."""
+"""Whole blocks, in the two styles that `twolevel/python/runtime.py` describes."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
 
 from transforms import ir
-from transforms.python.inference import Types, type_of
-from transforms.python.names import Globals
-from transforms.python.operations import Operations
-from transforms.python.routines import Plan, Routine
+from transforms.python.expressions import Context, OperationWriter, called
+from transforms.python.plan import FunctionPlan
+from transforms.python.structure import Arm
+from twolevel.kinds import PLAIN, class_of
+from twolevel.python.module import Site
 
 # Calls in CPS never return, so they would keep crossing from one chunk of CPython's stack to the next, which is slow.
-_DEEPER = "depth - 5"
-_BUILT = "a frame that is built"  # what a path may know of a label
+# Counting each as five brings them back to the trampoline sooner.
+_DEEPER_IN_CPS = "depth - 5"
+_DEEPER = "depth - 1"
 
 
-@dataclass
-class Layout:
-    """How a function's version in CPS is cut up, and what each piece is given."""
+class Fact(Enum):
+    """What a path may have done already."""
 
-    routine: Routine
-    segments: dict[str, bool]
-    live: Mapping[str, Sequence[str]] | None  # None if they are kept in one dict, `variables`
-    may_be_none: bool  # None is a value in this program, so it alone does not say that a call was put off
-    plain_escapes: bool
+    TESTED_DEPTH = auto()
+    BUILT_FRAME = auto()
 
 
-def called(function: str, *arguments: str) -> str:
-    return f"{function}({', '.join(arguments)})"
+class Callee(NamedTuple):
+    text: str
+    in_cps: bool
+    site: Site
 
 
 def tuple_of(items: Sequence[str]) -> str:
-    return f"({', '.join(items)}{',' * (len(items) == 1)})"
+    return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
 
 
-class Direct(Operations):
-    def __init__(self, plan: Plan, names: Globals, types: Types, layout: Layout) -> None:
-        super().__init__(plan, names, types)
-        self.layout = layout
-        self.routine = layout.routine
-        self.checks: dict[str, str] = {}  # of the depth, by label
+class DirectWriter(OperationWriter):
+    """Writes the direct version of a function."""
+
+    def __init__(self, context: Context, function: FunctionPlan, nestable: set[str]) -> None:
+        super().__init__(context, function, nestable)
+        self.facts: dict[tuple[Fact, str], bool] = {}
 
     def successors(self, label: str) -> list[str]:
-        return self.routine.successors(label)
+        return self.function.successors(label)
 
     def leaves(self, label: str) -> bool:
         return False
 
     def segment(self, label: str) -> str:
-        return self.names.name(f"{self.routine.function.name}_{label.rstrip('0123456789')}", ("segment", label))
+        """The name of the segment that starts at a block."""
+        return self.names.name(f"{self.function.name}_{label.rstrip('0123456789')}", ("segment", label))
 
     def kept(self, label: str) -> list[str]:
-        return ["variables"] if self.layout.live is None else [self.variable(name) for name in self.layout.live[label]]
+        """What a frame for that block holds."""
+        live = self.function.live
+        return ["variables"] if live is None else [self.variable(name) for name in live[label]]
 
     def values(self, atoms: Iterable[ir.Atom], transfer: ir.Transfer) -> list[str]:
         return [self.value(atom, transfer.position).text for atom in atoms]
 
-    def block(self, label: str) -> list[tuple[str, str]]:
-        block = self.routine.blocks[label]
-        if label in self.checks:
-            self.emit(self.checks[label])
-        for statement in block.statements:
+    def block(self, label: str) -> list[Arm]:
+        block = self.function.blocks[label]
+        last = self.folded_operation(block)
+        for statement in block.statements[:-1] if last else block.statements:
             if isinstance(statement, ir.Operation):
                 self.operation(statement)
-            elif (made := self.plan.closures(statement))[0]:
-                own = [each.function.name for each in made[0]]
-                maker = called(self.names.name("make_" + own[0], ("maker", own[0])), *map(self.variable, made[1]))
-                self.emit(f"{', '.join(map(self.names.name, own))} = {maker}")
+            else:
+                self.closures(statement)
         self.before_transfer(block)
         match transfer := block.transfer:
             case ir.Jump(target, arguments):
                 return self.go(target, self.values(arguments, transfer))
             case ir.Return(value):
                 return self.go(None, self.values([value], transfer))
-            case ir.Branch(test, consequent, alternative):
-                return [
-                    (self.checked(test, "bool", "truth({})", transfer.position).text, consequent),
-                    ("", alternative),
-                ]
+            case ir.Branch():
+                return [self.condition(transfer, last), Arm("", transfer.alternative)]
             case ir.Switch(subject, cases, default):
-                text, kind = self.named(subject, transfer.position), type_of(subject, self.types)
-                return [*[(self.matches(text, kind, case), target) for case, target in cases], ("", default)]
+                return [*[Arm(self.matches(subject, case), target) for case, target in cases], Arm("", default)]
             case ir.Call():
                 return self.call(transfer)
         return self.control(transfer)
 
+    def closures(self, group: ir.Closures) -> None:
+        members, needed = self.plan.closures(group)
+        if members:
+            maker = called(maker_name(self.context, members), *map(self.variable, needed))
+            self.emit(f"{', '.join(self.names.name(each.name) for each in members)} = {maker}")
+
     def before_transfer(self, block: ir.Block) -> None:
-        """Nothing, in a function that is not cut up."""
+        """Nothing, where the variables are Python's own."""
 
-    def matches(self, subject: str, kind: str | None, case: ir.Constant) -> str:
-        equal = f"{subject} == {self.value(case).text}"
-        if kind == type_of(case, {}) and kind in ("int", "bool", "str"):
-            return equal
-        return f"type({subject}) is {type(case.value).__name__} and {equal}"
+    def folded_operation(self, block: ir.Block) -> ir.Operation | None:
+        """The last one, if it can be the condition of the branch. Python runs a comparison faster there."""
+        match block.statements[-1:], block.transfer:
+            case [ir.Operation(target, operator) as last], ir.Branch(ir.Variable(test)):
+                return last if target == test and target in self.nestable and not operator.attempts else None
+        return None
 
-    def go(self, label: str | None, values: list[str]) -> list[tuple[str, str]]:
+    def condition(self, branch: ir.Branch, last: ir.Operation | None) -> Arm:
+        if last:
+            expression, _ = self.expression(last.operator, last)
+            if self.kind(branch.test) is bool:
+                return Arm(expression.text, branch.consequent, self.site(last.position))
+            self.assign(last.target, expression.text, self.site(last.position))
+        if self.kind(branch.test) is bool:
+            return Arm(self.value(branch.test).text, branch.consequent)
+        test = self.named(branch.test, branch.position).text
+        if isinstance(branch.test, ir.Variable):
+            self.learn(branch.test.name, bool)
+        text = f"{test} is True or {test} is not False and truth({test})"
+        return Arm(text, branch.consequent, self.site(branch.position))
+
+    def matches(self, subject: ir.Atom, case: ir.Constant) -> str:
+        text, kind = self.repeatable(subject).enclosed(), type(case.value)
+        equal = f"{text} == {self.value(case).text}"
+        is_known = class_of(self.kind(subject)) is kind and kind in PLAIN
+        return equal if is_known else f"type({text}) is {kind.__name__} and {equal}"
+
+    def go(self, label: str | None, values: list[str]) -> list[Arm]:
         if label is None:
             self.emit(f"return {values[0]}")
             return []
-        names = map(self.names.name, self.routine.blocks[label].parameters)
-        if pairs := [(name, value) for name, value in zip(names, values, strict=True) if name != value]:
-            self.emit(f"{', '.join(name for name, _ in pairs)} = {', '.join(value for _, value in pairs)}")
-        return [("", label)]
+        names = map(self.names.name, self.function.blocks[label].parameters)
+        if changed := {name: value for name, value in zip(names, values, strict=True) if name != value}:
+            self.emit(f"{', '.join(changed)} = {', '.join(changed.values())}")
+        return [Arm("", label)]
 
-    def callee(self, call: ir.Call) -> tuple[str, bool, tuple[object, ...]] | None:
-        """Its text, whether it is in CPS, and the site. None after code that refuses the call."""
-        function, at = call.function, call.position
+    # Calls
+
+    def callee(self, call: ir.Call) -> Callee:
         if known := self.plan.known(call):
             given = dict(zip(known.function.parameters, call.arguments, strict=True))
-            sure = all(type_of(given[name], self.types) == "int" for name in known.assumed)
-            return self.variable(known.function.name) + ".checked" * (not sure), known.in_cps, self.site(at)
-        if isinstance(function, ir.Variable) and function.name in self.plan.routines:
-            takes = len(self.plan.routines[function.name].function.parameters)
-            self.emit(f"raise wrong_count({takes}, {len(call.arguments)})", self.site(at))
-            return None
-        if isinstance(function, ir.Constant):
-            self.emit(f"result = {self.value(function, at).text}")
-        text = self.variable(function.name) if isinstance(function, ir.Variable) else "result"
-        in_cps = isinstance(function, ir.Variable) and self.plan.held_in_cps(function.name)
-        return text, in_cps, self.site(at, text, 1 + in_cps, len(call.arguments))
+            is_sure = all(class_of(self.kind(given[name])) is int for name in known.assumed)
+            text = self.variable(known.name) + ("" if is_sure else ".checked")
+            return Callee(text, known.in_cps, self.site(call.position))
+        text = self.named(call.function, call.position).text
+        if not text.isidentifier():  # a failure looks the callee up by its name
+            self.emit(f"result = {text}")
+            text = "result"
+        in_cps = isinstance(call.function, ir.Variable) and self.plan.held_in_cps(call.function.name)
+        return Callee(text, in_cps, (self.place(call.position), text, 2 if in_cps else 1, len(call.arguments)))
 
-    def call(self, call: ir.Call) -> list[tuple[str, str]]:
-        if (callee := self.callee(call)) is None:
-            return self.go(call.label, ["None"]) if call.label else []
-        (function, in_cps, site), arguments = callee, self.values(call.arguments, call)
-        if in_cps:
-            return self.call_in_cps(call, function, arguments, site)
-        return self.call_directly(call, called(function, "depth - 1", *arguments), site)
+    def call(self, call: ir.Call) -> list[Arm]:
+        callee = self.callee(call)
+        known = self.plan.known(call)
+        if not known and self.plan.is_exposed(call.function):
+            arguments = [self.repeatable(atom, call.position).text for atom in call.arguments]
+            test = f"type({callee.text}) is Function" + ("" if self.has_depth() else " and depth > 0")
+            quick = called(f"{callee.text}.entry", _DEEPER, *arguments)
+            general = called("call_unknown", "MODULE", callee.text, *arguments)
+            return self.receive(call, f"{quick} if {test} else {general}", callee.site)
+        arguments = self.values(call.arguments, call)
+        if callee.in_cps:
+            return self.call_in_cps(call, callee, arguments)
+        if self.plan.waits(call) and not self.has_depth():
+            postponed = called("postpone", callee.text, *arguments)
+            saved = "" if call.label is None else f" or {self.saving(call)}"
+            self.emit(f"if depth < 1: return {postponed}{saved}", callee.site)
+            self.assume(self.facts, (Fact.TESTED_DEPTH, ""), True)
+        return self.receive(call, called(callee.text, _DEEPER, *arguments), callee.site)
 
-    def call_in_cps(
-        self, call: ir.Call, function: str, arguments: list[str], site: tuple[object, ...]
-    ) -> list[tuple[str, str]]:
-        return self.call_directly(call, called(f"as_direct({function})", "depth - 1", *arguments), site[:1])
+    def has_depth(self) -> bool:
+        return (Fact.TESTED_DEPTH, "") in self.facts
 
-    def call_directly(self, call: ir.Call, text: str, site: tuple[object, ...]) -> list[tuple[str, str]]:
+    def call_in_cps(self, call: ir.Call, callee: Callee, arguments: list[str]) -> list[Arm]:
+        return self.receive(call, called(f"as_direct({callee.text})", _DEEPER, *arguments), callee.site[:1])
+
+    def note_frame(self, transfer: ir.Call | ir.Control) -> None:
+        """Record which call a frame for its label waits for."""
+        if transfer.label is not None:
+            frames = self.context.source_map.frames
+            if not (isinstance(transfer, ir.Escape) and self.segment(transfer.label) in frames):
+                frames[self.segment(transfer.label)] = self.place(transfer.position)
+
+    def saving(self, call: ir.Call) -> str:
+        assert call.label
+        self.note_frame(call)
+        return called("save", self.segment(call.label), *self.kept(call.label))
+
+    def receive(self, call: ir.Call, text: str, site: Site) -> list[Arm]:
+        """Make a direct call, and go on with its result unless it was put off."""
         if call.label is None:
             self.emit(f"return {text}", site)
             return []
-        result = self.names.name(self.routine.blocks[call.label].parameters[0])
+        result = self.names.name(self.function.blocks[call.label].parameters[0])
         self.emit(f"{result} = {text}", site)
         if self.plan.waits(call):
-            saving = called("save", self.segment(call.label), *self.kept(call.label))
-            self.emit(f"if {self.is_put_off(result)}: return {saving}")
-        return [("", call.label)]
+            self.emit(f"if {result} is None and thread.saved: return {self.saving(call)}")
+        return [Arm("", call.label)]
 
-    def is_put_off(self, result: str) -> str:
-        return f"{result} is None" + " and thread.saved" * self.layout.may_be_none
-
-    def control(self, transfer: ir.Control) -> list[tuple[str, str]]:
+    def control(self, transfer: ir.Control) -> list[Arm]:
         raise AssertionError("a function with a control transfer is in CPS")
 
 
-class Segment(Direct):
-    """One piece of a function in CPS."""
+def maker_name(context: Context, members: Sequence[FunctionPlan]) -> str:
+    """Of the Python function that makes a group of closures."""
+    return context.names.name("make_" + members[0].name, ("maker", members[0].name))
 
-    def __init__(self, plan: Plan, names: Globals, types: Types, layout: Layout, start: str) -> None:
-        super().__init__(plan, names, types, layout)
+
+class Segments(NamedTuple):
+    """How a function is cut up."""
+
+    starts: dict[str, bool]  # and whether each is entered from a frame
+    shared: set[str]  # the variables that are kept in the dict `variables`, if the function has one
+
+
+class SegmentWriter(DirectWriter):
+    """Writes one segment, which is in CPS."""
+
+    def __init__(
+        self, context: Context, function: FunctionPlan, nestable: set[str], segments: Segments, start: str
+    ) -> None:
+        super().__init__(context, function, nestable)
+        self.segments = segments
         self.start = start
-        self.deeper = _DEEPER if layout.routine.in_cps else "depth - 1"
-        self.loops = not layout.segments[start] and layout.live is not None  # it may jump to its own start
-        self.shared: set[str] = set()  # those that are kept in `variables`
+        self.deeper = _DEEPER_IN_CPS if function.in_cps else _DEEPER
+        self.may_loop = not segments.starts[start] and function.live is not None  # by a jump to its own start
+
+    def has_depth(self) -> bool:
+        return True  # it was tested at the start
 
     def is_elsewhere(self, label: str) -> bool:
-        return label in self.layout.segments and not (label == self.start and self.loops)
+        return label in self.segments.starts and not (label == self.start and self.may_loop)
 
     def successors(self, label: str) -> list[str]:
-        return [to for to in self.routine.successors(label) if not self.is_elsewhere(to)]
+        return [to for to in self.function.successors(label) if not self.is_elsewhere(to)]
 
-    def block(self, label: str) -> list[tuple[str, str]]:
-        if self.layout.live is None:
-            block = self.routine.blocks[label]
-            for name in sorted(self.shared.intersection(self.plan.used(block)).difference(self.plan.defined(block))):
+    def block(self, label: str) -> list[Arm]:
+        if shared := self.segments.shared:
+            block = self.function.blocks[label]
+            for name in sorted(shared.intersection(self.plan.used(block)).difference(self.plan.defined(block))):
                 self.assign(name, f"variables[{self.names.name(name)!r}]")
         return super().block(label)
 
     def before_transfer(self, block: ir.Block) -> None:
-        for name in filter(self.shared.__contains__, self.plan.defined(block) if self.shared else ()):
-            self.emit(f"variables[{self.names.name(name)!r}] = {self.variable(name)}")
+        if shared := self.segments.shared:
+            for name in filter(shared.__contains__, self.plan.defined(block)):
+                self.emit(f"variables[{self.names.name(name)!r}] = {self.variable(name)}")
 
     def leaves(self, label: str) -> bool:
-        return self.is_elsewhere(label) and not self.go(label, [])
+        if self.is_elsewhere(label):
+            self.go(label, [])
+        return self.is_elsewhere(label)
 
     def frame(self, label: str | None) -> str:
-        if label is None or self.types.get(label) == _BUILT:
-            return "k" if label is None else self.names.name("frame", ("frame", label))
+        if label is None:
+            return "k"
+        if (Fact.BUILT_FRAME, label) in self.facts:
+            return self.names.name("frame", ("frame", label))
         return tuple_of([self.segment(label), "k", *self.kept(label)])
 
     def keep_frame(self, label: str) -> None:
         """Build it once for the rest of this path."""
-        if self.types.get(label) != _BUILT:
+        if (Fact.BUILT_FRAME, label) not in self.facts:
             self.emit(f"{self.names.name('frame', ('frame', label))} = {self.frame(label)}")
-            self.learn(label, _BUILT)
+            self.assume(self.facts, (Fact.BUILT_FRAME, label), True)
 
-    def go(self, label: str | None, values: list[str]) -> list[tuple[str, str]]:
-        if label is None:  # the piece of a direct function bounces, so that the calls after it have the whole depth
-            self.emit(
-                f"return k[0]({_DEEPER}, k, {values[0]})" if self.routine.in_cps else f"return k[0], (k, {values[0]})"
-            )
+    def go(self, label: str | None, values: list[str]) -> list[Arm]:
+        function = self.function
+        if label is None and function.in_cps:
+            self.emit(f"return k[0]({_DEEPER_IN_CPS}, k, {values[0]})")
+        elif label is None:  # by way of the trampoline, so that the direct calls after it have the whole depth
+            self.emit(f"return k[0], (k, {values[0]})")
         elif not self.is_elsewhere(label):
             return super().go(label, values)
-        elif self.layout.segments[label]:
+        elif self.segments.starts[label]:
             self.emit("return " + called(self.segment(label), self.deeper, self.frame(label), *values))
-        elif label == self.routine.entry and not self.routine.captured and self.layout.live is not None:
-            return self.restart(values)
+        elif label == function.entry and not function.captured and function.live is not None:
+            self.restart(values)
         else:
             self.emit("return " + called(self.segment(label), self.deeper, "k", *self.kept(label), *values))
         return []
 
-    def restart(self, values: list[str]) -> list[tuple[str, str]]:
+    def restart(self, values: list[str]) -> None:
         """A loop that was a tail call goes back to the function itself, and so to its direct version if it has one."""
-        function = self.function(self.routine.function.name, self.routine.in_cps)
-        if self.routine.in_cps:
-            self.emit("return " + called(function, _DEEPER, "k", *values))
+        code = self.code(self.function.name, self.function.in_cps)
+        if self.function.in_cps:
+            self.emit("return " + called(code, _DEEPER_IN_CPS, "k", *values))
         else:
-            self.emit("result = " + called(function, "depth - 1", *values))
-            self.emit(f"return resume(k) if {self.is_put_off('result')} else (k[0], (k, result))")
+            self.emit("return " + called("directly", _DEEPER, "k", code, *values))
+
+    def call_in_cps(self, call: ir.Call, callee: Callee, arguments: list[str]) -> list[Arm]:
+        self.note_frame(call)
+        self.emit("return " + called(callee.text, _DEEPER_IN_CPS, self.frame(call.label), *arguments), callee.site)
         return []
 
-    def call_in_cps(
-        self, call: ir.Call, function: str, arguments: list[str], site: tuple[object, ...]
-    ) -> list[tuple[str, str]]:
-        self.emit("return " + called(function, _DEEPER, self.frame(call.label), *arguments), site)
-        return []
-
-    def call_directly(self, call: ir.Call, text: str, site: tuple[object, ...]) -> list[tuple[str, str]]:
+    def receive(self, call: ir.Call, text: str, site: Site) -> list[Arm]:
         self.emit(f"result = {text}", site)
         if self.plan.waits(call):
-            self.emit(f"if {self.is_put_off('result')}: return resume({self.frame(call.label)})")
+            self.note_frame(call)
+            self.emit(f"if result is None and thread.saved: return resume({self.frame(call.label)})")
         return self.go(call.label, ["result"])
 
-    def arm(self, atom: ir.Atom) -> tuple[str, str]:
-        """A function for the run-time library to call, and the adapter for a continuation as its last argument."""
-        assert isinstance(atom, ir.Variable)
-        parameters = self.plan.routines[atom.name].function.parameters
-        return self.function(atom.name, True), "None" if not parameters or self.plan.held_in_cps(
-            parameters[-1]
-        ) else "as_direct"
+    # Control
 
-    def control(self, transfer: ir.Control) -> list[tuple[str, str]]:
+    def arm(self, atom: ir.Atom) -> str:
+        """A known function, for the run-time library to call."""
+        assert isinstance(atom, ir.Variable)
+        return self.code(atom.name, in_cps=True)
+
+    def adapter(self, name: str) -> str | None:
+        """What puts a continuation, which is in CPS, into the style of the variable that is to hold it."""
+        return "Function.of_cps" if name in self.plan.exposed else None if self.plan.held_in_cps(name) else "as_direct"
+
+    def adapter_for(self, receiver: ir.Atom) -> str:
+        assert isinstance(receiver, ir.Variable)
+        return self.adapter(self.plan.functions[receiver.name].parameters[-1]) or "None"
+
+    def clause(self, clause: ir.Clause) -> str:
+        adapter = self.adapter_for(clause.function) if clause.resumes else "None"
+        return f"{clause.operation!r}: ({self.arm(clause.function)}, {clause.resumes}, {adapter})"
+
+    def control(self, transfer: ir.Control) -> list[Arm]:
+        self.note_frame(transfer)
         if isinstance(transfer, ir.Escape) and transfer.label:
             self.keep_frame(transfer.label)
         k = self.frame(transfer.label)
         match transfer:
             case ir.Escape(body):
-                (c,) = self.routine.blocks[body].parameters
-                made = f"{'jump_to' if self.layout.plain_escapes else 'escape_to'}({k})"
-                return self.go(body, [made if self.plan.held_in_cps(c) else f"as_direct({made})"])
+                escape = called("jump_to" if self.plan.has_plain_escapes else "escape_to", k)
+                adapter = self.adapter(self.function.blocks[body].parameters[0])
+                return self.go(body, [called(adapter, escape) if adapter else escape])
             case ir.Reset(level, function):
-                text = called("reset", k, str(level), self.arm(function)[0])
+                text = called("reset", k, str(level), self.arm(function))
             case ir.Shift(level, function):
-                text = called("shift", k, str(level), *self.arm(function))
+                text = called("shift", k, str(level), self.arm(function), self.adapter_for(function))
             case ir.Perform(operation):
                 text = called("perform", k, repr(operation), *self.values(ir.atoms(transfer), transfer))
             case ir.Handle(function, clauses, result):
-                arms = [
-                    f"{each.operation!r}: ({arm}, {each.resumes}, {adapt})"
-                    for each in clauses
-                    for arm, adapt in [self.arm(each.function)]
-                ]
-                text = called(
-                    "handle", k, self.arm(function)[0], "{" + ", ".join([*arms, f"None: {self.arm(result)[0]}"]) + "}"
-                )
+                arms = [*map(self.clause, clauses), f"None: {self.arm(result)}"]
+                text = called("handle", k, self.arm(function), "{" + ", ".join(arms) + "}")
         self.emit(f"return {text}", self.site(transfer.position))
         return []

@@ -1,124 +1,196 @@
-"""Values between compiled code and ordinary Python. A script gets a copy of this too, if it needs one."""
+"""Where compiled code meets ordinary Python.
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+A function that may leave compiled code is an object that Python can call as it is. So nothing is wrapped or searched
+on the way out, and a function is one object on both sides. On the way in, Python's lists and None are converted,
+except that a primitive deals in the program's own values.
+"""
 
-from twolevel.python.runtime import Failure, Module, check_call, divert, handler_of, performing, trampoline
-from twolevel.values import NIL, Fault, List, Sum, make_list
+from typing import Any, ClassVar, Self, TypeGuard
 
-PLAIN = frozenset([int, bool, str, float])
+from twolevel.errors import EvaluationError, Position
+from twolevel.python.module import Module
+from twolevel.python.running import trampoline
+from twolevel.python.runtime import (
+    CALLBACK,
+    Code,
+    Run,
+    as_direct,
+    check_call,
+    divert,
+    handler_of,
+    performing,
+    postpone,
+    thread,
+)
+from twolevel.stacks import StackEntry
+from twolevel.values import Fault, Sum, functions_in, make_list, mismatch
+
+ATOMIC = frozenset([int, bool, str, float])
 
 
-class Exported:
-    """A compiled function, as Python calls it. `data` says whether lists and None are converted too."""
+class CompiledFunction:
+    """A function of the program, where Python can see it. `entry` is its code, in direct style.
 
-    __slots__ = ("boundary", "data", "function")
+    Each module has its own subclass. Compiled code makes one with no `__init__`, so the two marks start out unset.
+    """
 
-    def __init__(self, boundary: "Boundary", function: Any, data: bool) -> None:
-        self.boundary = boundary
-        self.function = function
-        self.data = data
+    __slots__ = ("__weakref__", "entry", "was_argument", "was_result")
+    module: ClassVar[Module]
+    entry: Code
+    was_argument: bool  # of a Python function whose result is converted
+    was_result: bool  # of a call from Python, so that a later call of it is not a callback
+
+    @classmethod
+    def of_cps(cls, code: Code) -> Self:
+        function = cls()
+        function.entry = as_direct(code)
+        return function
 
     def __call__(self, *arguments: Any) -> Any:
-        boundary = self.boundary
-        given = tuple([boundary.inward(each, self.data) for each in arguments])
-        return boundary.outward(boundary.call(self.function, given), self.data)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Exported) and other.function is self.function
-
-    def __hash__(self) -> int:
-        return hash(self.function)
+        module = self.module
+        caller = waiting_run(module)
+        was_result = hasattr(self, "was_result")
+        converts = caller.in_binding if caller else was_result or hasattr(self, "was_argument")
+        if converts or not module.shares:
+            arguments = tuple([inward(module, each) for each in arguments])
+        if caller or (module.calls_python and module.runs and not was_result):
+            return trampoline(module, (CALLBACK, None, None, caller), call_checked, self.entry, *arguments)
+        return outward(module, trampoline(module, None, call_checked, self.entry, *arguments))
 
     def __repr__(self) -> str:
         return "<function>"
 
+    @property
+    def __name__(self) -> str:
+        """Its name in the source."""
+        return definition_of(self).function or "<function>"
 
-class Boundary:
-    """`error` makes, of a message and a position, what a Python caller gets when the program fails."""
-
-    def __init__(self, module: Module, error: Callable[[str, Any], Exception] = Failure) -> None:
-        self.module = module
-        self.error = error
-
-    def call(self, function: Any, arguments: tuple[Any, ...], fresh: bool = False) -> Any:
-        try:
-            return trampoline(self.module, checked, (function, *arguments), fresh)
-        except Failure as failure:
-            raise self.error(*failure.args) from None
-
-    def imported(self, function: Any, data: bool) -> Any:
-        if type(function) is Exported and function.boundary is self:
-            return function.function
-
-        def adapted(depth: int, *arguments: Any) -> Any:
-            try:
-                return self.inward(function(*[self.outward(each, data) for each in arguments]), data)
-            except Exception as error:
-                if handler_of("error")[2] is None:
-                    raise
-                return divert(performing, "error", str(error))
-
-        adapted.original = function  # type: ignore[attr-defined]
-        return adapted
-
-    def exported(self, function: Any, data: bool) -> Any:
-        return function.original if hasattr(function, "original") else Exported(self, function, data)
-
-    def inward(self, value: Any, data: bool = True) -> Any:
-        return value if type(value) in PLAIN else converted(value, partial(self.imported, data=data), data)
-
-    def outward(self, value: Any, data: bool = True) -> Any:
-        return value if type(value) in PLAIN else converted(value, partial(self.exported, data=data), False)
-
-    def primitive(self, implementation: Callable[..., Any], *operands: Any) -> Any:
-        """It gets and gives the program's own data; only functions are converted."""
-        return self.inward(implementation(*[self.outward(each, False) for each in operands]), False)
+    @property
+    def position(self) -> Position | None:
+        """Where it is in the source."""
+        return definition_of(self).position
 
 
-def checked(depth: int, function: Any, *arguments: Any) -> Any:
+def definition_of(function: CompiledFunction) -> StackEntry:
+    code = function.entry
+    if code.__code__ is as_direct(None).__code__:
+        code = code.__closure__[0].cell_contents
+    source_map = function.module.source_map
+    site = source_map.lines.get(code.__name__, {}).get(0)
+    return next(iter(source_map.entries(site[0] if site else None)), StackEntry(None, None))
+
+
+def function_class(module: Module) -> type:
+    return type("Function", (CompiledFunction,), {"__slots__": (), "module": module})
+
+
+def is_own(module: Module, value: object) -> TypeGuard[CompiledFunction]:
+    return isinstance(value, CompiledFunction) and value.module is module
+
+
+def waiting_run(module: Module) -> Run | None:
+    """The innermost run of the module on this thread."""
+    run: Run | None = thread.run
+    while run and run.module is not module:
+        run = run.outer
+    return run
+
+
+def call_checked(depth: int, function: Code, *arguments: Any) -> Any:
     check_call(function, 1, len(arguments))
     return function(depth, *arguments)
 
 
-def parts_of(value: Any, lists: bool) -> Any:
-    if type(value) is List and value is not NIL:
-        return value.head, value.tail
+def call_unknown(module: Module, function: Any, *arguments: Any) -> Any:
+    """The rest of a call of a value that Python can see: it is out of depth, or the value is Python's own."""
+    if is_own(module, function):
+        return postpone(function.entry, *arguments)
+    if not callable(function):
+        raise mismatch("a call", "a function", function)
+    run = thread.run
+    converts = not module.shares or id(function) in module.imported or id(function) in module.imported_for_good
+    for argument in arguments if converts else ():
+        if is_own(module, argument):
+            argument.was_argument = True
+    try:
+        run.in_binding = converts
+        result = function(*arguments)
+        return converted(module, result) if converts else result
+    except Exception as error:
+        if handler_of("error")[2] is None:
+            raise
+        return divert(performing, "error", str(error))
+    finally:
+        run.in_binding = False
+
+
+def call_value(depth: int, module: Module, function: Any, *arguments: Any) -> Any:
+    """Call any value that Python can see."""
+    if is_own(module, function):
+        return call_checked(depth, function.entry, *arguments)
+    return call_unknown(module, function, *arguments)
+
+
+def outward(module: Module, result: Any) -> Any:
+    """The result of a call from Python. Only a module that has callbacks needs to tell its results from those."""
+    if module.calls_python and type(result) not in ATOMIC:
+        for function in functions_in(result):
+            if is_own(module, function):
+                function.was_result = True
+    return result
+
+
+def inward(module: Module, value: Any) -> Any:
+    """As `converted`, for a caller in Python."""
+    try:
+        return converted(module, value)
+    except Fault as fault:
+        raise EvaluationError(str(fault)) from None
+
+
+def convertible_parts(value: Any) -> Any:
+    """A linked list is the program's own already, so a list is converted only once."""
     if type(value) is Sum:
         return (value.value,)
-    return value if (type(value) is tuple and len(value) == 2) or (lists and type(value) is list) else None
+    return value if type(value) is list or (type(value) is tuple and len(value) == 2) else None
 
 
-def converted(whole: Any, adapt: Callable[[Any], Any], lists: bool) -> Any:
-    """With `lists`, also Python's lists and None. What is shared is converted once, and only if it changes."""
+def rebuilt(value: Any, parts: list[Any]) -> Any:
+    if type(value) is list:
+        return make_list(parts)
+    if all(new is old for new, old in zip(parts, convertible_parts(value), strict=True)):
+        return value
+    return Sum(value.is_left, *parts) if type(value) is Sum else tuple(parts)
+
+
+def note_import(module: Module, function: Any) -> None:
+    try:
+        module.imported[id(function)] = function
+    except TypeError:
+        module.imported_for_good[id(function)] = function
+
+
+def converted(module: Module, whole: Any) -> Any:
+    """With linked lists for Python's, and `()` for None. What is shared is converted once, and only if it changes."""
+    if type(whole) in ATOMIC:
+        return whole
     done: dict[int, Any] = {}
     begun: set[int] = set()
     stack = [(whole, False)]
     while stack:
         value, finishing = stack.pop()
-        parts = parts_of(value, lists)
+        parts = convertible_parts(value)
         if finishing:
-            new = [done.get(id(part), part) for part in parts]
-            if type(value) is list:
-                done[id(value)] = make_list(new)
-            elif any(a is not b for a, b in zip(new, parts, strict=True)):
-                done[id(value)] = (
-                    List(*new)
-                    if type(value) is List
-                    else Sum(value.is_left, *new)
-                    if type(value) is Sum
-                    else tuple(new)
-                )
-            else:
-                done[id(value)] = value
+            done[id(value)] = rebuilt(value, [done.get(id(part), part) for part in parts])
         elif id(value) in done:
             continue
         elif parts is None:
-            done[id(value)] = () if value is None and lists else adapt(value) if callable(value) else value
+            done[id(value)] = () if value is None else value
+            if module.shares and callable(value):
+                note_import(module, value)
         elif id(value) in begun:
             raise Fault("a Python list that contains itself cannot be converted")
         else:
             begun.add(id(value))
-            stack += (value, True), *[(part, False) for part in parts if type(part) not in PLAIN]
+            stack += (value, True), *[(part, False) for part in parts if type(part) not in ATOMIC]
     return done[id(whole)]

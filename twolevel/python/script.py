@@ -6,12 +6,11 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
-from twolevel import values
-from twolevel.python import boundary, runtime
+from twolevel import errors, stacks, values
+from twolevel.python import boundary, failures, module, running, runtime
 
-LIBRARY = {
-    name: value for module in (values, runtime, boundary) for name, value in vars(module).items() if name[:2] != "__"
-}
+_MODULES = (errors, stacks, values, module, runtime, failures, running, boundary)  # each after those that it imports
+LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 
 @cache
@@ -19,8 +18,8 @@ def _library() -> tuple[dict[str, str], dict[str, tuple[str, set[str]]]]:
     """By name: each import of the standard library; and each definition, with the names that it mentions."""
     imports: dict[str, str] = {}
     definitions: dict[str, tuple[str, set[str]]] = {}
-    for module in (values, runtime, boundary):
-        for statement in ast.parse(inspect.getsource(module)).body:
+    for source_text in map(inspect.getsource, _MODULES):
+        for statement in ast.parse(source_text).body:
             match statement:
                 case ast.Import(names):
                     imports |= {each.name: f"import {each.name}" for each in names}

@@ -14,7 +14,7 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import EvaluationError
 from twolevel.lowering import Binder
-from twolevel.primitives import CONSTRUCTORS, Primitive
+from twolevel.primitives import Primitive, is_constructor, is_standard
 from twolevel.semantics.options import no_meaning
 from twolevel.term import Term, binders, bound_in, members
 from twolevel.traversal import Scope, Task, each
@@ -64,6 +64,7 @@ class Compiler:
         self.assigned: set[Binder] = set()
         self.locations: set[int] = set()  # the depths that hold one
         self.copied: dict[int, tuple[str, ...]] = {}
+        self.has_own_primitives = False
         self.depth = 0
         self.shortcuts = [0]  # for each depth, the depth that its shortcut leads to
         self.far = [False]  # and whether that is two shortcuts on from its parent
@@ -136,7 +137,8 @@ class Compiler:
             case s.Lam() | s.MultiLam():
                 code = yield self.function(term)
             case s.Prim(operator, operands):
-                takes_a_step = not any(operator is constructor for constructor in CONSTRUCTORS)
+                self.has_own_primitives |= not is_standard(operator)
+                takes_a_step = not is_constructor(operator)
                 code = self.operands(PRIMITIVE, (yield each(compile, operands)), at, operator, takes_a_step)
             case s.If(test, consequent, alternative):
                 branches = yield each(compile, (test, consequent, alternative))

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
 from twolevel.lowering import assigned_binders, lowered
-from twolevel.primitives import PRIMITIVES, PRINT, Primitive, can_fail
+from twolevel.primitives import PRINT, Primitive, can_fail, is_standard
 from twolevel.semantics import code as c
 from twolevel.semantics.options import Order, Polymorphism, Strategy, cannot_cross, check_semantics, out_of_steps
+from twolevel.stacks import mark_from_callback, note_position
 from twolevel.syntax import ERROR, Assign
 from twolevel.term import Term
 from twolevel.traversal import run
@@ -44,12 +45,18 @@ class Thunk:
 class Procedure:
     """A function value. Python may call it too."""
 
-    __slots__ = ("machine",)
+    __slots__ = ("machine", "was_result")
     machine: "Machine"
+    was_result: bool  # set once Python has had it as a result, so that a later call of it is not a callback
 
     def __call__(self, *arguments: Any) -> Any:
-        operands = [(c.CONSTANT, value) for value in (self, *arguments)]
-        return self.machine.execute((c.CALL, operands, False, None), None)
+        machine = self.machine
+        call = c.CALL, [(c.CONSTANT, value) for value in (self, *arguments)], False, None
+        if calls := vars(machine.thread).get("calls"):
+            return machine.call_back(call, Delimiter(CALLBACK, None, None, calls[-1]))
+        if machine.python_calls and not hasattr(self, "was_result"):
+            return machine.call_back(call, Delimiter(OTHER_THREAD, None, None))
+        return machine.result(machine.execute(call, None, None))
 
     def __repr__(self) -> str:
         return "<function>"
@@ -65,13 +72,14 @@ class Closure(Procedure):
 
 
 class Delimiter(NamedTuple):
-    level: int  # a reset's; or one of the two below
+    level: int  # a reset's; or one of those below
     frames: Any
     outer: "Delimiter | None"
     detail: Any = None  # a handler's code and environment; or, for a callback, the delimiters of the Python call
 
 
-HANDLER, CALLBACK = 0, -1
+HANDLER = 0
+CALLBACK, OTHER_THREAD = -1, -2  # a call from Python; and one for which another thread is waiting
 
 
 class Continuation(Procedure):
@@ -80,7 +88,7 @@ class Continuation(Procedure):
     An escape replaces the caller's frames. One taken in a callback, with no reset, holds in that callback alone.
     """
 
-    __slots__ = ("base", "callback", "crossed", "frames")
+    __slots__ = ("base", "callback", "crossed", "frames", "thread")
 
     def __init__(
         self, machine: "Machine", frames: Any, crossed: list[Delimiter], base: Delimiter | None, callback: Any = None
@@ -90,6 +98,7 @@ class Continuation(Procedure):
         self.crossed = crossed
         self.base = base
         self.callback = callback
+        self.thread = threading.get_ident()
 
 
 class Unwinding(BaseException):
@@ -106,7 +115,7 @@ def _delimited(level: int, frames: Any, resets: Delimiter | None, detail: Any = 
 
 def _split(resets: Delimiter | None, passes: Callable[[Delimiter], bool]) -> tuple[list[Delimiter], Delimiter | None]:
     crossed = []
-    while resets is not None and resets.level != CALLBACK and passes(resets):
+    while resets is not None and resets.level >= HANDLER and passes(resets):
         crossed.append(resets._replace(outer=None))
         resets = resets.outer
     return crossed, resets
@@ -141,10 +150,11 @@ class Machine:
         self.output = output
         self.steps = 0
         self.thread = threading.local()  # its `calls` has the delimiters of each Python call under way
+        self.python_calls: list[None] = []  # an item for each, on any thread
 
     def evaluate(self, term: Term, free: Mapping[str, Any] | None = None) -> Any:
         free = free or {}
-        term, _, kinds = lowered(term)
+        term, _, kinds, _ = lowered(term)
         self.compiler.assigned = assigned_binders(term) if Assign in kinds else set()
         self.compiler.copied = {}
         run(c.few_free(term, self.compiler.copied))
@@ -152,7 +162,20 @@ class Machine:
         environment = _EMPTY
         for depth, value in enumerate(free.values()):
             environment = self.extend(environment, depth, value)
-        return self.execute(code, environment)
+        return self.result(self.execute(code, environment, None))
+
+    def result(self, value: Any) -> Any:
+        for function in values.functions_in(value) if self.compiler.has_own_primitives else ():
+            if isinstance(function, Procedure):
+                function.was_result = True
+        return value
+
+    def call_back(self, call: c.Code, callback: Delimiter) -> Any:
+        try:
+            return self.execute(call, None, callback)
+        except Exception as error:
+            mark_from_callback(error)
+            raise
 
     def extend(self, environment: Any, depth: int, value: Any) -> Any:
         return value, environment, environment[2][2] if self.compiler.far[depth + 1] else environment
@@ -187,13 +210,15 @@ class Machine:
         if operator is PRINT:
             self.output(values.display(operands[0]))
             return ()
-        if operator.name in PRIMITIVES:
+        if is_standard(operator):
             return operator.implementation(*operands)
         calls = vars(self.thread).setdefault("calls", [])
         calls.append(resets)
+        self.python_calls.append(None)
         try:
             return operator.implementation(*operands)
         finally:
+            self.python_calls.pop()
             calls.pop()
 
     def recursive(self, code: c.Code, environment: Any) -> Any:
@@ -210,12 +235,10 @@ class Machine:
             raise out_of_steps(self.steps)
         self.steps += 1
 
-    def execute(self, start: c.Code, environment: Any) -> Any:
+    def execute(self, start: c.Code, environment: Any, resets: Any) -> Any:
         immediate, extend, step = self.immediate, self.extend, self.step
         code: Any = start
         frames: Any = None  # (code, environment, operands so far, older frames)
-        calls = vars(self.thread).get("calls")
-        resets: Any = Delimiter(CALLBACK, None, None, calls[-1]) if calls else None
         done: tuple[Any, ...] = ()
         while True:
             operation = code[0]
@@ -249,6 +272,7 @@ class Machine:
                             continue
                         if isinstance(error, values.Fault):
                             raise EvaluationError(str(error), code[3]) from None
+                        note_position(error, code[3])
                         raise
                 else:
                     value = operands[0]
@@ -308,7 +332,9 @@ class Machine:
             _, resets = _split(resets, lambda each: each.level == HANDLER)
             if resets is not None and resets.level == CALLBACK and resets is not k.callback:
                 raise Unwinding((c.CALL, [(c.CONSTANT, k), (c.CONSTANT, value)], False, at))
-            if k.callback is not None and resets is not k.callback:
+            leaves_thread = resets is not None and resets.level == OTHER_THREAD and resets is not k.callback
+            waits_elsewhere = resets is None and self.python_calls and k.thread != threading.get_ident()
+            if leaves_thread or waits_elsewhere or (k.callback is not None and resets is not k.callback):
                 raise cannot_cross(at)
         for each in reversed(k.crossed):
             resets = each._replace(outer=resets)
@@ -316,7 +342,7 @@ class Machine:
 
     def escape(self, frames: Any, resets: Any) -> Continuation:
         crossed, rest = _split(resets, lambda each: each.level == HANDLER)
-        return Continuation(self, frames, crossed, None, rest if rest and rest.level == CALLBACK else None)
+        return Continuation(self, frames, crossed, None, rest if rest and rest.level < HANDLER else None)
 
     def enter(self, code: c.Code, environment: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
         """The instructions that evaluate no operand first."""
@@ -334,7 +360,7 @@ class Machine:
         if operation == c.ESCAPE:
             return code[1], self.extend(environment, code[2], self.escape(frames, resets)), frames, resets
         crossed, resets = _split(resets, lambda each: each.level < code[3])
-        if resets is not None and resets.level == CALLBACK:
+        if resets is not None and resets.level < HANDLER:
             raise cannot_cross(code[4])
         continuation = Continuation(self, frames, crossed, Delimiter(code[3], None, None))
         return code[1], self.extend(environment, code[2], continuation), None, resets

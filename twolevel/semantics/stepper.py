@@ -12,7 +12,7 @@ from twolevel import values
 from twolevel.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.errors import EvaluationError
 from twolevel.lowering import lower
-from twolevel.primitives import CONS, CONSTRUCTORS, INL, INR, PAIR, PRINT, can_fail
+from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, can_fail, is_constructor
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
 from twolevel.term import Term, binders, children, rebuild
@@ -111,7 +111,7 @@ class Stepper:
     def is_value(self, term: Term) -> bool:
         """Given that the holes of `term` hold values."""
         if isinstance(term, s.Prim):
-            return term.operator in CONSTRUCTORS
+            return is_constructor(term.operator)
         if isinstance(term, s.Var):
             return term.name not in self.store
         if isinstance(term, s.LetRec):
@@ -299,7 +299,7 @@ def _known(term: Term) -> Any:
 
 
 def _as_value(term: Term) -> Task[Any]:
-    if isinstance(term, s.Prim) and term.operator in CONSTRUCTORS:
+    if isinstance(term, s.Prim) and is_constructor(term.operator):
         operands = yield each(_as_value, term.operands)
         if term.operator is CONS and isinstance(operands[1], _Opaque) and _holds_variable(term):
             raise Stuck

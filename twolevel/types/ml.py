@@ -9,7 +9,7 @@ from twolevel.binding import survey
 from twolevel.errors import TypeCheckError, check_choice, count
 from twolevel.lowering import advice, assigned_binders, is_foreign, lower
 from twolevel.notation.printer import excerpt
-from twolevel.primitives import CONSTRUCTORS, PRIMITIVES, can_fail
+from twolevel.primitives import PRIMITIVES, can_fail, is_constructor
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, binders, walk
 from twolevel.traversal import Scope, Task, each, run
@@ -257,7 +257,7 @@ class Inference:
                 cell = yield self.operation(operator.name, term, *operands)
                 if self.resumes_errors and can_fail(operator):
                     self.expect(self.signature(s.ERROR)[1], cell, term)
-                value = operator in CONSTRUCTORS and all(id(operand) in self.values for operand in operands)
+                value = is_constructor(operator) and all(id(operand) in self.values for operand in operands)
             case s.Builtin():
                 cell = yield self.infer(s.unfold_builtin(term))
             case s.ShortCircuit(name, left, right):

@@ -29,7 +29,7 @@ def typing(
     term: Term, environment: Environment | None, strategy: Strategy, unrestricted: bool, expected: Term | None = None
 ) -> Inference:
     """With answer types if the term has a shift or a reset, or a type that is given has any."""
-    term, _, kinds = lowered(term)
+    term, _, kinds, _ = lowered(term)
     given = [*map(as_ml_type, (environment or {}).values()), *([expected] if expected else [])]
     control = next((kinds[kind] for kind in kinds if kind in (s.Shift, s.Reset)), None)
     if control is None and not any(

@@ -1,0 +1,38 @@
+"""The built-in functions: `clock`, and generators.
+
+`generator(f)` gives a function that runs `f` up to its next call of `yield(x)`, at any depth, and returns `x`; or nil,
+once `f` has finished. The library does the work: this is one operation and one handler.
+"""
+
+import time
+from collections.abc import Callable
+
+from lox import runtime as rt
+from lox.building import NIL, Fresh, call, function_value, in_order
+from twolevel import App, Assign, Clause, Handle, Lam, Let, Perform, Term, Var, abstraction, application
+
+NATIVE = "<native fn>"
+
+
+def clock(fresh: Fresh) -> Term:
+    return function_value(NATIVE, 0, abstraction([], rt.primitive(time.time, 0, float)()), fresh)
+
+
+def yield_(fresh: Fresh) -> Term:
+    return function_value(NATIVE, 1, Lam("x", Perform("yield", Var("x"))), fresh)
+
+
+def generator(fresh: Fresh) -> Term:
+    r"""\f. let next = nil in
+    next := \(). (case f () of #yield x k -> (next := \(). k nil; x) | _ -> nil);
+    \(). let go = next in next := \(). nil; go ()
+    """
+    suspend = in_order(Assign("next", abstraction([], App(Var("k"), NIL))), Var("x"))
+    start = abstraction([], Handle(call(Var("f"), []), (Clause("yield", "x", "k", suspend),), "_", NIL))
+    step = Let("go", Var("next"), in_order(Assign("next", abstraction([], NIL)), application(Var("go"), [])))
+    value = function_value("<generator>", 0, abstraction([], step), fresh)
+    made = Let("next", NIL, in_order(Assign("next", start), value))
+    return function_value(NATIVE, 1, Lam("f", made), fresh)
+
+
+LIBRARY: dict[str, Callable[[Fresh], Term]] = {"clock": clock, "yield": yield_, "generator": generator}

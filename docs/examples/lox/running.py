@@ -1,0 +1,82 @@
+"""From a file to its output, and from a failure to Lox's own message."""
+
+import sys
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+from lox import runtime as rt
+from lox.building import NIL, Fresh
+from lox.expressions import Expression
+from lox.library import LIBRARY
+from lox.parsing import CompileError, parse
+from lox.resolving import Variable
+from lox.statements import Block, then
+from transforms.python import to_callable
+from twolevel import Const, Derived, EvaluationError, Let, Term, node, source_stack, walk
+
+USAGE, COMPILE_ERROR, NO_INPUT, RUNTIME_ERROR = 64, 65, 66, 70
+FAILURES = (TypeError, AttributeError, NameError, EvaluationError)
+MOST_LINES = 20  # of a stack trace
+
+
+@node("body")
+class Program(Derived):
+    body: Block
+    globals: tuple[Variable, ...]
+
+    def expand(self, fresh: Fresh) -> Term:
+        term = then(self.body, NIL)
+        for variable in self.globals:
+            if variable.is_used_early:
+                built_in = LIBRARY.get(variable.name)
+                term = Let(variable.unique, built_in(fresh) if built_in else Const(rt.UNDEFINED), term)
+        return term
+
+
+def read(source: str) -> Program:
+    body, variables = parse(source)
+    return Program(body, tuple(variables))
+
+
+def report(error: Exception, program: Program) -> str:
+    """The message, and then the calls, innermost first."""
+    stack = [(function or "", at) for function, at in reversed(source_stack(error)) if at]
+    if isinstance(error, EvaluationError):  # the only one that a program can cause
+        message = "Can't yield outside a generator."
+    else:
+        failed = next(each for each in walk(program) if isinstance(each, Expression) and each.position == stack[0][1])
+        message = failed.failure(error)
+    names = {"<program>": "script"}
+    lines = [f"[line {at.line}] in {names.get(name) or name.partition('#')[0] + '()'}" for name, at in stack]
+    return "\n".join([message, *[line for line, _ in groupby(lines)][:MOST_LINES]])
+
+
+def run(source: str) -> int:
+    """Gives the exit status."""
+    try:
+        program = read(source)
+    except CompileError as error:
+        print(*error.args, sep="\n", file=sys.stderr)
+        return COMPILE_ERROR
+    compiled = to_callable(program)
+    try:
+        compiled()
+    except FAILURES as error:
+        sys.stdout.flush()
+        print(report(error, program), file=sys.stderr)
+        return RUNTIME_ERROR
+    return 0
+
+
+def main(arguments: Sequence[str]) -> int:
+    if len(arguments) != 1:
+        print("Usage: lox FILE", file=sys.stderr)
+        return USAGE
+    try:
+        data = Path(arguments[0]).read_bytes()
+        source = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        print(f"Can't read {arguments[0]}: {error}", file=sys.stderr)
+        return NO_INPUT
+    return run(source.replace("\r\n", "\n"))

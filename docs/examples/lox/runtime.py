@@ -1,0 +1,134 @@
+"""Lox's values, and the primitives on them.
+
+A number is a float, a string a str, and nil is None. The booleans are not Python's, which would do arithmetic. So
+Python's own operators and attributes fail exactly where Lox's do, and a check costs nothing until it fails. The node
+at the position of the failure then says what went wrong.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from enum import Enum
+from functools import cache
+from typing import Any, NoReturn
+
+from twolevel import Const, Prim, Primitive, Term
+
+
+class Special(Enum):
+    TRUE = "true"
+    FALSE = "false"
+    UNDEFINED = "undefined"  # in a global, before its declaration has run
+
+
+TRUE, FALSE, UNDEFINED = Special
+
+
+class Instance:
+    """Each class of Lox is a subclass. Its methods and its instances' fields are attributes, named by `attribute`."""
+
+
+class Function:
+    """A function, a bound method or a class. Its code is in an attribute that is named for its arity, by `entry`."""
+
+    __slots__ = ("instances", "text")
+    arity: int
+    text: str
+    instances: type[Instance]  # only if it is a class
+
+
+class Method:
+    """A method that has no `this` yet. Its code takes that first, and is under `entry` too.
+
+    `bind` makes a function of it for an instance. The `construct` of an initializer makes one for a class.
+    """
+
+    arity: int
+
+
+def attribute(name: str) -> str:
+    return "lox_" + name
+
+
+def entry(arity: int) -> str:
+    return f"call{arity}"
+
+
+@cache
+def function_class(arity: int) -> type:
+    return type(f"Function{arity}", (Function,), {"__slots__": (entry(arity),), "arity": arity})
+
+
+def show(value: Any) -> str:
+    if type(value) is float:
+        return repr(value).removesuffix(".0").replace("inf", "Infinity").replace("nan", "NaN")
+    if isinstance(value, Instance):
+        return f"{type(value).__name__} instance"
+    if isinstance(value, Function):
+        return value.text
+    return "nil" if value is None else str(value.value if isinstance(value, Special) else value)
+
+
+def write(value: Any) -> None:
+    print(show(value))
+
+
+def is_truthy(value: Any) -> bool:
+    return value is not None and value is not FALSE
+
+
+def is_method(value: Any) -> bool:
+    return type(value) is Method
+
+
+def divide(left: Any, right: Any) -> Any:
+    return left / right if right else left * math.copysign(math.inf, right)
+
+
+def undefined() -> NoReturn:
+    raise NameError
+
+
+def defined(value: Any) -> Any:
+    return value if value is not UNDEFINED else undefined()
+
+
+def subclass(name: str, base: type) -> type:
+    return type(name, (base,), {})
+
+
+def primitive(function: Callable[..., Any], arity: int, result: type | None = None) -> Callable[..., Term]:
+    """A function from the terms for the operands to the term for the call."""
+    declared = Primitive(function.__name__, arity, function, result=result, inline=True)
+    return lambda *operands: Prim(declared, operands)
+
+
+ARITHMETIC = {
+    "+": primitive(operator.add, 2),
+    "-": primitive(operator.sub, 2, float),
+    "*": primitive(operator.mul, 2, float),
+    "/": primitive(divide, 2, float),
+}
+COMPARISONS = {
+    "<": primitive(operator.lt, 2, bool),
+    "<=": primitive(operator.le, 2, bool),
+    ">": primitive(operator.gt, 2, bool),
+    ">=": primitive(operator.ge, 2, bool),
+    "==": primitive(operator.eq, 2, bool),
+    "!=": primitive(operator.ne, 2, bool),
+}
+DIVIDE_BY_NONZERO = primitive(operator.truediv, 2, float)
+NEGATE, REQUIRE_NUMBER = primitive(operator.neg, 1, float), primitive(operator.pos, 1, float)
+IS_TRUTHY, IS_METHOD = primitive(is_truthy, 1, bool), primitive(is_method, 1, bool)
+HAS_ATTRIBUTE = primitive(hasattr, 2, bool)
+NEW, SUBCLASS = primitive(operator.call, 1), primitive(subclass, 2)
+DEFINED, WRITE = primitive(defined, 1), primitive(write, 1)
+_GET, _SET = primitive(getattr, 2), primitive(setattr, 3)
+
+
+def get(whole: Term, name: str) -> Term:
+    return _GET(whole, Const(name))
+
+
+def put(whole: Term, name: str, value: Term) -> Term:
+    return _SET(whole, Const(name), value)

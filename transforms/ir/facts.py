@@ -1,0 +1,182 @@
+"""What most back ends need to know of a program that verifies: its loops, live variables, callees and types."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from transforms.ir import nodes as n
+from transforms.ir.dominators import Dominators
+from twolevel.kinds import Kind, class_of, join, kind_of
+
+
+def _tree(function: n.Function) -> Dominators[str]:
+    blocks = {block.label: block for block in function.blocks}
+    return Dominators(function.blocks[0].label, lambda label: n.successors(blocks[label]))
+
+
+def immediate_dominators(function: n.Function) -> dict[str, str]:
+    """For each block but the first, the nearest other block that every path to it passes."""
+    return _tree(function).parent
+
+
+def loop_headers(function: n.Function) -> tuple[str, ...]:
+    """The blocks that a loop goes back to. Every cycle has one, even a cycle that can be entered in two places."""
+    tree = _tree(function)
+    return tuple(label for label in tree.order if tree.back_edges(label))
+
+
+def live_variables(program: n.Program) -> dict[str, tuple[str, ...]]:
+    """For each block, the variables from before it that it, or a block after it, uses. Its parameters are not such."""
+    free = {function.name: function.free for function in program.functions}
+
+    def used(block: n.Block) -> list[str]:
+        names: list[str] = []
+        for each in block.statements:
+            if isinstance(each, n.Operation):
+                names += n.variables(each.operands)
+            else:
+                names += [name for function in each.functions for name in free[function]]
+        return names + n.variables(n.atoms(block.transfer))
+
+    found: dict[str, tuple[str, ...]] = {}
+    for function in program.functions:
+        homes: dict[str, str | None] = dict.fromkeys((*function.parameters, *function.free))
+        for block in function.blocks:
+            defined = [*block.parameters, *[name for each in block.statements for name in n.bound_by(each)]]
+            homes |= dict.fromkeys(defined, block.label)
+        found |= liveness(function.blocks, _tree(function).predecessors, homes, used) or {}
+    return found
+
+
+def liveness(
+    blocks: Iterable[n.Block],
+    predecessors: Mapping[str, Sequence[str]],
+    homes: Mapping[str, str | None],
+    used: Callable[[n.Block], Iterable[str]],
+    limit: float = float("inf"),
+) -> dict[str, tuple[str, ...]] | None:
+    """Follow each use of a variable in `homes` back to the block that binds it. None past `limit` steps."""
+    live: dict[str, dict[str, None]] = {label: {} for label in predecessors}
+    for block in blocks:
+        for name in used(block):
+            waiting = [block.label] if name in homes else []
+            while waiting:
+                label = waiting.pop()
+                limit -= 1
+                if label != homes[name] and name not in live[label]:
+                    live[label][name] = None
+                    waiting += predecessors[label]
+            if limit < 0:
+                return None
+    return {label: tuple(names) for label, names in live.items()}
+
+
+def known_callee(transfer: n.Transfer, functions: Mapping[str, n.Function]) -> n.Function | None:
+    """The function that a call names, if it gives that as many arguments as it takes."""
+    if not (isinstance(transfer, n.Call) and isinstance(transfer.function, n.Variable)):
+        return None
+    callee = functions.get(transfer.function.name)
+    return callee if callee and len(callee.parameters) == len(transfer.arguments) else None
+
+
+def known_callees(program: n.Program) -> dict[str, str]:
+    """For each block that ends in a call of a known function, with the right number of arguments: that function."""
+    functions = {function.name: function for function in program.functions}
+    blocks = [block for function in program.functions for block in function.blocks]
+    return {block.label: callee.name for block in blocks if (callee := known_callee(block.transfer, functions))}
+
+
+def escaping_functions(program: n.Program) -> set[str]:
+    """Those that are used in any other way than by a known call."""
+    functions = {function.name: function for function in program.functions}
+    used = {program.entry}
+    for block in (block for function in program.functions for block in function.blocks):
+        for operation in n.operations(block):
+            used.update(n.variables(operation.operands))
+        atoms = n.atoms(block.transfer)
+        used.update(n.variables(atoms[1:] if known_callee(block.transfer, functions) else atoms))
+    return used & functions.keys()
+
+
+class Propagation:
+    """Kinds flow from variable to variable. One starts with no value at all, and can get worse only twice.
+
+    The result of a function is under the label of its first block.
+    """
+
+    def __init__(self) -> None:
+        self._feeds: dict[str, list[str]] = defaultdict(list)
+        self._facts: list[tuple[str, Kind | None]] = []
+
+    def holds(self, name: str, kind: Kind | None) -> None:
+        self._facts.append((name, kind))
+
+    def flows(self, atom: n.Atom, name: str) -> None:
+        if isinstance(atom, n.Variable):
+            self._feeds[atom.name].append(name)
+        else:
+            self.holds(name, kind_of(atom.value))
+
+    def add_function(
+        self, blocks: Sequence[n.Block], functions: Mapping[str, n.Function], given: Mapping[str, Kind | None]
+    ) -> None:
+        """All that follows from its blocks, except what it passes to other functions. `given` overrides variables."""
+
+        def flows(atom: n.Atom, name: str) -> None:
+            if isinstance(atom, n.Variable) and atom.name in given:
+                self.holds(name, given[atom.name])
+            else:
+                self.flows(atom, name)
+
+        parameters = {block.label: block.parameters for block in blocks}
+        result = blocks[0].label
+        for block in blocks:
+            for statement in block.statements:
+                if isinstance(statement, n.Closures):
+                    self._facts += [(name, None) for name in statement.functions]
+                elif statement.operator.returns:
+                    self.holds(statement.target, statement.operator.result_kind)
+            match transfer := block.transfer:
+                case n.Jump(label, arguments):
+                    for argument, parameter in zip(arguments, parameters[label], strict=True):
+                        flows(argument, parameter)
+                case n.Return(value):
+                    flows(value, result)
+                case n.Call() if callee := known_callee(transfer, functions):
+                    target = result if transfer.label is None else parameters[transfer.label][0]
+                    self.flows(n.Variable(callee.blocks[0].label), target)
+                case n.Branch() | n.Switch():
+                    pass
+                case _:
+                    self._facts += [(result if to is None else parameters[to][0], None) for to in n.targets(transfer)]
+
+    def solve(self) -> dict[str, Kind]:
+        kinds: dict[str, Kind | None] = {}
+        while self._facts:
+            name, kind = self._facts.pop()
+            new = join(kinds[name], kind) if name in kinds else kind
+            if name not in kinds or new is not kinds[name]:
+                kinds[name] = new
+                self._facts += [(target, new) for target in self._feeds.get(name, ())]
+        return {name: kind for name, kind in kinds.items() if kind}
+
+
+def known_kinds(program: n.Program) -> dict[str, Kind]:
+    functions = {function.name: function for function in program.functions}
+    propagation = Propagation()
+    unknown = [name for each in escaping_functions(program) for name in functions[each].parameters]
+    for name in (*unknown, *functions[program.entry].free):
+        propagation.holds(name, None)
+    for function in program.functions:
+        propagation.add_function(function.blocks, functions, {})
+        for call in (block.transfer for block in function.blocks if isinstance(block.transfer, n.Call)):
+            if callee := known_callee(call, functions):
+                for argument, parameter in zip(call.arguments, callee.parameters, strict=True):
+                    propagation.flows(argument, parameter)
+    kinds = propagation.solve()
+    results = {function.blocks[0].label for function in program.functions}
+    return {name: kinds[name] for name in n.names(program) if name in kinds and name not in results}
+
+
+def known_types(program: n.Program) -> dict[str, type]:
+    """The exact class of each variable that is sure to have one, from constants and the `result` of primitives."""
+    return {name: cls for name, kind in known_kinds(program).items() if (cls := class_of(kind))}

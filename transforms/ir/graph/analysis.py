@@ -1,0 +1,166 @@
+"""The rules of the flow analysis for the IR: a graph in; the effects of each function and each transfer out.
+
+What is outside the program cannot take its continuations. It can call what it is given, and it can fail.
+"""
+
+from collections.abc import Sequence
+
+from transforms.flow import EVERYTHING, Flow, Region, Values, effects
+from transforms.ir.graph import nodes as g
+from transforms.ir.graph.editing import Layout
+from transforms.ir.nodes import Constant
+from twolevel.primitives import Standard, is_standard
+from twolevel.syntax import ERROR
+from twolevel.values import is_constant
+
+_RESULT = "result"
+
+
+def calls_back(block: g.Block) -> bool:
+    """Whether it has a user's primitive, which may call a function of the program."""
+    return any(isinstance(each, g.Operation) and not is_standard(each.operator) for each in block.statements)
+
+
+class Analysis:
+    """Without `through_outside`, no effect passes through a call of a function that the outside can see."""
+
+    def __init__(self, layout: Layout, through_outside: bool = True) -> None:
+        transfers = [block.transfer for blocks in layout.values() for block in blocks]
+        clauses = [clause for each in transfers if isinstance(each, g.Handle) for clause in each.clauses]
+        handled = [clause.operation for clause in clauses]
+        performed = [each.operation for each in transfers if isinstance(each, g.Perform)]
+        levels = [each.level for each in transfers if isinstance(each, g.Reset | g.Shift)]
+        self.flow = flow = Flow(levels, [*performed, *handled])
+        self.resumed = flow.bits_of(clause.operation for clause in clauses if clause.resumes)
+        self.through_outside = through_outside
+        self.primitives = Values(is_open=True)  # what users' primitives take and give
+        self.callbacks = Region()  # whatever code outside the program may call
+        self.classes: dict[g.Variable, Values] = {}
+        self.regions: dict[g.Function | g.Transfer, Region] = {each: Region() for each in (*layout, *transfers)}
+        self.continuations: list[Values] = []
+        self.unknown_calls: list[tuple[Region, Values, int]] = []
+        for function, blocks in layout.items():
+            self.function(function)
+            for block in blocks:
+                self.block(block, self.regions[function])
+        self.meet_the_outside(layout, catches_errors=ERROR in handled)
+        flow.solve()
+
+    def meet_the_outside(self, layout: Layout, catches_errors: bool) -> None:
+        flow = self.flow
+        parameters = {parameter for function in layout for parameter in function.parameters}
+        labels = {function.returns.parameters[0] for function in layout}
+        for variable, values in self.classes.items():
+            if variable.definition is None and variable not in parameters and variable not in labels:
+                flow.merge(values, flow.unknown)
+        main = next(iter(layout))
+        flow.merge(self.of(main.returns.parameters[0]), flow.unknown)
+        flow.merge(flow.answers, flow.unknown)  # the implicit reset's answer is the program's result
+        if catches_errors:
+            flow.merge(flow.signatures[ERROR, _RESULT], flow.unknown)
+        # Python code can hand a function from a primitive to a free name, or back, where no rule sees it.
+        flow.depends(self.callbacks, flow.unknown)
+        flow.depends(self.callbacks, self.primitives)
+        for region, callee, passing in self.unknown_calls:
+            if not callee.find().is_open:
+                flow.depends(region, callee, None, passing)
+            elif self.through_outside:
+                flow.depends(region, self.callbacks, None, passing)
+                flow.causes(region, flow.operations[ERROR] & passing if catches_errors else 0, None)
+
+    def effects(self, code: g.Function | g.Transfer) -> int:
+        return self.regions[code].effects
+
+    def of_callbacks(self, block: g.Block) -> int:
+        return effects(self.callbacks) if calls_back(block) else 0
+
+    def may_return_twice(self, transfer: g.Transfer) -> bool:
+        return bool(self.effects(transfer) & (self.resumed | self.flow.any_level))
+
+    def of(self, atom: g.Atom) -> Values:
+        if isinstance(atom, Constant):
+            return Values() if is_constant(atom.value) else self.primitives
+        return self.classes.get(atom) or self.classes.setdefault(atom, Values())
+
+    def of_all(self, uses: Sequence[g.Use]) -> list[Values]:
+        return [self.of(use.atom) for use in uses]
+
+    def function(self, function: g.Function) -> None:
+        values = self.of(function.variable)
+        for index, parameter in enumerate(function.parameters):
+            self.flow.merge(values[index], self.of(parameter))
+        self.flow.merge(values[_RESULT], self.of(function.returns.parameters[0]))
+        self.flow.depends(values, self.regions[function])
+
+    def block(self, block: g.Block, function: Region) -> None:
+        for statement in block.statements:
+            if isinstance(statement, g.Operation):
+                self.flow.merge(self.of(statement.target), self.operation(statement))
+        if self.through_outside and calls_back(block):
+            self.flow.depends(function, self.callbacks)
+        transfer = block.transfer
+        if isinstance(transfer, g.Jump):
+            for parameter, argument in zip(transfer.label.target.parameters, transfer.arguments, strict=True):
+                self.flow.merge(self.of(parameter), self.of(argument.atom))
+        elif not isinstance(transfer, g.Branch | g.Switch):
+            self.flow.depends(function, self.regions[transfer])
+            self.transfer(transfer, self.regions[transfer], self.of(transfer.label.target.parameters[0]))
+
+    def operation(self, operation: g.Operation) -> Values:
+        operands = self.of_all(operation.operands)
+        if isinstance(operation.operator, Standard):
+            return self.flow.primitive(operation.operator, operands)
+        for operand in operands:
+            self.flow.merge(operand, self.primitives)
+        return self.primitives
+
+    def call(self, region: Region, callee: g.Use, arguments: list[Values], passing: int = EVERYTHING) -> Values:
+        values = self.of(callee.atom)
+        for index, argument in enumerate(arguments):
+            self.flow.merge(values[index], argument)
+        if isinstance(known := g.definition(callee.atom), g.Function):
+            self.flow.depends(region, self.regions[known], None, passing)
+        else:
+            self.unknown_calls.append((region, values, passing))
+        return values[_RESULT]
+
+    def continuation(self, takes: Values, gives: Values) -> Values:
+        self.continuations.append(made := Values())
+        made.parts = {0: takes, _RESULT: gives}
+        return made
+
+    def transfer(self, transfer: g.Call | g.Control, region: Region, result: Values) -> None:
+        flow = self.flow
+        match transfer:
+            case g.Call(function, arguments):
+                flow.merge(result, self.call(region, function, self.of_all(arguments)))
+            case g.Escape(body):
+                escape = flow.merge(self.of(body.target.parameters[0]), self.continuation(result, Values()))
+                flow.causes(region, flow.levels[1], None)
+                flow.causes(escape, flow.any_effect, None)
+            case g.Reset(level, function):
+                flow.merge(result, flow.answers)
+                flow.merge(result, self.call(region, function, [], flow.past_reset(level)))
+            case g.Shift(level, function):
+                k = self.continuation(result, flow.answers)
+                flow.causes(region, flow.levels[level], None)
+                flow.causes(k, flow.past_reset(level), None)
+                flow.merge(flow.answers, self.call(region, function, [k]))
+            case g.Perform(operation, argument):
+                flow.causes(region, flow.operations[operation], None)
+                flow.merge(self.of(argument.atom), flow.signatures[operation, 0])
+                flow.merge(result, flow.signatures[operation, _RESULT])
+            case g.Handle():
+                self.handle(transfer, region, result)
+
+    def handle(self, handle: g.Handle, region: Region, result: Values) -> None:
+        flow = self.flow
+        returned = self.call(region, handle.body, [], flow.past_handler(each.operation for each in handle.clauses))
+        flow.merge(result, self.call(region, handle.result, [returned]))
+        for clause in handle.clauses:
+            arguments = [flow.signatures[clause.operation, 0]]
+            if clause.resumes:
+                resumption = self.continuation(flow.signatures[clause.operation, _RESULT], result)
+                flow.depends(resumption, region)
+                arguments.append(resumption)
+            flow.merge(result, self.call(region, clause.function, arguments))

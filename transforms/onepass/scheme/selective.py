@@ -1,0 +1,144 @@
+"""Selective CPS for Scheme: its own nodes in the flow analysis, and its marks.
+
+A direct call is like a call of the host, so the usual rules keep operands in order. The analysis also finds which
+functions write, so that the operands of the others stay nested.
+"""
+
+import re
+
+from transforms.flow import Region, Values, effects
+from transforms.onepass.scheme.rules import DirectCall, DirectProcedure
+from transforms.onepass.selective import Selection
+from transforms.onepass.selective.analysis import Analysis
+from transforms.onepass.selective.marking import Marker
+from twolevel import syntax as s
+from twolevel.scheme import hosts
+from twolevel.scheme import nodes as n
+from twolevel.scheme.effects import Effect, Effects
+from twolevel.scheme.prelude import mentions
+from twolevel.term import Term, children, rebuild
+from twolevel.traversal import Task, each, run
+
+_WRITES = "writes"
+_KEEPS_NOTHING = re.compile(
+    r"[-+*/<>=]+|.*\?|.*length|not|display|write|newline|quotient|remainder|modulo|min|max|abs|1[-+]"
+)
+# The inverse knows these by name, so they are not copied.
+_CONTROL = frozenset(
+    ["%capture", "%guard", "%handling", "%reset", "%return", "%shift", "%signal", "%travel", "%within"]
+)
+_INDEXED = re.compile(r"(vector|list)-(ref|set!|tail)")
+
+
+class SchemeAnalysis(Analysis):
+    """A list or a vector is in one class with what it holds."""
+
+    extra_effects = (_WRITES,)
+
+    def __init__(self, program: Term) -> None:
+        self.spread: list[Values] = []  # the functions that take or get some arguments as one list
+        super().__init__(program)
+
+    def gather(self, function: Values, start: int, items: Values) -> None:
+        self.spread.append(function)
+        self.flow.merge(function["rest", start], items)
+
+    def finish(self) -> None:
+        changed = True
+        while changed:
+            changed = False
+            for function in dict.fromkeys(map(Values.find, self.spread)):
+                parts = list(function.parts.items())
+                for start, items in [(key[1], part) for key, part in parts if isinstance(key, tuple)]:
+                    for key, part in parts:
+                        index = key[1] if isinstance(key, tuple) else key
+                        if isinstance(index, int) and index >= start and part.find() is not items.find():
+                            changed = True
+                            self.flow.merge(part, items)
+
+    def compound(self, term: Term, region: Region) -> Task[Values]:
+        flow = self.flow
+        if isinstance(term, n.Assign) or (isinstance(term, n.HostCall) and term.writes):
+            flow.depends(region, writing := Region())
+            flow.causes(writing, flow.operations[_WRITES], None)
+        match term:
+            case n.Literal():
+                return Values()
+            case n.Read() | n.Assign() | n.Define():
+                both = self.joined((yield from self.all(children(term), region)))
+                return both if isinstance(term, n.Read) else Values()
+            case n.HostCall(s.Var(name), arguments):
+                parts = yield from self.all(arguments[name == "apply" :], region)
+                if (arguments[0].name if name == "apply" and isinstance(arguments[0], s.Var) else name)[0] == "%":
+                    return self.joined([*parts, flow.unknown])  # host.scm calls what it is given in CPS
+                return (
+                    Values()
+                    if _KEEPS_NOTHING.fullmatch(name)
+                    else self.joined(parts[::2] if _INDEXED.fullmatch(name) else parts)
+                )
+            case n.Procedure(parameters, _, True):
+                values = yield from self.function(term)
+                self.gather(values, len(parameters) - 1, self.named(parameters[-1]))
+                return values
+            case n.Apply(_, arguments):
+                result = yield from self.call(term, region)
+                self.gather(self.classes[id(term)], len(arguments) - 1, Values())
+                return result
+            case n.Program(_, _, statements):
+                for name in _called_by_host_code(term):
+                    flow.merge(self.named(name), flow.unknown)
+                return self.joined((yield from self.all(statements, region))[-1:])
+        return (yield from super().compound(term, region))
+
+
+def _called_by_host_code(program: n.Program) -> frozenset[str]:
+    return frozenset(name for text in program.header for name in mentions(" ".join(text.words)) if name[0] == "%")
+
+
+class SchemeMarker(Marker):
+    def mark(self, term: Term) -> Term:
+        return run(self.marked(term))
+
+    def direct_function(self, parameters: tuple[str, ...], body: Term, source: Term) -> Term:
+        return DirectProcedure(
+            parameters, body, isinstance(source, n.Procedure) and source.variadic, position=source.position
+        )
+
+    def marked(self, term: Term) -> Task[Term]:
+        analysis, wraps = self.analysis, self.needs_wrapper(term)
+        parts = yield each(self.marked, children(term))
+        if isinstance(term, n.Procedure) and not analysis.in_cps(analysis.classes[id(term)]):
+            return self.direct_function(term.parameters, parts[0], term)
+        if isinstance(term, s.Call | n.Apply) and self.is_direct(term):
+            function, *arguments = [s.Var("apply"), *parts] if isinstance(term, n.Apply) else parts
+            return DirectCall(
+                function, tuple(arguments), bool(effects(analysis.classes[id(term)])), position=term.position
+            )
+        return self.with_wrapper(term, parts[0]) if wraps and isinstance(term, s.Shift) else rebuild(term, parts)
+
+
+def selection(program: n.Program) -> Selection:
+    return Selection(program, SchemeAnalysis, _called_by_host_code(program) | _CONTROL)
+
+
+def marked(program: n.Program) -> n.Program:
+    result = selection(program).marked(SchemeMarker)
+    assert isinstance(result, n.Program)
+    return _defined_in_place(result)
+
+
+def _defined_in_place(program: n.Program) -> n.Program:
+    """Linking made a definition that follows a call into an assignment. Before the first call in CPS, undo that."""
+    statements: list[Term | None] = list(program.statements)
+    declared: dict[tuple[Term, object], int] = {}
+    known = Effects()
+    for index, statement in enumerate(program.statements):
+        if known.of(statement) == Effect.CALLS:
+            break
+        match statement:
+            case n.Define(s.Var(name) as variable, n.Literal(("#f",), position=None)) if name not in hosts.provided():
+                declared[variable, statement.position] = index
+            case n.Assign(variable, value) if (variable, statement.position) in declared:
+                statements[declared.pop((variable, statement.position))] = None
+                statements[index] = n.Define(variable, value, position=statement.position)
+    return n.Program(program.header, program.names, tuple(filter(None, statements)), position=program.position)

@@ -1,0 +1,231 @@
+"""Operations become Python expressions, after the statements that test their operands.
+
+A result that is used once, in its own block, is written at that use if it has no effect and cannot fail.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from transforms import ir
+from transforms.python import templates
+from transforms.python.inlining import Inliner
+from transforms.python.names import Globals
+from transforms.python.plan import FunctionPlan, Plan
+from transforms.python.sources import SourceMapWriter
+from transforms.python.structure import Blocks
+from transforms.python.templates import Template
+from twolevel.errors import Position
+from twolevel.folding import needs_are_met
+from twolevel.kinds import PLAIN, Kind, Refinement, class_of, kind_of, satisfies
+from twolevel.primitives import Primitive, Standard
+from twolevel.python.module import Site
+
+MAX_NESTED = 8  # Python's compiler recurs on an expression
+
+
+@dataclass
+class Context:
+    """What the writers of one module share. `kinds` is what is known on the path that is being written."""
+
+    plan: Plan
+    names: Globals
+    source_map: SourceMapWriter
+    inliner: Inliner
+    kinds: dict[str, Kind]
+
+
+class Expression(NamedTuple):
+    text: str
+    atomic: bool = True
+    depth: int = 0
+
+    def enclosed(self) -> str:
+        return self.text if self.atomic else f"({self.text})"
+
+
+def called(function: str, *arguments: str) -> str:
+    return f"{function}({', '.join(arguments)})"
+
+
+def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
+    """The variables whose only use is in the block that binds them."""
+    uses = {label: plan.used(block) for label, block in function.blocks.items()}
+    counts = Counter(name for names in uses.values() for name in names)
+    local = [set(uses[label]).intersection(plan.defined(block)) for label, block in function.blocks.items()]
+    return {name for names in local for name in names if counts[name] == 1}
+
+
+class OperationWriter(Blocks):
+    def __init__(self, context: Context, function: FunctionPlan, nestable: set[str]) -> None:
+        super().__init__()
+        self.context = context
+        self.plan = context.plan
+        self.names = context.names
+        self.function = function
+        self.nestable = nestable
+        self.pending: dict[str, Expression] = {}  # results that are to be written at their one use
+
+    def learn(self, name: str, kind: Kind) -> None:
+        self.assume(self.context.kinds, name, kind)
+
+    def kind(self, atom: ir.Atom) -> Kind | None:
+        return self.context.kinds.get(atom.name) if isinstance(atom, ir.Variable) else kind_of(atom.value)
+
+    def place(self, at: Position | None) -> int:
+        return self.context.source_map.place(self.function.function.shown_name, at)
+
+    def site(self, at: Position | None) -> Site:
+        return (self.place(at),)
+
+    # Operands
+
+    def assign(self, name: str, text: str, site: Site | None = None) -> None:
+        self.emit(f"{self.names.name(name)} = {text}", site)
+
+    def variable(self, name: str) -> str:
+        """Its Python name. A function's is that of the code that known calls use."""
+        if expression := self.pending.pop(name, None):
+            self.assign(name, expression.text)
+        return self.names.name(name)
+
+    def code(self, name: str, in_cps: bool) -> str:
+        """A known function, for any caller of that style."""
+        function = self.plan.plans[name]
+        text = self.variable(name) + (".checked" if function.assumed else "")
+        return text if function.in_cps == in_cps else called("as_cps" if in_cps else "as_direct", text)
+
+    def value(self, atom: ir.Atom, at: Position | None = None) -> Expression:
+        """For a value that is written once."""
+        if isinstance(atom, ir.Constant):
+            text = self.names.literal(atom.value, at)
+            return Expression(text, atomic=not text.startswith("-"))
+        if atom.name in self.plan.plans:
+            return Expression(self.code(atom.name, self.plan.held_in_cps(atom.name)))
+        return self.pending.pop(atom.name, None) or Expression(self.variable(atom.name))
+
+    def repeatable(self, atom: ir.Atom, at: Position | None = None) -> Expression:
+        """For a value that may be written more than once."""
+        if isinstance(atom, ir.Variable) and atom.name not in self.plan.plans:
+            return Expression(self.variable(atom.name))
+        return self.value(atom, at)
+
+    def named(self, atom: ir.Atom, at: Position | None) -> Expression:
+        """For a place where a literal will not do."""
+        if isinstance(atom, ir.Constant):
+            return Expression(self.names.outside("constant", atom.value, at))
+        return self.repeatable(atom, at)
+
+    def filled(self, template: Template, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
+        parts = []
+        for index, atom in enumerate(operands):
+            write = self.named if index in template.named else self.repeatable if index in template.repeated else None
+            parts.append((write or self.value)(atom, at))
+        texts = [part.text if index in template.bare else part.enclosed() for index, part in enumerate(parts)]
+        return Expression(template.text.format(*texts), template.atomic, max([0, *[part.depth for part in parts]]))
+
+    def call_of(self, operator: Primitive, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
+        if ir.is_standard(operator):
+            function = operator.implementation.__name__
+        else:
+            function = self.names.outside(operator.name, operator.implementation, at)
+        return Expression(called(function, *[self.value(atom, at).text for atom in operands]))
+
+    # Operations
+
+    def operation(self, operation: ir.Operation) -> None:
+        target, at = operation.target, operation.position
+        if operation.operator.attempts:
+            self.attempt(operation, operation.operator.attempts)
+            return
+        expression, is_movable = self.expression(operation.operator, operation)
+        if is_movable and target in self.nestable and expression.depth < MAX_NESTED:
+            self.pending[target] = expression._replace(depth=expression.depth + 1)
+        elif target in self.plan.unused:
+            if not is_movable:
+                self.emit(expression.text, self.site(at))
+        else:
+            self.assign(target, expression.text, None if is_movable else self.site(at))
+
+    def attempt(self, operation: ir.Operation, operator: Primitive) -> None:
+        for atom in operation.operands:  # so that no other variable is bound inside the `try`
+            self.repeatable(atom, operation.position)
+        self.emit("try:")
+        with self.indented():
+            expression, _ = self.expression(operator, operation)
+            self.assign(operation.target, called("Sum", "True", expression.text), self.site(operation.position))
+        self.emit("except Exception as error:")
+        with self.indented():
+            self.assign(operation.target, "failed(error)")
+
+    def expression(self, operator: Primitive, operation: ir.Operation) -> tuple[Expression, bool]:
+        """Its value, after any statements that it needs; and whether that may be evaluated later, or never."""
+        operands, at = operation.operands, operation.position
+        template = self.template(operator, operation)
+        if template is None:
+            return self.call_of(operator, operands, at), False
+        if isinstance(operator, Standard) and not needs_are_met(operator, list(map(self.kind, operands))):
+            if operator.compares:
+                return self.comparison(operator, template, operation), False
+            if not self.test_operands(operator, operation):
+                return self.call_of(operator, operands, at), False
+        expression = self.filled(template, operands, at)
+        if template.value is None:
+            return expression, isinstance(operator, Standard) and (operator.pure or operator.raises_error)
+        self.emit(expression.text, self.site(at))
+        return Expression(template.value), template.value != "result"
+
+    def template(self, operator: Primitive, operation: ir.Operation) -> Template | None:
+        if isinstance(operator, Standard):
+            return templates.of_text(operator.python, operator.arity) if operator.python else None
+        constants = [atom.value if isinstance(atom, ir.Constant) else None for atom in operation.operands]
+        if template := templates.of_builtin(operator.implementation, constants):
+            if operator is operation.operator and templates.gives_boolean(operator.implementation):
+                self.learn(operation.target, bool)
+            return template
+        classes = [class_of(self.kind(atom)) for atom in operation.operands]
+        return self.context.inliner.template(operator.implementation, classes) if operator.inline else None
+
+    def test_operands(self, operator: Standard, operation: ir.Operation) -> bool:
+        """Write a test, that has the implementation refuse wrong operands. False if they are sure to be wrong."""
+        at = operation.position
+        doubtful = {
+            atom: needed
+            for atom, needed in zip(operation.operands, operator.needs, strict=True)
+            if needed and not satisfies(self.kind(atom), needed)
+        }
+        tests = []
+        for atom, needed in doubtful.items():
+            known = class_of(self.kind(atom))
+            if isinstance(atom, ir.Constant) or known not in (None, class_of(needed)):
+                return False
+            text = self.repeatable(atom).text
+            base = needed.base if isinstance(needed, Refinement) else needed
+            tests += [] if known else [f"type({text}) is not {base.__name__}"]
+            tests += [needed.excludes.format(text)] if isinstance(needed, Refinement) else []
+        pending = dict(self.pending_among(operation.operands))
+        refusal = self.call_of(operator, operation.operands, at)
+        self.pending |= pending  # the refusal does not return, so it may repeat them
+        self.emit(f"if {' or '.join(tests)}: {refusal.text}", self.site(at))
+        for atom, needed in doubtful.items():
+            if isinstance(atom, ir.Variable):
+                self.learn(atom.name, needed)
+        return True
+
+    def pending_among(self, atoms: Sequence[ir.Atom]) -> list[tuple[str, Expression]]:
+        names = [atom.name for atom in atoms if isinstance(atom, ir.Variable)]
+        return [(name, self.pending[name]) for name in names if name in self.pending]
+
+    def comparison(self, operator: Standard, template: Template, operation: ir.Operation) -> Expression:
+        """Python's own operator, if both operands turn out to be of one plain class. Integers are the most common."""
+        operands, at = operation.operands, operation.position
+        known = [cls for atom in operands if (cls := class_of(self.kind(atom)))]
+        if len(known) == len(operands) or not set(known) <= set(PLAIN):
+            return self.call_of(operator, operands, at)
+        unknown = [atom for atom in operands if self.kind(atom) is None]
+        for atom in operands:
+            self.repeatable(atom, at)
+        test = " is ".join([*[f"type({self.value(atom).text})" for atom in unknown], (known or [int])[0].__name__])
+        quick, general = self.filled(template, operands, at), self.call_of(operator, operands, at)
+        return Expression(f"{quick.text} if {test} else {general.text}", atomic=False)

@@ -1,0 +1,184 @@
+"""What the back end decides about each function before it writes any code: its style, and what its frames hold.
+
+Every function has a direct version or is in CPS; `twolevel/python/runtime.py` describes the two. Either way, the code
+after a call that may be put off is also written as a *segment*: a Python function that a saved frame can go on with.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from transforms import ir
+from transforms.ir.dominators import Dominators
+from transforms.ir.facts import known_callee, known_kinds, liveness
+from transforms.ir.graph.freezing import thaw
+from transforms.ir.nodes import operations, successors, variables
+from transforms.ir.summary import summarize
+from transforms.python.preparing import Preparation, with_known_operands
+
+# Listing the live variables of each block can be quadratic. Past this much work, a function keeps them in one dict.
+WORK_PER_NAME, WORK_AT_LEAST = 20, 300
+
+
+@dataclass(eq=False)
+class FunctionPlan:
+    """Its first block has the function's parameters, and a tail call of itself is a jump there."""
+
+    function: ir.Function
+    blocks: dict[str, ir.Block]
+    entry: str
+    in_cps: bool
+    captured: list[str] = field(default_factory=list)  # the free variables that are not Python's globals
+    assumed: list[str] = field(default_factory=list)  # the parameters that its direct version takes to be integers
+    live: dict[str, tuple[str, ...]] | None = None  # for each block; None if they are kept in a dict
+
+    @property
+    def name(self) -> str:
+        return self.function.name
+
+    @cached_property
+    def tree(self) -> Dominators[str]:
+        return Dominators(self.entry, self.successors)
+
+    def successors(self, label: str) -> list[str]:
+        return successors(self.blocks[label])
+
+    @cached_property
+    def calls(self) -> list[ir.Call]:
+        return [block.transfer for block in self.blocks.values() if isinstance(block.transfer, ir.Call)]
+
+    @property
+    def always_returns(self) -> bool:
+        """Whether a call of it is never put off."""
+        return not (self.in_cps or self.calls or self.assumed)
+
+
+def _first_plan(function: ir.Function, capturing: bool) -> FunctionPlan:
+    first, *others = function.blocks
+    blocks = {}
+    for block in (replace(first, parameters=function.parameters), *others):
+        match block.transfer:
+            case ir.Call(ir.Variable(function.name), arguments, None) if len(arguments) == len(function.parameters):
+                block = replace(block, transfer=ir.Jump(first.label, arguments))
+        blocks[block.label] = block
+    in_cps = capturing or any(isinstance(block.transfer, ir.Control) for block in function.blocks)
+    return FunctionPlan(function, blocks, first.label, in_cps)
+
+
+class Plan:
+    def __init__(self, source: ir.Program) -> None:
+        self.source = with_known_operands(source)
+        # A call of what Python can see is always direct. If the callee captures, the frames are saved then.
+        self.summary = summarize(thaw(self.source), through_outside=False)
+        preparation = Preparation(self.source, self.summary.exposed)
+        self.program = preparation.run(self.source, check=False)
+        self.exposed = self.summary.exposed | set(preparation.objects.values())
+        self.functions = {each.name: each for each in self.program.functions}
+        self.plans = {name: _first_plan(each, name in self.summary.capturing) for name, each in self.functions.items()}
+        self.main = self.plans[self.program.entry]
+        self.blocks = [block for plan in self.plans.values() for block in plan.blocks.values()]
+        self.kinds = known_kinds(self.program)
+        self.find_captured()
+        used = {name for block in self.blocks for name in self.used(block)}
+        self.unused = {each.target for block in self.blocks for each in operations(block)} - used
+        for plan in self.plans.values():
+            plan.live = self.live(plan)
+            plan.in_cps |= plan.live is None and bool(plan.calls)  # a direct version would list them at each call
+
+    def find_captured(self) -> None:
+        """A function that refers only to globals is one itself."""
+        users: dict[str, list[FunctionPlan]] = {}
+        for plan in self.plans.values():
+            for name in plan.function.free:
+                users.setdefault(name, []).append(plan)
+        outside = set(self.main.function.free)
+        worklist = [name for name in users if name not in self.plans and name not in outside]
+        for name in worklist:
+            for plan in users.get(name, ()):
+                if not plan.captured:
+                    worklist.append(plan.name)
+                plan.captured.append(name)
+
+    @cached_property
+    def shares_functions(self) -> bool:
+        """Whether a user's primitive may take a function, or give one."""
+        own = any(not ir.is_standard(each.operator) for block in self.blocks for each in operations(block))
+        return own and self.summary.primitives_see_functions
+
+    @cached_property
+    def calls_python(self) -> bool:
+        """Whether Python code may call a function of the program while the program waits for it."""
+        calls = [call for plan in self.plans.values() for call in plan.calls]
+        return self.shares_functions or any(not self.known(call) and self.is_exposed(call.function) for call in calls)
+
+    @cached_property
+    def has_plain_escapes(self) -> bool:
+        return not (self.calls_python or any(isinstance(block.transfer, ir.Handle) for block in self.blocks))
+
+    @cached_property
+    def capturing(self) -> frozenset[str]:
+        """The functions whose frames may be returned to twice, whatever their style."""
+        return ir.analyze(self.source).capturing
+
+    def known(self, call: ir.Call) -> FunctionPlan | None:
+        callee = known_callee(call, self.functions)
+        return self.plans[callee.name] if callee else None
+
+    def is_exposed(self, atom: ir.Atom) -> bool:
+        """Whether its value may come from Python, or go there."""
+        return isinstance(atom, ir.Constant) or atom.name in self.exposed
+
+    def held_in_cps(self, name: str) -> bool:
+        """The style of the functions that a variable may hold."""
+        return name in self.summary.controlling and name not in self.exposed
+
+    def closures(self, group: ir.Closures) -> tuple[list[FunctionPlan], list[str]]:
+        """Those of the functions that are no globals, and the other variables that they need."""
+        members = [self.plans[name] for name in group.functions if self.plans[name].captured]
+        own = set(group.functions)
+        return members, list(dict.fromkeys(name for each in members for name in each.captured if name not in own))
+
+    def defined(self, block: ir.Block) -> list[str]:
+        """The Python variables that a block binds."""
+        names = list(block.parameters)
+        for each in block.statements:
+            names += [each.target] if isinstance(each, ir.Operation) else [f.name for f in self.closures(each)[0]]
+        return names
+
+    def used(self, block: ir.Block) -> list[str]:
+        names = variables(ir.atoms(block.transfer))
+        for each in block.statements:
+            names += variables(each.operands) if isinstance(each, ir.Operation) else self.closures(each)[1]
+        return names
+
+    def live(self, plan: FunctionPlan) -> dict[str, tuple[str, ...]] | None:
+        homes: dict[str, str | None] = dict.fromkeys(plan.captured)
+        homes |= {name: label for label, block in plan.blocks.items() for name in self.defined(block)}
+        uses = sum(len(self.used(block)) for block in plan.blocks.values())
+        limit = WORK_PER_NAME * (len(homes) + len(plan.blocks)) + uses + WORK_AT_LEAST
+        return liveness(plan.blocks.values(), plan.tree.predecessors, homes, self.used, limit)
+
+    def waits(self, transfer: ir.Transfer) -> bool:
+        """Whether its label may have to be reached from a frame."""
+        known = self.known(transfer) if isinstance(transfer, ir.Call) else None
+        return isinstance(transfer, ir.Call | ir.Control) and not (known and known.always_returns)
+
+    def segments(self, plan: FunctionPlan) -> dict[str, bool]:
+        """The blocks at which a segment starts, and whether each is entered from a frame.
+
+        Every other block belongs to one segment. So a join of two segments starts one, and so does the head of a
+        loop that holds the start of another.
+        """
+        tree = plan.tree
+        waiting = [block.transfer for block in plan.blocks.values() if self.waits(block.transfer)]
+        returns = [label for transfer in waiting if (label := ir.targets(transfer)[0])]
+        starts = {plan.entry: False} | dict.fromkeys(returns, True)
+        next_return = tree.spread(returns)
+        is_tangled = bool(returns) and not tree.is_reducible()
+        segment_of: dict[str, str] = {}
+        for label in tree.order:
+            sources = {segment_of[source] for source in tree.predecessors[label] if source in segment_of}
+            holds_return = next_return[tree.rank[label]] == tree.rank[label]
+            if len(sources) > 1 or (tree.back_edges(label) and (holds_return or is_tangled)):
+                starts.setdefault(label, False)
+            segment_of[label] = label if label in starts else sources.pop()
+        return {label: starts[label] for label in tree.order if label in starts}

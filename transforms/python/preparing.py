@@ -1,0 +1,181 @@
+"""Rewrites of the IR that leave the writer fewer cases. A program that verifies in, and one that means the same out.
+
+Afterwards each operand of a control transfer is a known function, a function that Python can see is held in an
+object, no switch is wide, and no two calls return to the same block.
+"""
+
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from functools import partial
+
+from transforms import ir
+from transforms.ir.facts import known_callee
+from transforms.ir.nodes import operations, variables
+from twolevel import values
+from twolevel.primitives import PRIMITIVES, Standard
+
+Waiting = ir.Call | ir.Reset | ir.Shift | ir.Perform | ir.Handle
+MAX_CHAIN = 6  # the arms of a switch that are tested one by one
+
+# These exist only as the Python that they are written as.
+_written_only = partial(Standard, implementation=values.fail)
+NEW_FUNCTION = _written_only("function.new", 0, writes=True, python="Function()")
+SET_ENTRY = _written_only("function.entry", 2, writes=True, python="{0}.entry = {1}")
+_SINGLETONS = {values.List: "{0} is NIL", tuple: "type({0}) is tuple and not {0}"}
+
+
+def _control_operands(transfer: ir.Transfer) -> list[tuple[ir.Atom, int]]:
+    """The functions that it calls, each with the number of arguments that it gives."""
+    match transfer:
+        case ir.Reset(_, body):
+            return [(body, 0)]
+        case ir.Shift(_, body):
+            return [(body, 1)]
+        case ir.Handle(body, clauses, result):
+            return [(body, 0), (result, 1), *[(each.function, 1 + each.resumes) for each in clauses]]
+    return []
+
+
+def _with_control_operands(transfer: ir.Transfer, atoms: Sequence[ir.Atom]) -> ir.Transfer:
+    if isinstance(transfer, ir.Handle):
+        clauses = [replace(each, function=atom) for each, atom in zip(transfer.clauses, atoms[2:], strict=True)]
+        return replace(transfer, body=atoms[0], result=atoms[1], clauses=tuple(clauses))
+    return replace(transfer, body=atoms[0]) if isinstance(transfer, ir.Reset | ir.Shift) else transfer
+
+
+class _KnownOperands(ir.Pass):
+    def __init__(self, program: ir.Program) -> None:
+        self.arities = {ir.Variable(each.name): len(each.parameters) for each in program.functions}
+
+    def fits(self, atom: ir.Atom, arity: int) -> bool:
+        return isinstance(atom, ir.Variable) and self.arities.get(atom) == arity
+
+    def transfer(self, transfer: ir.Transfer) -> ir.Transfer:
+        atoms = [self.known(atom, arity, transfer) for atom, arity in _control_operands(transfer)]
+        return _with_control_operands(transfer, atoms)
+
+    def known(self, atom: ir.Atom, arity: int, transfer: ir.Transfer) -> ir.Atom:
+        if self.fits(atom, arity):
+            return atom
+        name, parameters = self.fresh("function"), tuple(self.fresh() for _ in range(arity))
+        call = ir.Call(atom, tuple(map(ir.Variable, parameters)), None, position=transfer.position)
+        body = ir.Block(self.fresh("start"), (), (), call)
+        self.add_function(ir.Function(name, parameters, (), (body,), source_name=self.function.shown_name))
+        self.emit(ir.Closures((name,)))
+        return ir.Variable(name)
+
+
+def with_known_operands(program: ir.Program) -> ir.Program:
+    """The translation gives no others, but a user's pass may."""
+    rewrite = _KnownOperands(program)
+    transfers = [block.transfer for function in program.functions for block in function.blocks]
+    if all(rewrite.fits(*operand) for transfer in transfers for operand in _control_operands(transfer)):
+        return program
+    return rewrite.run(program, check=False)
+
+
+class Preparation(ir.Pass):
+    """`objects` has the variable of each function's object, for those of the `exposed` that are used as values."""
+
+    def __init__(self, program: ir.Program, exposed: Container[str]) -> None:
+        self.functions = {function.name: function for function in program.functions}
+        self.objects: dict[str, str] = {}
+        self.boxed: set[str] = set()
+        self.returns: Counter[str | None] = Counter()
+        for block in (block for function in program.functions for block in function.blocks):
+            used = [atom for operation in operations(block) for atom in operation.operands]
+            names = variables([*used, *self.values_of(block.transfer)])
+            self.boxed.update(name for name in names if name in self.functions and name in exposed)
+            if isinstance(block.transfer, Waiting):
+                self.returns[block.transfer.label] += 1
+
+    def values_of(self, transfer: ir.Transfer) -> Sequence[ir.Atom]:
+        """Its operands, but for the known functions that it calls."""
+        if _control_operands(transfer):
+            return ()
+        return ir.atoms(transfer)[1:] if known_callee(transfer, self.functions) else ir.atoms(transfer)
+
+    def value(self, atom: ir.Atom) -> ir.Atom:
+        if not (isinstance(atom, ir.Variable) and atom.name in self.boxed):
+            return atom
+        if atom.name not in self.objects:
+            self.objects[atom.name] = self.fresh(atom.name + "_object")
+        return ir.Variable(self.objects[atom.name])
+
+    def values(self, atoms: Sequence[ir.Atom]) -> tuple[ir.Atom, ...]:
+        return tuple(map(self.value, atoms))
+
+    def statement(self, statement: ir.Statement) -> None:
+        if isinstance(statement, ir.Operation):
+            self.emit(replace(statement, operands=self.values(statement.operands)) if self.boxed else statement)
+            return
+        boxed = [ir.Variable(name) for name in statement.functions if name in self.boxed]
+        for name in variables(self.values(boxed)):  # the objects come first, since the functions may refer to them
+            self.emit(ir.Operation(name, NEW_FUNCTION, ()))
+        self.emit(statement)
+        for function in boxed:
+            self.compute(SET_ENTRY, self.value(function), function)
+
+    def transfer(self, transfer: ir.Transfer) -> ir.Transfer:
+        transfer = self.with_objects(transfer) if self.boxed else transfer
+        if isinstance(transfer, ir.Switch) and len(transfer.cases) > MAX_CHAIN:
+            return self.binary_search(transfer)
+        if isinstance(transfer, Waiting) and transfer.label is not None and self.returns[transfer.label] > 1:
+            # A saved frame knows only its block, and a stack trace must tell from that which call it waits for.
+            label, result = self.fresh("after"), self.fresh()
+            self.add_block(ir.Block(label, (result,), (), ir.Jump(transfer.label, (ir.Variable(result),))))
+            return replace(transfer, label=label)
+        return transfer
+
+    def with_objects(self, transfer: ir.Transfer) -> ir.Transfer:
+        match transfer:
+            case ir.Jump(_, arguments):
+                return replace(transfer, arguments=self.values(arguments))
+            case ir.Return(value):
+                return replace(transfer, value=self.value(value))
+            case ir.Branch(test):
+                return replace(transfer, test=self.value(test))
+            case ir.Switch(subject):
+                return replace(transfer, subject=self.value(subject))
+            case ir.Call(function, arguments):
+                callee = function if known_callee(transfer, self.functions) else self.value(function)
+                return replace(transfer, function=callee, arguments=self.values(arguments))
+            case ir.Perform(_, argument, cause):
+                return replace(transfer, argument=self.value(argument), cause=cause and self.value(cause))
+        return transfer
+
+    def binary_search(self, switch: ir.Switch) -> ir.Transfer:
+        """Look up the number of the arm in a table, and then halve the arms until one is left."""
+        labels = [*[label for _, label in switch.cases], switch.default]
+        index = self.arm_number(switch)
+
+        def choose(low: int, high: int) -> ir.Block:
+            middle, test = (low + high) // 2, self.fresh("t")
+            comparison = ir.Operation(test, PRIMITIVES["<"], (index, ir.Constant(middle)))
+            branch = ir.Branch(ir.Variable(test), label_for(low, middle), label_for(middle, high))
+            return ir.Block(self.fresh("arms"), (), (comparison,), branch)
+
+        def label_for(low: int, high: int) -> str:  # its recursion is only as deep as the logarithm of the arms
+            if high - low == 1:
+                return labels[low]
+            self.add_block(block := choose(low, high))
+            return block.label
+
+        return ir.Jump(label_for(0, len(labels)), ())
+
+    def arm_number(self, switch: ir.Switch) -> ir.Atom:
+        tables: dict[type, dict[object, int]] = {}  # one for each type, since Python takes 1, 1.0 and True for one key
+        for number, (constant, _) in enumerate(switch.cases):
+            tables.setdefault(type(constant.value), {}).setdefault(constant.value, number)
+        default = len(switch.cases)
+        operands = [switch.subject]
+        choices = []
+        for kind, table in tables.items():
+            if kind in _SINGLETONS:
+                choices.append(f"{min(table.values())} if {_SINGLETONS[kind]}")
+            else:
+                choices.append(f"{{{len(operands)}}}.get({{0}}, {default}) if type({{0}}) is {kind.__name__}")
+                operands.append(ir.Constant(table))
+        python = " else ".join([*choices, str(default)])
+        return self.compute(_written_only("switch.arm", len(operands), result=int, python=python), *operands)

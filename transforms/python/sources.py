@@ -1,0 +1,36 @@
+"""The table from lines of Python back to the source, which `twolevel/python/failures.py` reads."""
+
+from collections.abc import Iterable
+
+from twolevel.errors import Position
+from twolevel.inlining import Inlining, inlining_of
+from twolevel.python.module import Place, Site
+from twolevel.recursion import Task, run
+
+
+class SourceMapWriter:
+    def __init__(self) -> None:
+        self.numbers: dict[Place, int] = {}
+        self.calls: dict[tuple[Inlining, str], int] = {}
+        self.lines: dict[str, dict[int, Site]] = {}
+        self.frames: dict[str, int] = {}
+
+    def place(self, function: str, position: Position | None) -> int:
+        """The number of a position in a function of the IR, which `function` names."""
+        return run(self._place(function, position, inlining_of(position)))
+
+    def _place(self, function: str, position: Position | None, inlining: Inlining | None) -> Task[int]:
+        if inlining and (inlining, function) not in self.calls:
+            self.calls[inlining, function] = yield self._place(function, inlining.call, inlining.outer)
+        where = (position[0], position[1]) if position else None
+        place = (inlining.function, where, self.calls[inlining, function]) if inlining else (function, where, None)
+        return self.numbers.setdefault(place, len(self.numbers))
+
+    def text(self) -> str:
+        def rows(items: Iterable[str]) -> str:
+            return "".join(f"        {item},\n" for item in items)
+
+        places = rows(map(repr, self.numbers))
+        lines = rows(f"{name!r}: {sites!r}" for name, sites in self.lines.items() if sites)
+        frames = rows(f"{name!r}: {place}" for name, place in self.frames.items())
+        return f"SOURCE_MAP = SourceMap(\n    [\n{places}    ],\n    {{\n{lines}    }},\n    {{\n{frames}    }},\n)"

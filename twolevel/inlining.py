@@ -1,0 +1,39 @@
+"""Positions in code that was inlined, so that a stack trace can still show the calls that led there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from twolevel.errors import Position
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Inlining:
+    """The body of `function` stands in place of a call of it. `outer` is the inlining that the call is part of."""
+
+    function: str
+    call: Position | None
+    outer: "Inlining | None"
+
+
+class InlinedPosition(Position):
+    """A position in code that was inlined. It equals the plain position, and is stored as that."""
+
+    inlining: Inlining | None
+
+    @staticmethod
+    def at(position: Position, inlining: Inlining | None) -> Position:
+        if inlining is None:
+            return position
+        made = InlinedPosition(*position)
+        made.inlining = inlining
+        return made
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Position, tuple(self)
+
+    def __repr__(self) -> str:
+        return repr(Position(*self))
+
+
+def inlining_of(position: Position | None) -> Inlining | None:
+    return position.inlining if isinstance(position, InlinedPosition) else None

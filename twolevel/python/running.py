@@ -1,0 +1,82 @@
+"""A compiled module, and the trampoline that runs its functions."""
+
+import os
+import sys
+from typing import Any
+
+from twolevel.errors import EvaluationError
+from twolevel.python.failures import explained
+from twolevel.python.module import Module
+from twolevel.python.runtime import EMPTY, Code, Delimiters, Run, Unwinding, directly, thread
+from twolevel.stacks import is_shallow, show_stack, source_stack
+from twolevel.values import show_value
+
+
+def room(wanted: int) -> int:
+    """How deep compiled code may go: half of what the caller has left, at most."""
+    spare = sys.getrecursionlimit() - 2 * wanted
+    try:
+        sys._getframe(max(spare, 0) // 4)  # a call through C may count as four, so a stack this short is surely safe
+    except ValueError:
+        return wanted
+
+    def probe(reached: int) -> int:
+        try:
+            return reached if reached == 2 * wanted else probe(reached + 1)
+        except RecursionError:
+            return reached
+
+    return max(1, probe(0) // 2)
+
+
+def trampoline(module: Module, delimiters: Delimiters, function: Code, *arguments: Any) -> Any:
+    """Call a direct function.
+
+    A finalizer or a signal handler can call this between any two instructions of another run, even while that is saving
+    its frames. So it leaves the thread's state as it found it.
+    """
+    depth = room(module.depth)
+    interrupted = thread.saved
+    run = Run(module, delimiters, thread.run)
+    step, given = directly, (EMPTY, function, *arguments)
+    try:
+        module.runs.add(run)
+        thread.run = run
+        while True:
+            try:
+                thread.saved = None
+                while step is not None:
+                    step, given = step(depth, *given)
+                return given
+            except Unwinding as unwinding:
+                target, step, given = unwinding.args
+                if target is not run:
+                    raise
+    except Exception as error:
+        if (told := explained(error, run, is_callback=delimiters is not None)) is error:
+            raise
+        raise told from None
+    finally:
+        thread.run = run.outer
+        thread.saved = interrupted
+        module.runs.discard(run)
+        run.is_over = True
+
+
+def main(module: Module, program: Code, source: str) -> None:
+    """Run a script: print its value, or its failure."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        try:
+            print(show_value(trampoline(module, None, program)))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except EvaluationError as error:
+        if sys.stderr and not is_shallow(source_stack(error)):
+            sys.stderr.write(show_stack(source_stack(error)) + "\n")
+        sys.exit(f"{source}:{error}" if error.position else f"{source}: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        sys.exit(141)

@@ -1,0 +1,83 @@
+"""The source's call stack at a failure: how an exception carries it, and how it is shown. A script gets a copy."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from twolevel.errors import Position
+
+PROGRAM = "<program>"  # the name of the code outside every function
+LONGEST_CYCLE = 12  # of calls, for a repeat to be folded
+MOST_LINES = 60
+
+
+class StackEntry(NamedTuple):
+    """A function of the source that was running, if its name is known; and where it had got to."""
+
+    function: str | None
+    position: Position | None
+
+    def __str__(self) -> str:
+        name = self.function and "".join(c if c.isprintable() else "?" for c in self.function)
+        return ", ".join([f"at {self.position}"] * bool(self.position) + [f"in {name}"] * bool(name))
+
+
+def source_stack(error: BaseException) -> tuple[StackEntry, ...]:
+    """The calls of the program that were under way when it raised an exception, innermost last."""
+    return tuple(vars(error).get("source_stack", ()))
+
+
+def longest_repeat(stack: Sequence[StackEntry], start: int) -> tuple[int, int]:
+    """The length of a cycle of entries from `start`, and how many times it stands there."""
+    for length in range(1, LONGEST_CYCLE + 1):
+        end = start + length
+        while end < len(stack) and stack[end] == stack[end - length]:
+            end += 1
+        if (times := (end - start) // length) > 3:
+            return length, times
+    return 1, 1
+
+
+def show_stack(stack: Sequence[StackEntry]) -> str:
+    """A line for each entry, with long repeats folded."""
+    lines: list[str] = []
+    start = 0
+    while start < len(stack):
+        length, times = longest_repeat(stack, start)
+        lines += map(str, stack[start : start + length])
+        if times > 1:
+            what = "that call" if length == 1 else f"those {length} calls"
+            lines.append(f"... {what}, {times - 1:,} more times")
+        start += length * times
+    if len(lines) > MOST_LINES:
+        half = MOST_LINES // 2
+        lines[half:-half] = [f"... {len(lines) - MOST_LINES:,} more lines"]
+    return "\n  ".join(["The program's calls, innermost last:", *lines])
+
+
+def is_shallow(stack: Sequence[StackEntry]) -> bool:
+    """Whether it says no more than a position does."""
+    return len(stack) < 2 and all(entry.function in (None, PROGRAM) for entry in stack)
+
+
+def set_source_stack(error: BaseException, stack: Sequence[StackEntry], note: str | None) -> None:
+    """Let an exception carry the stack, and a note that Python's traceback prints. They replace any from before."""
+    attributes = vars(error)  # the exception's class may forbid setting attributes
+    notes = [each for each in attributes.get("__notes__", ()) if each != attributes.get("source_note")]
+    attributes.update(source_stack=tuple(stack), source_note=note)
+    if note or "__notes__" in attributes:
+        attributes["__notes__"] = [*notes, note] if note else notes
+
+
+def note_position(error: BaseException, position: Position | None) -> None:
+    """For an evaluator that knows no more than where a primitive raised. A callback's own position is kept."""
+    if not is_from_callback(error) and position:
+        set_source_stack(error, [StackEntry(None, position)], f"at {position} of the program")
+
+
+def mark_from_callback(error: BaseException) -> None:
+    vars(error)["source_is_callback"] = True
+
+
+def is_from_callback(error: BaseException) -> bool:
+    """Whether it was raised in a function of the program that Python called. It forgets that once it has been asked."""
+    return bool(vars(error).pop("source_is_callback", False))
