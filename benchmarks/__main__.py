@@ -3,6 +3,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import chez, handlers, intermediate, python, report, scaling, sizes, transformation
+from benchmarks.lox import comparing
 from benchmarks.measuring import Results
 from benchmarks.workloads import ROOT
 
@@ -23,6 +24,7 @@ def main() -> None:
         transformation,
         intermediate,
         python,
+        comparing,
         chez,
         handlers,
     ):  # scaling forks, so it goes first

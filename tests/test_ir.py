@@ -267,9 +267,12 @@ def test_users_text_stays_text():
 
 def test_every_key_is_documented():
     text = "".join(ir.to_json(ir.to_ir(parse(case["input"]))) for case in cases("effects")) + ir.to_json(ir.to_ir(ODD))
-    page = (ROOT / "docs" / "ir.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "ir-reference.md").read_text(encoding="utf-8")
     keys = {before.rpartition('"')[2] for before, _ in pairwise(text.split('": '))}
     assert len(keys) > 25 and [key for key in keys if f"`{key}`" not in page] == []
+    assert [name for name in ir.OPERATORS if f"`{name}`" not in page.partition("## Operators")[2]] == []
+    sample = page.partition("```json")[2].partition("```")[0]
+    assert json.loads(sample) == json.loads(ir.to_json(ir.to_ir(parse("f (x + 1)"))))
 
 
 @given(randoms)

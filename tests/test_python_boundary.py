@@ -10,6 +10,7 @@ import subprocess
 import sys
 import traceback
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import language
 import pytest
@@ -387,3 +388,15 @@ def test_a_finalizer_may_call_compiled_code():
     assert compiled(text, Primitive("noisy", 0, Noisy))(400) == 400
     gc.collect()
     assert results == [80_200] * 400
+
+
+@pytest.mark.parametrize("depth", [1, 2, 180])
+@pytest.mark.parametrize("argument", [7.0, 7, True, Fraction(15, 2), 6.5])
+def test_a_function_that_expects_floats_takes_any_number(argument, depth):
+    text = """let rec f (n, total) = if below (n, 2.0) then minus (total, n) else if below (n, 5.0) then f (minus (n, 1), n)
+        else minus (f (minus (n, 1.0), total), f (minus (n, 2), 1)) in f"""
+
+    def f(n, total):
+        return total - n if n < 2.0 else f(n - 1, n) if n < 5.0 else f(n - 1.0, total) - f(n - 2, 1)
+
+    assert repr(to_callable(COMPILER.parse(text), depth=depth)(argument, 3)) == repr(f(argument, 3))

@@ -1,5 +1,6 @@
 """What follows from a primitive's declaration, given what is known of its operands at compile time."""
 
+import operator as python
 from collections.abc import Sequence
 
 from twolevel import values
@@ -7,6 +8,38 @@ from twolevel.kinds import PLAIN, Kind, class_of, satisfies
 from twolevel.primitives import Primitive, Standard
 
 LONGEST = 256  # bits or characters of a folded constant; squaring again and again must not fill the memory
+
+
+# Python's own operators, which a user's primitive may be. On operands of one numeric class these cannot fail.
+_CLOSED = (python.add, python.sub, python.mul, python.neg, python.pos)
+_ORDERING = (python.lt, python.le, python.gt, python.ge)
+_EQUALITY = (python.eq, python.ne)
+_LOGICAL = (python.not_, python.truth, python.contains, python.is_, python.is_not)
+
+
+def _is_among(operator: Primitive, functions: Sequence[object]) -> bool:
+    return any(operator.implementation is each for each in functions)
+
+
+def is_arithmetic(operator: Primitive) -> bool:
+    """Whether it is one of Python's operators that are meant for numbers."""
+    return _is_among(operator, (*_CLOSED, *_ORDERING))
+
+
+def numeric_result(operator: Primitive, operands: Sequence[Kind | None]) -> type | None:
+    """The class of its result, if it is one of Python's operators and is sure to succeed on these numbers."""
+    classes = set(map(class_of, operands))
+    is_unary = _is_among(operator, (python.neg, python.pos))
+    if classes not in ({int}, {float}) or len(operands) != (1 if is_unary else 2):
+        return None
+    if _is_among(operator, _CLOSED):
+        return classes.pop()
+    return bool if _is_among(operator, (*_ORDERING, *_EQUALITY)) else None
+
+
+def result_kind(operator: Primitive, operands: Sequence[Kind | None]) -> Kind | None:
+    """What is known of its result: what it declares, or else what Python guarantees."""
+    return operator.result_kind or (bool if _is_among(operator, _LOGICAL) else numeric_result(operator, operands))
 
 
 def fold(operator: Primitive, operands: Sequence[object]) -> tuple[object] | None:

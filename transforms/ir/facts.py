@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from transforms.ir import nodes as n
 from transforms.ir.dominators import Dominators
+from twolevel.folding import result_kind
 from twolevel.kinds import Kind, class_of, join, kind_of
+from twolevel.primitives import Standard
 
 
 def _tree(function: n.Function) -> Dominators[str]:
@@ -97,6 +100,21 @@ def escaping_functions(program: n.Program) -> set[str]:
     return used & functions.keys()
 
 
+class _Computation(NamedTuple):
+    """An operation whose result depends on the kinds of some variables."""
+
+    operation: n.Operation
+    inputs: list[str]
+    given: Mapping[str, Kind | None]
+
+
+def _result(operation: n.Operation, given: Mapping[str, Kind | None], kinds: Mapping[str, Kind | None]) -> Kind | None:
+    def kind(atom: n.Atom) -> Kind | None:
+        return kind_of(atom.value) if isinstance(atom, n.Constant) else given.get(atom.name, kinds.get(atom.name))
+
+    return result_kind(operation.operator, list(map(kind, operation.operands)))
+
+
 class Propagation:
     """Kinds flow from variable to variable. One starts with no value at all, and can get worse only twice.
 
@@ -105,6 +123,7 @@ class Propagation:
 
     def __init__(self) -> None:
         self._feeds: dict[str, list[str]] = defaultdict(list)
+        self._operands: dict[str, list[_Computation]] = defaultdict(list)
         self._facts: list[tuple[str, Kind | None]] = []
 
     def holds(self, name: str, kind: Kind | None) -> None:
@@ -115,6 +134,15 @@ class Propagation:
             self._feeds[atom.name].append(name)
         else:
             self.holds(name, kind_of(atom.value))
+
+    def computes(self, operation: n.Operation, given: Mapping[str, Kind | None]) -> None:
+        operator = operation.operator
+        inputs = [name for name in n.variables(operation.operands) if name not in given]
+        if operator.result_kind or isinstance(operator, Standard) or not inputs:
+            self.holds(operation.target, _result(operation, given, {}))
+        else:
+            for name in inputs:
+                self._operands[name].append(_Computation(operation, inputs, given))
 
     def add_function(
         self, blocks: Sequence[n.Block], functions: Mapping[str, n.Function], given: Mapping[str, Kind | None]
@@ -134,7 +162,7 @@ class Propagation:
                 if isinstance(statement, n.Closures):
                     self._facts += [(name, None) for name in statement.functions]
                 elif statement.operator.returns:
-                    self.holds(statement.target, statement.operator.result_kind)
+                    self.computes(statement, given)
             match transfer := block.transfer:
                 case n.Jump(label, arguments):
                     for argument, parameter in zip(arguments, parameters[label], strict=True):
@@ -157,6 +185,9 @@ class Propagation:
             if name not in kinds or new is not kinds[name]:
                 kinds[name] = new
                 self._facts += [(target, new) for target in self._feeds.get(name, ())]
+                for operation, inputs, given in self._operands.get(name, ()):
+                    if all(map(kinds.__contains__, inputs)):
+                        self.holds(operation.target, _result(operation, given, kinds))
         return {name: kind for name, kind in kinds.items() if kind}
 
 

@@ -17,7 +17,7 @@ from transforms.python.sources import SourceMapWriter
 from transforms.python.structure import Blocks
 from transforms.python.templates import Template
 from twolevel.errors import Position
-from twolevel.folding import needs_are_met
+from twolevel.folding import needs_are_met, numeric_result, result_kind
 from twolevel.kinds import PLAIN, Kind, Refinement, class_of, kind_of, satisfies
 from twolevel.primitives import Primitive, Standard
 from twolevel.python.module import Site
@@ -162,17 +162,21 @@ class OperationWriter(Blocks):
     def expression(self, operator: Primitive, operation: ir.Operation) -> tuple[Expression, bool]:
         """Its value, after any statements that it needs; and whether that may be evaluated later, or never."""
         operands, at = operation.operands, operation.position
+        kinds = list(map(self.kind, operands))
+        if operator is operation.operator and (result := result_kind(operator, kinds)):
+            self.learn(operation.target, result)
         template = self.template(operator, operation)
         if template is None:
             return self.call_of(operator, operands, at), False
-        if isinstance(operator, Standard) and not needs_are_met(operator, list(map(self.kind, operands))):
+        if isinstance(operator, Standard) and not needs_are_met(operator, kinds):
             if operator.compares:
                 return self.comparison(operator, template, operation), False
             if not self.test_operands(operator, operation):
                 return self.call_of(operator, operands, at), False
         expression = self.filled(template, operands, at)
         if template.value is None:
-            return expression, isinstance(operator, Standard) and (operator.pure or operator.raises_error)
+            is_tested = isinstance(operator, Standard) and (operator.pure or operator.raises_error)
+            return expression, is_tested or numeric_result(operator, kinds) is not None
         self.emit(expression.text, self.site(at))
         return Expression(template.value), template.value != "result"
 
@@ -181,8 +185,6 @@ class OperationWriter(Blocks):
             return templates.of_text(operator.python, operator.arity) if operator.python else None
         constants = [atom.value if isinstance(atom, ir.Constant) else None for atom in operation.operands]
         if template := templates.of_builtin(operator.implementation, constants):
-            if operator is operation.operator and templates.gives_boolean(operator.implementation):
-                self.learn(operation.target, bool)
             return template
         classes = [class_of(self.kind(atom)) for atom in operation.operands]
         return self.context.inliner.template(operator.implementation, classes) if operator.inline else None

@@ -93,12 +93,23 @@ class ModuleWriter:
         lines = self.define(function, name, parameters, writer.lines)
         if not function.assumed:
             return lines
-        test = " is ".join([*[f"type({self.names.name(each)})" for each in function.assumed], "int"])
-        general = called("divert", writer.segment(function.entry), *self.kept_at_start(writer), *parameters)
-        body = [Line(1, f"if {test}: return {called(name, 'depth - 1', *parameters)}"), Line(1, f"return {general}")]
         checked = self.names.name(name + "_checked", ("checked", name))
-        definition = self.define(function, checked, parameters, body)
+        definition = self.define(function, checked, parameters, self.checking(writer, name, parameters))
         return [*lines, Line(0, ""), *definition, Line(0, f"{name}.checked = {checked}")]
+
+    def checking(self, direct: DirectWriter, name: str, parameters: list[str]) -> list[Line]:
+        """The body for callers that are not sure of what the function assumes."""
+        function = direct.function
+        tests = [f"type({self.names.name(each)}) is {cls.__name__}" for each, cls in function.assumed.items()]
+        writer = DirectWriter(self.context, function, direct.nestable)
+        writer.emit(f"if {' and '.join(tests)}: return {called(name, 'depth - 1', *parameters)}")
+        if function.has_general_version:
+            structure.write(writer, function.entry)
+            writer.forget(0)
+        else:
+            start = writer.segment(function.entry)
+            writer.emit("return " + called("divert", start, *self.kept_at_start(writer), *parameters))
+        return writer.lines
 
     def shared(self, function: FunctionPlan) -> set[str]:
         """If it keeps its variables in a dict: those that are used outside the block that binds them."""
@@ -131,4 +142,5 @@ def _starts_in_a_segment(function: FunctionPlan, segments: Segments) -> bool:
     """Whether anything goes to a segment for its first block, and not to the function itself."""
     loops_back = bool(function.tree.predecessors[function.entry]) and len(segments.starts) > 1
     in_a_dict = function.live is None and function.in_cps
-    return bool(function.assumed) or in_a_dict or (loops_back and bool(function.captured))
+    is_diverted = bool(function.assumed) and not function.has_general_version
+    return is_diverted or in_a_dict or (loops_back and bool(function.captured))

@@ -28,7 +28,7 @@ class FunctionPlan:
     entry: str
     in_cps: bool
     captured: list[str] = field(default_factory=list)  # the free variables that are not Python's globals
-    assumed: list[str] = field(default_factory=list)  # the parameters that its direct version takes to be integers
+    assumed: dict[str, type] = field(default_factory=dict)  # the classes that its direct version takes for granted
     live: dict[str, tuple[str, ...]] | None = None  # for each block; None if they are kept in a dict
 
     @property
@@ -45,6 +45,11 @@ class FunctionPlan:
     @cached_property
     def calls(self) -> list[ir.Call]:
         return [block.transfer for block in self.blocks.values() if isinstance(block.transfer, ir.Call)]
+
+    @property
+    def has_general_version(self) -> bool:
+        """A second direct version, which assumes nothing. Where an operand is no float, Python's operators go on."""
+        return float in self.assumed.values()
 
     @property
     def always_returns(self) -> bool:

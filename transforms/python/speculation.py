@@ -1,8 +1,10 @@
-"""A direct function that loops or recurs takes for granted that the parameters which it does arithmetic on are
-integers. It then tests no type.
+"""A direct function that loops or recurs takes for granted the class of each parameter that it does arithmetic on:
+an integer, for the standard primitives; or a float, for Python's operators beside a float. It then tests no type.
 
-A caller that is not sure of that goes through a test, and on to the function's segments if the test fails. That puts
-off the call, so the direct version of the caller never sees a result that was computed without the assumption.
+A caller that is not sure of that goes through a test. If that fails, the call is put off and goes on in the function's
+segments, so the direct version of the caller never sees a result that was computed without the assumption. For floats
+that would be slow, in a program that is right. So there the call goes on in a general version, and nothing is assumed
+of its result.
 """
 
 from collections import defaultdict
@@ -12,16 +14,18 @@ from transforms import ir
 from transforms.ir.facts import Propagation
 from transforms.ir.nodes import operations, variables
 from transforms.python.plan import FunctionPlan, Plan
+from twolevel.folding import is_arithmetic
 from twolevel.kinds import Kind, class_of
 from twolevel.primitives import Standard
 
 
-def _wants_integers(operation: ir.Operation) -> bool:
+def _wanted_class(operation: ir.Operation) -> type | None:
+    """Of its operands."""
     operator = operation.operator
-    if not isinstance(operator, Standard) or operator.needs[:1] != (int,):
-        return False
-    is_integer = [isinstance(atom, ir.Constant) and type(atom.value) is int for atom in operation.operands]
-    return any(is_integer) or not operator.compares
+    constants = [type(atom.value) for atom in operation.operands if isinstance(atom, ir.Constant)]
+    if not isinstance(operator, Standard):
+        return float if float in constants and is_arithmetic(operator) else None
+    return int if operator.needs[:1] == (int,) and (int in constants or not operator.compares) else None
 
 
 def _passed(plan: Plan, function: FunctionPlan) -> Iterator[tuple[ir.Atom, str]]:
@@ -33,24 +37,24 @@ def _passed(plan: Plan, function: FunctionPlan) -> Iterator[tuple[ir.Atom, str]]
             yield from zip(transfer.arguments, callee.function.parameters, strict=True)
 
 
-def _wanted_as_integers(plan: Plan) -> set[str]:
+def _wanted_classes(plan: Plan) -> dict[str, type]:
     arguments: dict[str, list[ir.Atom]] = defaultdict(list)
     for function in plan.plans.values():
         for argument, parameter in _passed(plan, function):
             arguments[parameter].append(argument)
-    arithmetic = [each for block in plan.blocks for each in operations(block) if _wants_integers(each)]
-    worklist = [name for operation in arithmetic for name in variables(operation.operands)]
-    wanted = set()
-    for name in worklist:
+    demands = [(each, cls) for block in plan.blocks for each in operations(block) if (cls := _wanted_class(each))]
+    worklist = [(name, cls) for operation, cls in demands for name in variables(operation.operands)]
+    wanted: dict[str, type] = {}
+    for name, cls in worklist:
         if name not in wanted:
-            wanted.add(name)
-            worklist += variables(arguments[name])
+            wanted[name] = cls
+            worklist += [(argument, cls) for argument in variables(arguments[name])]
     return wanted
 
 
 def speculate(plan: Plan) -> dict[str, Kind]:
     """Choose what each function assumes. Gives what then holds of a variable, in its own function's direct version."""
-    wanted = _wanted_as_integers(plan)
+    wanted = _wanted_classes(plan)
     groups = [each for block in plan.blocks for each in block.statements if isinstance(each, ir.Closures)]
     for group in (frozenset(each.functions) for each in groups):
         for function in map(plan.plans.__getitem__, group):
@@ -58,12 +62,13 @@ def speculate(plan: Plan) -> dict[str, Kind]:
             loops = any(map(function.tree.back_edges, function.blocks))
             if (recurs or loops) and not function.in_cps:
                 unknown = [name for name in function.function.parameters if class_of(plan.kinds.get(name)) is None]
-                function.assumed = [name for name in unknown if name in wanted]
+                function.assumed = {name: wanted[name] for name in unknown if name in wanted}
     propagation = Propagation()
     for function in plan.plans.values():
-        assumed = dict.fromkeys(function.assumed, int)
+        if function.has_general_version:
+            propagation.holds(function.entry, None)
         for name in function.function.parameters:
-            propagation.holds(name, assumed.get(name) or plan.kinds.get(name))
+            propagation.holds(name, function.assumed.get(name) or plan.kinds.get(name))
         # A closure may have been made by a segment, which assumes nothing.
         free = {name: plan.kinds.get(name) for name in function.function.free}
         propagation.add_function(list(function.blocks.values()), plan.functions, free)

@@ -95,7 +95,6 @@ _SYNTAX |= {
     getattr(operator, "i" + name.rstrip("_")): (f"result = {{0}}; result {sign}= {{1}}", 2, "result")
     for name, sign in _ARITHMETIC.items()
 }
-_GIVE_BOOLEANS = (operator.not_, operator.truth, operator.contains, operator.is_, operator.is_not)
 
 
 def is_attribute_name(name: object) -> bool:
@@ -115,7 +114,3 @@ def of_builtin(function: object, constants: Sequence[object]) -> Template | None
     else:
         found = _SYNTAX.get(function, ("", -1, ""))
     return of_text(*found) if found[1] == len(constants) else None
-
-
-def gives_boolean(function: object) -> bool:
-    return any(function is each for each in _GIVE_BOOLEANS)

@@ -131,7 +131,7 @@ class DirectWriter(OperationWriter):
     def callee(self, call: ir.Call) -> Callee:
         if known := self.plan.known(call):
             given = dict(zip(known.function.parameters, call.arguments, strict=True))
-            is_sure = all(class_of(self.kind(given[name])) is int for name in known.assumed)
+            is_sure = all(class_of(self.kind(given[name])) is cls for name, cls in known.assumed.items())
             text = self.variable(known.name) + ("" if is_sure else ".checked")
             return Callee(text, known.in_cps, self.site(call.position))
         text = self.named(call.function, call.position).text

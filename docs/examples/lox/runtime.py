@@ -8,20 +8,21 @@ at the position of the failure then says what went wrong.
 import math
 import operator
 from collections.abc import Callable
-from enum import Enum
 from functools import cache
 from typing import Any, NoReturn
 
 from twolevel import Const, Prim, Primitive, Term
 
 
-class Special(Enum):
-    TRUE = "true"
-    FALSE = "false"
-    UNDEFINED = "undefined"  # in a global, before its declaration has run
+class Special:
+    __slots__ = ("text",)
+
+    def __init__(self, text: str) -> None:
+        self.text = text
 
 
-TRUE, FALSE, UNDEFINED = Special
+TRUE, FALSE = Special("true"), Special("false")
+UNDEFINED = Special("undefined")  # in a global, before its declaration has run
 
 
 class Instance:
@@ -64,9 +65,9 @@ def show(value: Any) -> str:
         return repr(value).removesuffix(".0").replace("inf", "Infinity").replace("nan", "NaN")
     if isinstance(value, Instance):
         return f"{type(value).__name__} instance"
-    if isinstance(value, Function):
+    if isinstance(value, Function | Special):
         return value.text
-    return "nil" if value is None else str(value.value if isinstance(value, Special) else value)
+    return "nil" if value is None else str(value)
 
 
 def write(value: Any) -> None:
