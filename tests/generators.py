@@ -36,15 +36,15 @@ def closed_pure_terms():
 class Programs:
     """Closed programs of type int that print, and always end. `levels` adds shift and reset up to that level."""
 
-    def __init__(self, random, levels=0, escapes=False, extras=True, state=False, handlers=False):
+    def __init__(self, random, levels=0, escapes=False, extras=True, state=False, handlers=False, data=False):
         self.random, self.levels, self.escapes, self.extras = random, levels, escapes, extras
-        self.state, self.handlers = state, handlers
+        self.state, self.handlers, self.data = state, handlers, data
 
     def program(self, depth):
         text = self.integer(depth, {})
         if self.handlers and self.random.random() < 0.9:
-            return f"case ({text}) of #ask x k -> k (x + 1) | #tell x k -> k x + 1 | #fail x -> x | v -> v"
-        return text
+            text = f"case ({text}) of #ask x k -> k (x + 1) | #tell x k -> k x + 1 | #fail x -> x | v -> v"
+        return "type t = A | B of int | C of t * int | F of (int -> int) in " * self.data + text
 
     def integer(self, depth, scope):
         r = self.random
@@ -116,6 +116,23 @@ class Programs:
 
             forms += [handler] * 5 + [lambda: f"#{r.choice(['ask', 'ask', 'tell', 'fail'])} {n()}"] * 5
             forms += [lambda: f"case {n()} / ({n()} mod 2) of #error {x} -> 0 | {x} -> {x}", lambda: f"{n()} / {n()}"]
+        if self.data:
+
+            def value():
+                return r.choice([lambda: "A", lambda: f"B {n()}", lambda: f"C (B {n()}, {n()})", lambda: f"F {f()}"])()
+
+            def match():
+                arms = [
+                    lambda: f"A -> {n()}",
+                    lambda: f"B {x} | C (_, {x}) if {under(x)} < 5 -> {under(x)}",
+                    lambda: f"C (B {x}, {y}) -> {under(x, y)}",
+                    lambda: f"B (0 | 1 | 2) -> {n()}",
+                    lambda: f"F {x} -> {under(x, kind='fun')}",
+                ]
+                chosen = [arm() for arm in r.sample(arms, r.randint(1, 3))] + [f"_ -> {n()}"] * (r.random() < 0.9)
+                return f"case (if {n()} < 4 then {value()} else {value()}) of {' | '.join(chosen)}"
+
+            forms += [match] * 5 + [lambda: f"let ({x}, {y} :: _) = ({n()}, {n()} :: nil) in {under(x, y)}"]
         functions = [name for name, kind in scope.items() if kind == "fun"]
         if functions:
             forms += [lambda: f"{r.choice(functions)} {n()}"] * 8

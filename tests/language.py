@@ -93,7 +93,7 @@ class OpenPrograms(Programs):
 
 
 def open_program(r: Random, callbacks=False, depth=5):
-    features = {name: r.random() < 0.6 for name in ("escapes", "state", "handlers")}
+    features = {name: r.random() < 0.6 for name in ("escapes", "state", "handlers", "data")}
     text = OpenPrograms(r, callbacks, levels=r.choice([0, 0, 1, 2]), **features).program(depth)
     return COMPILER.parse(text), {"p": r.randint(-2, 6), "q": r.randint(0, 9)}
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from twolevel.binding import alpha_equal, free_variables, substitute
+from twolevel.datatypes import Constructor, Declaration, Definition, Representation
 from twolevel.errors import (
     EvaluationError,
     LimitError,
@@ -15,6 +16,16 @@ from twolevel.errors import (
     TypeCheckError,
 )
 from twolevel.lowering import Derived, lower
+from twolevel.matching import Declare, Match
+from twolevel.matching.patterns import (
+    Arm,
+    ConstantPattern,
+    ConstructorPattern,
+    NamePattern,
+    OrPattern,
+    Pattern,
+    Wildcard,
+)
 from twolevel.notation import parse, parse_each, show
 from twolevel.primitives import PRIMITIVES, Primitive
 from twolevel.stacks import StackEntry, source_stack
@@ -49,7 +60,7 @@ from twolevel.syntax import (
     application,
 )
 from twolevel.term import Term, node, size, walk
-from twolevel.values import NIL, show_value
+from twolevel.values import NIL, Variant, show_value
 
 if TYPE_CHECKING:
     from twolevel.semantics.machine import evaluate
@@ -70,13 +81,20 @@ __all__ = [
     "NIL",
     "PRIMITIVES",
     "App",
+    "Arm",
     "Assign",
     "Builtin",
     "CallCC",
     "Case",
     "Clause",
     "Const",
+    "ConstantPattern",
+    "Constructor",
+    "ConstructorPattern",
+    "Declaration",
+    "Declare",
     "Def",
+    "Definition",
     "Derived",
     "Escape",
     "EvaluationError",
@@ -86,14 +104,19 @@ __all__ = [
     "Let",
     "LetRec",
     "LimitError",
+    "Match",
     "MultiApp",
     "MultiLam",
+    "NamePattern",
     "OptionError",
+    "OrPattern",
     "ParseError",
+    "Pattern",
     "Perform",
     "Position",
     "Prim",
     "Primitive",
+    "Representation",
     "Reset",
     "Sequence",
     "ShapeError",
@@ -108,6 +131,8 @@ __all__ = [
     "TwoLevelError",
     "TypeCheckError",
     "Var",
+    "Variant",
+    "Wildcard",
     "abstraction",
     "alpha_equal",
     "application",

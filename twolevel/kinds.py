@@ -1,7 +1,6 @@
 """What a pass can know of a value without knowing the value: its exact class, and perhaps a little more."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from twolevel import values
 
@@ -10,16 +9,16 @@ class Refinement(NamedTuple):
     """Some of the values of a class. `excludes` is a Python test for the others, with `{0}` for the value."""
 
     base: type
-    holds: Callable[[Any], bool]
     excludes: str
 
 
 Kind = type | Refinement
 
-PAIR_OF_VALUES = Refinement(tuple, lambda value: len(value) == 2, "len({0}) != 2")
-CONS_CELL = Refinement(values.List, lambda value: value is not values.NIL, "{0} is NIL")
-NONZERO = Refinement(int, lambda value: value != 0, "{0} == 0")
-_REFINEMENTS = {each.base: each for each in (PAIR_OF_VALUES, CONS_CELL, NONZERO)}
+PAIR_OF_VALUES = Refinement(tuple, "len({0}) != 2")
+CONS_CELL = Refinement(values.List, "{0} is NIL")
+LEFT, RIGHT = Refinement(values.Sum, "not {0}.is_left"), Refinement(values.Sum, "{0}.is_left")
+NONZERO = Refinement(int, "{0} == 0")
+_BY_TAG: dict[str | None, Refinement] = {",": PAIR_OF_VALUES, "::": CONS_CELL, "inl": LEFT, "inr": RIGHT}
 
 PLAIN = (int, bool, str)  # on two values of one of these, `=` is Python's `==`
 
@@ -29,17 +28,16 @@ def class_of(kind: Kind | None) -> type | None:
 
 
 def kind_of(value: object) -> Kind:
-    refinement = _REFINEMENTS.get(type(value))
-    return refinement if refinement and refinement.holds(value) else type(value)
+    return NONZERO if type(value) is int and value else _BY_TAG.get(values.tag_of(value), type(value))
 
 
 def satisfies(known: Kind | None, needed: Kind | None) -> bool:
     """Whether every value of the known kind is of the needed one. None is any value."""
-    return needed is None or known is needed or class_of(known) is needed
+    return needed is None or known == needed or class_of(known) is needed
 
 
 def join(first: Kind | None, second: Kind | None) -> Kind | None:
     """What is known of a value that is of one kind or the other."""
-    if first is second:
+    if first == second:
         return first
     return class_of(first) if class_of(first) is class_of(second) else None

@@ -32,11 +32,11 @@ _REMEMBERED = 4096
 _TRAILING = 12  # how much of the text after a group counts against it
 
 
-def flatten(root: Any, expand: Callable[[Any], Sequence[Any]], limit: int | None = None) -> list[Any]:
+def flatten(items: Sequence[Any], expand: Callable[[Any], Sequence[Any]], limit: int | None = None) -> list[Any]:
     """Expand items until only pieces are left. Past `limit` pieces, an ellipsis stands for the rest."""
     pieces: list[Any] = []
     recent: dict[str, str] = {}
-    stack = [root]
+    stack = list(reversed(items))
     while stack:
         item = stack.pop()
         kind = type(item)

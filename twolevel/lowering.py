@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from twolevel import syntax as s
 from twolevel.binding import Names, survey
+from twolevel.continuing import CAPTURING, OneArgument
 from twolevel.errors import LimitError, Position, ShapeError
 from twolevel.rewriting import Rewriter
 from twolevel.term import Term, children, rebuild, size
@@ -59,7 +60,15 @@ def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -
 
 
 def lowered(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Lowered:
-    """The result of `lower`, and its survey."""
+    """The result of `lower`, with what was found on the way."""
+    found = _expanded(term, keep)
+    if s.MultiApp not in found.kinds or found.kinds.keys().isdisjoint(CAPTURING):
+        return found
+    rewritten = OneArgument(assigned_binders(found.term) if s.Assign in found.kinds else set()).rewrite(found.term)
+    return found if rewritten is found.term else Lowered(rewritten, *survey(rewritten), found.invented)
+
+
+def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     taken, kinds = survey(term)
     if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
         return Lowered(term, taken, kinds)

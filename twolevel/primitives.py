@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from twolevel import values
+from twolevel import operations, values
 from twolevel.errors import ShapeError
-from twolevel.kinds import CONS_CELL, NONZERO, PAIR_OF_VALUES, Kind
+from twolevel.kinds import CONS_CELL, LEFT, NONZERO, PAIR_OF_VALUES, RIGHT, Kind, Refinement
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -79,7 +79,8 @@ class Standard(Primitive):
     `trusted`: the translation only puts it where its needs are met.
     `writes`: it has an effect, even where its needs are met.
     `builds`, `selects`, `stores`: the parts of data that it makes of its operands, takes out, or overwrites.
-    `answers`: for a test of data, its result on what each constructor builds.
+    `tag`: for a constructor, what `values.tag_of` gives for what it makes.
+    `answers`: for a test of data, its result on what each constructor makes. `recognizes`: the kind that it is true of.
     """
 
     _: KW_ONLY
@@ -90,6 +91,8 @@ class Standard(Primitive):
     compares: bool = False
     trusted: bool = False
     writes: bool = False
+    tag: str = ""
+    recognizes: Refinement | None = None
     builds: tuple[str, ...] = ()
     selects: str | None = None
     stores: str | None = None
@@ -118,13 +121,13 @@ def _standard(name: str) -> Primitive:
 
 
 def is_standard(operator: Primitive) -> bool:
-    """Whether it is one of `OPERATORS`, and not a user's."""
-    return type(operator) is Standard
+    """Whether it is the library's own: one of `OPERATORS`, a constructor or a projection."""
+    return isinstance(operator, Standard)
 
 
-def is_constructor(operator: Primitive) -> bool:
+def is_constructor(operator: object) -> bool:
     """Whether it makes data that never changes."""
-    return isinstance(operator, Standard) and operator.pure and bool(operator.builds)
+    return isinstance(operator, Standard) and bool(operator.tag)
 
 
 def can_fail(operator: Primitive) -> bool:
@@ -152,70 +155,123 @@ _pure = partial(Standard, pure=True, fold=True)
 _partial = partial(Standard, fold=True, raises_error=True)
 _on_integers = partial(_pure, needs=(int, int))
 
-PAIR = _pure(",", 2, values.pair, result=tuple, gives=PAIR_OF_VALUES, builds=("fst", "snd"), python="({0}, {1})")
-INL = _pure("inl", 1, values.inject_left, result=values.Sum, builds=("payload",), python="Sum(True, {0})")
-INR = _pure("inr", 1, values.inject_right, result=values.Sum, builds=("payload",), python="Sum(False, {0})")
+PAIR = _pure(
+    ",", 2, operations.pair, result=tuple, gives=PAIR_OF_VALUES, tag=",", builds=("fst", "snd"), python="({0}, {1})"
+)
+INL = _pure(
+    "inl",
+    1,
+    operations.inject_left,
+    result=values.Sum,
+    gives=LEFT,
+    tag="inl",
+    builds=("payload",),
+    python="Sum(True, {0})",
+)
+INR = _pure(
+    "inr",
+    1,
+    operations.inject_right,
+    result=values.Sum,
+    gives=RIGHT,
+    tag="inr",
+    builds=("payload",),
+    python="Sum(False, {0})",
+)
 CONS = _pure(
     "::",
     2,
-    values.cons,
+    operations.cons,
     needs=(None, values.List),
     result=values.List,
     gives=CONS_CELL,
+    tag="::",
     builds=("item", REST),
     python="List({0}, {1})",
 )
-PRINT = Standard("print", 1, values.write, result=tuple, writes=True)
+PRINT = Standard("print", 1, operations.write, result=tuple, writes=True)
 
 # The notation's.
 PRIMITIVES = _by_name(
-    _on_integers("+", 2, values.add, result=int, python="{0} + {1}"),
-    _on_integers("-", 2, values.subtract, result=int, python="{0} - {1}"),
-    _on_integers("*", 2, values.multiply, result=int, python="{0} * {1}"),
-    _on_integers("<", 2, values.less, result=bool, python="{0} < {1}"),
-    _on_integers("<=", 2, values.at_most, result=bool, python="{0} <= {1}"),
-    _on_integers(">", 2, values.greater, result=bool, python="{0} > {1}"),
-    _on_integers(">=", 2, values.at_least, result=bool, python="{0} >= {1}"),
+    _on_integers("+", 2, operations.add, result=int, python="{0} + {1}"),
+    _on_integers("-", 2, operations.subtract, result=int, python="{0} - {1}"),
+    _on_integers("*", 2, operations.multiply, result=int, python="{0} * {1}"),
+    _on_integers("<", 2, operations.less, result=bool, python="{0} < {1}"),
+    _on_integers("<=", 2, operations.at_most, result=bool, python="{0} <= {1}"),
+    _on_integers(">", 2, operations.greater, result=bool, python="{0} > {1}"),
+    _on_integers(">=", 2, operations.at_least, result=bool, python="{0} >= {1}"),
     _on_integers("=", 2, values.equal, compares=True, result=bool, python="{0} == {1}"),
-    _on_integers("<>", 2, values.unequal, compares=True, result=bool, python="{0} != {1}"),
+    _on_integers("<>", 2, operations.unequal, compares=True, result=bool, python="{0} != {1}"),
     PAIR,
     CONS,
-    _pure("^", 2, values.concatenate, needs=(str, str), result=str, python="{0} + {1}"),
-    _pure("not", 1, values.negate, needs=(bool,), result=bool, python="not {0}"),
-    _pure("fst", 1, values.first, needs=(PAIR_OF_VALUES,), selects="fst", python="{0}[0]"),
-    _pure("snd", 1, values.second, needs=(PAIR_OF_VALUES,), selects="snd", python="{0}[1]"),
+    _pure("^", 2, operations.concatenate, needs=(str, str), result=str, python="{0} + {1}"),
+    _pure("not", 1, operations.negate, needs=(bool,), result=bool, python="not {0}"),
+    _pure("fst", 1, operations.first, needs=(PAIR_OF_VALUES,), selects="fst", python="{0}[0]"),
+    _pure("snd", 1, operations.second, needs=(PAIR_OF_VALUES,), selects="snd", python="{0}[1]"),
     INL,
     INR,
-    _pure("null", 1, values.is_null, needs=(values.List,), result=bool, answers=((CONS, False),), python="{0} is NIL"),
-    _partial("/", 2, values.divide, needs=(int, NONZERO), result=int, python="{0} // {1}"),
-    _partial("mod", 2, values.modulo, needs=(int, NONZERO), result=int, python="{0} % {1}"),
-    _partial("hd", 1, values.head, needs=(CONS_CELL,), selects="item", python="{0}.head"),
-    _partial("tl", 1, values.tail, needs=(CONS_CELL,), result=values.List, selects=REST, python="{0}.tail"),
+    _pure(
+        "null", 1, operations.is_null, needs=(values.List,), result=bool, answers=((CONS, False),), python="{0} is NIL"
+    ),
+    _partial("/", 2, operations.divide, needs=(int, NONZERO), result=int, python="{0} // {1}"),
+    _partial("mod", 2, operations.modulo, needs=(int, NONZERO), result=int, python="{0} % {1}"),
+    _partial("hd", 1, operations.head, needs=(CONS_CELL,), selects="item", python="{0}.head"),
+    _partial("tl", 1, operations.tail, needs=(CONS_CELL,), result=values.List, selects=REST, python="{0}.tail"),
     PRINT,
 )
 
 # Those that stand for a failure in CPS.
 FAIL = Standard("?fail", 1, values.fail, returns=False)
 UNHANDLED = Standard("?unhandled", 1, values.unhandled, returns=False)
-CHECKING = _by_name(FAIL, UNHANDLED, *[_attempt(Standard, each) for each in PRIMITIVES.values() if can_fail(each)])
+UNMATCHED = Standard("?unmatched", 1, operations.unmatched, returns=False, raises_error=True)
+CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED)
+CHECKING |= _by_name(*[_attempt(Standard, each) for each in (*PRIMITIVES.values(), UNMATCHED) if can_fail(each)])
 
 # Those that only the IR has.
-NEW_CELL = Standard("cell.new", 1, values.new_cell, builds=("contents",), python="[{0}]")
-GET_CELL = Standard("cell.get", 1, values.get_cell, trusted=True, selects="contents", python="{0}[0]")
+NEW_CELL = Standard("cell.new", 1, operations.new_cell, builds=("contents",), python="[{0}]")
+GET_CELL = Standard("cell.get", 1, operations.get_cell, trusted=True, selects="contents", python="{0}[0]")
 SET_CELL = Standard(
-    "cell.set", 2, values.set_cell, result=tuple, trusted=True, writes=True, stores="contents", python="{0}[0] = {1}"
+    "cell.set",
+    2,
+    operations.set_cell,
+    result=tuple,
+    trusted=True,
+    writes=True,
+    stores="contents",
+    python="{0}[0] = {1}",
 )
 IS_LEFT = _pure(
     "sum.is_left",
     1,
-    values.is_left,
+    operations.is_left,
     needs=(values.Sum,),
     result=bool,
     answers=((INL, True), (INR, False)),
     python="{0}.is_left",
 )
 PAYLOAD = _pure(
-    "sum.value", 1, values.payload, needs=(values.Sum,), trusted=True, selects="payload", python="{0}.value"
+    "sum.value", 1, operations.payload, needs=(values.Sum,), trusted=True, selects="payload", python="{0}.value"
 )
+TAG = _pure("data.tag", 1, operations.variant_tag, result=str, python='{0}.tag if type({0}) is Variant else ""')
 
-OPERATORS = PRIMITIVES | CHECKING | _by_name(NEW_CELL, GET_CELL, SET_CELL, IS_LEFT, PAYLOAD)
+
+def _test(name: str, constructor: Standard, python: str) -> Standard:
+    kind = constructor.gives
+    assert isinstance(kind, Refinement)
+    return _pure(name, 1, partial(operations.has_tag, constructor.tag), result=bool, recognizes=kind, python=python)
+
+
+# For each built-in constructor: whether it made a value, which may be of any type.
+TESTS = {
+    PAIR: _test("is.pair", PAIR, "type({0}) is tuple and len({0}) == 2"),
+    CONS: _test("is.cons", CONS, "type({0}) is List and {0} is not NIL"),
+    INL: _test("is.inl", INL, "type({0}) is Sum and {0}.is_left"),
+    INR: _test("is.inr", INR, "type({0}) is Sum and not {0}.is_left"),
+}
+
+OPERATORS = PRIMITIVES | CHECKING | _by_name(NEW_CELL, GET_CELL, SET_CELL, IS_LEFT, PAYLOAD, TAG, *TESTS.values())
+
+
+def branch_key(constant: object) -> object:
+    """What `values.switch_key` gives for the values that take a switch's branch for a constant, or a constructor."""
+    return constant.tag if isinstance(constant, Standard) else values.switch_key(constant)

@@ -5,7 +5,7 @@ from collections.abc import Sequence as Items
 from typing import Any, NoReturn
 
 from twolevel.errors import Position, ShapeError, count
-from twolevel.primitives import PAIR, PRIMITIVES, Primitive
+from twolevel.primitives import PAIR, PRIMITIVES, Primitive, is_constructor
 from twolevel.term import Term, node
 from twolevel.term import Var as Var
 from twolevel.values import is_constant
@@ -220,7 +220,10 @@ class Assign(Term):
 
 @node("subject branches default", {"name": "default"}, operands="subject", branches="branches default")
 class Switch(Term):
-    """The branch of the first constant that the subject equals; or else the default, with the subject named."""
+    """The branch of the first constant that the subject equals; or else the default, with the subject named.
+
+    A constructor may stand for a constant. Its branch is for whatever it makes.
+    """
 
     subject: Term
     constants: tuple[Any, ...]
@@ -232,8 +235,11 @@ class Switch(Term):
         if not isinstance(self.constants, Iterable) or isinstance(self.constants, str):
             _refuse(self, "constants", "must be a tuple or a list")
         object.__setattr__(self, "constants", tuple(self.constants))
-        if len(self.constants) != len(self.branches) or not all(map(is_constant, self.constants)):
-            rule = "a switch needs one branch for each constant: a number, a boolean, a string, () or NIL"
+        testable = all(is_constant(each) or is_constructor(each) for each in self.constants)
+        if len(self.constants) != len(self.branches) or not testable:
+            rule = (
+                "a switch needs one branch for each constant: a number, a boolean, a string, (), NIL or a constructor"
+            )
             _refuse(self, "constants", f"does not fit: {rule}")
 
 

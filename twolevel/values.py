@@ -1,10 +1,10 @@
-"""Run-time values, and the primitive operations on them.
+"""Run-time values: what they are, and how they print, compare, pickle and fail.
 
 Integers, booleans and strings are Python's; unit is `()` and a pair is a tuple of two.
 The Python back end copies definitions from here into its output, so only the standard library is used.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, NoReturn
 
@@ -27,6 +27,9 @@ class Data:
 
     def __hash__(self) -> int:
         return hash(show_value(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (make_list, ((),)) if self is NIL else (from_table, (as_table(self),))
 
 
 class List(Data):
@@ -56,9 +59,6 @@ class List(Data):
     def __reversed__(self) -> Iterator[Any]:
         return iter(list(self)[::-1])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return make_list, (list(self),)
-
 
 NIL = List(None, None)
 
@@ -71,6 +71,80 @@ class Sum(Data):
     def __init__(self, is_left: bool, value: Any) -> None:
         self.is_left = is_left
         self.value = value
+
+
+class Variant(Data):
+    """A value of a declared type. `name` is its constructor's, and `tag` tells that from any other of the name.
+
+    In a `match` statement it is `Variant(name, fields)`.
+    """
+
+    __slots__ = ("fields", "tag")
+    __match_args__ = ("name", "fields")
+
+    def __init__(self, tag: str, fields: tuple[Any, ...]) -> None:
+        self.tag = tag
+        self.fields = fields
+
+    @property
+    def name(self) -> str:
+        return parts_of_tag(self.tag)[0]
+
+
+def make_tag(type_key: str, name: str, arity: int) -> str:
+    return f"{name}/{arity}/{type_key.replace('%', '%25').replace('/', '%2f')}"
+
+
+def parts_of_tag(tag: str) -> tuple[str, int]:
+    """The constructor's name, and its arity."""
+    name, arity, _ = tag.rsplit("/", 2)
+    return name, int(arity)
+
+
+def tag_of(value: Any) -> str | None:
+    """That of the constructor that made it."""
+    kind = type(value)
+    if kind is Variant:
+        return str(value.tag)
+    if kind is Sum:
+        return "inl" if value.is_left else "inr"
+    return "," if kind is tuple and len(value) == 2 else "::" if kind is List and value is not NIL else None
+
+
+def fields_of(value: Any) -> tuple[Any, ...]:
+    """What its constructor was given. It must have a tag."""
+    kind = type(value)
+    fields: tuple[Any, ...] = value.fields if kind is Variant else value
+    return (value.head, value.tail) if kind is List else (value.value,) if kind is Sum else fields
+
+
+def construct(tag: str, fields: Sequence[Any]) -> Any:
+    if tag in ("inl", "inr"):
+        return Sum(tag == "inl", *fields)
+    return tuple(fields) if tag == "," else List(*fields) if tag == "::" else Variant(tag, tuple(fields))
+
+
+def as_table(whole: Any) -> list[tuple[str | None, Any]]:
+    """A row for each part, after those for its fields, so that `pickle` has nothing to recur into."""
+    rows: list[tuple[str | None, Any]] = []
+    numbers: dict[int, int] = {}
+    stack = [whole]
+    while stack:
+        value = stack.pop()
+        tag = tag_of(value)
+        if tag and (waiting := [each for each in fields_of(value) if id(each) not in numbers]):
+            stack += value, *waiting
+        elif id(value) not in numbers:
+            numbers[id(value)] = len(rows)
+            rows.append((tag, [numbers[id(each)] for each in fields_of(value)] if tag else value))
+    return rows
+
+
+def from_table(rows: list[tuple[str | None, Any]]) -> Any:
+    built: list[Any] = []
+    for tag, held in rows:
+        built.append(construct(tag, [built[number] for number in held]) if tag else held)
+    return built[-1]
 
 
 def make_list(items: Iterable[Any]) -> List:
@@ -94,6 +168,15 @@ def show_atom(value: Any) -> str:
     return "nil" if value is NIL else "<function>" if callable(value) else repr(value)
 
 
+def variant_parts(value: Variant) -> list[Any]:
+    """For `show_value`."""
+    name = value.name if value.name.replace("'", "_").isidentifier() else f"`{show_atom(value.name)[1:-1]}`"
+    if len(value.fields) < 2:
+        return [name, *[part for each in value.fields for part in (" ", (each, 2))]]
+    listed = [part for each in value.fields for part in (", ", (each, 0))]
+    return [name, " (", *listed[1:], ")"]
+
+
 def show_value(value: Any, limit: int | None = None) -> str:
     """A value in the notation. Past `limit` pieces of text, the rest is left out."""
     text: list[str] = []
@@ -111,6 +194,8 @@ def show_value(value: Any, limit: int | None = None) -> str:
             parts, binding = [(value.head, 1), " :: ", (value.tail, 0)], 0
         elif type(value) is Sum:
             parts, binding = ["inl " if value.is_left else "inr ", (value.value, 2)], 1
+        elif type(value) is Variant:
+            parts, binding = variant_parts(value), 1 if value.fields else 2
         else:
             parts, binding = [show_atom(value)], 1 if type(value) is int and value < 0 else 2
         stack += reversed(["(", *parts, ")"] if binding < tightness else parts)
@@ -122,9 +207,13 @@ def display(value: Any) -> str:
     return value if type(value) is str else show_value(value)
 
 
+def abridged(value: Any) -> str:
+    text = show_value(value, limit=200)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 def mismatch(operation: str, expected: str, value: Any) -> Fault:
-    found = show_value(value, limit=200)
-    return Fault(f"{operation} needs {expected}, not {found if len(found) <= 60 else found[:57] + '...'}")
+    return Fault(f"{operation} needs {expected}, not {abridged(value)}")
 
 
 def wrong_count(expected: int, given: int) -> Fault:
@@ -159,6 +248,10 @@ def equal(left: Any, right: Any, twins: bool = False) -> bool:
                 stack += (left.tail, right.tail), (left.head, right.head)
         elif kind is Sum:
             stack += (left.value, right.value), (left.is_left, right.is_left)
+        elif kind is Variant:
+            if left.tag != right.tag:
+                return False
+            stack += zip(reversed(left.fields), reversed(right.fields), strict=True)
         elif left != right:
             return False
     return True
@@ -173,18 +266,10 @@ def functions_in(whole: Any) -> Iterator[Any]:
         if id(value) in seen:
             continue
         seen.add(id(value))
-        if type(value) is tuple:
-            stack += value
-        elif type(value) is List:
-            stack += value.head, value.tail
-        elif type(value) is Sum:
-            stack.append(value.value)
+        if tag_of(value):
+            stack += fields_of(value)
         elif callable(value):
             yield value
-
-
-def unequal(left: Any, right: Any) -> bool:
-    return not equal(left, right)
 
 
 def is_constant(value: Any) -> bool:
@@ -196,15 +281,8 @@ def is_constant(value: Any) -> bool:
 
 
 def switch_key(value: Any) -> Any:
-    """Equal for a constant and a value if a switch takes the constant's branch."""
-    return (type(value), value) if is_constant(value) else None
-
-
-def concatenate(left: Any, right: Any) -> str:
-    for value in left, right:
-        if type(value) is not str:
-            raise mismatch("^", "a string", value)
-    return f"{left}{right}"
+    """Equal for a constant and a value if a switch takes the constant's branch. For data, it is its tag."""
+    return (type(value), value) if is_constant(value) else tag_of(value)
 
 
 def attempt(operation: Callable[..., Any], *operands: Any) -> Sum:
@@ -228,92 +306,10 @@ def unhandled(operation: Any) -> NoReturn:
     raise Fault(f"unhandled operation #{operation}")
 
 
-def integer(operation: str, value: Any) -> int:
-    if type(value) is not int:
-        raise mismatch(operation, "an integer", value)
-    return value
-
-
-def not_integers(operation: str, left: Any, right: Any) -> NoReturn:
-    raise mismatch(operation, "an integer", right if type(left) is int else left)
-
-
-def add(left: Any, right: Any) -> int:
-    return left + right if type(left) is int is type(right) else not_integers("+", left, right)
-
-
-def subtract(left: Any, right: Any) -> int:
-    return left - right if type(left) is int is type(right) else not_integers("-", left, right)
-
-
-def multiply(left: Any, right: Any) -> int:
-    return left * right if type(left) is int is type(right) else not_integers("*", left, right)
-
-
-def less(left: Any, right: Any) -> bool:
-    return left < right if type(left) is int is type(right) else not_integers("<", left, right)
-
-
-def at_most(left: Any, right: Any) -> bool:
-    return left <= right if type(left) is int is type(right) else not_integers("<=", left, right)
-
-
-def greater(left: Any, right: Any) -> bool:
-    return left > right if type(left) is int is type(right) else not_integers(">", left, right)
-
-
-def at_least(left: Any, right: Any) -> bool:
-    return left >= right if type(left) is int is type(right) else not_integers(">=", left, right)
-
-
 def truth(value: Any) -> bool:
     if type(value) is not bool:
         raise mismatch("a condition", "true or false", value)
     return value
-
-
-def divisor(operation: str, value: Any) -> int:
-    if integer(operation, value) == 0:
-        raise Fault("division by zero")
-    return int(value)
-
-
-def divide(left: Any, right: Any) -> int:
-    return integer("/", left) // divisor("/", right)
-
-
-def modulo(left: Any, right: Any) -> int:
-    return integer("mod", left) % divisor("mod", right)
-
-
-def negate(value: Any) -> bool:
-    if type(value) is not bool:
-        raise mismatch("not", "true or false", value)
-    return not value
-
-
-def first(value: Any) -> Any:
-    if type(value) is not tuple or len(value) != 2:
-        raise mismatch("fst", "a pair", value)
-    return value[0]
-
-
-def second(value: Any) -> Any:
-    if type(value) is not tuple or len(value) != 2:
-        raise mismatch("snd", "a pair", value)
-    return value[1]
-
-
-def pair(left: Any, right: Any) -> tuple[Any, Any]:
-    return left, right
-
-
-def inject_left(value: Any) -> Sum:
-    return Sum(True, value)
-
-
-def inject_right(value: Any) -> Sum:
-    return Sum(False, value)
 
 
 def injection(value: Any) -> Sum:
@@ -322,54 +318,9 @@ def injection(value: Any) -> Sum:
     return value
 
 
-def is_left(either: Any) -> bool:
-    return injection(either).is_left
-
-
-def payload(either: Any) -> Any:
-    return injection(either).value
-
-
-def cons(item: Any, rest: Any) -> List:
-    if type(rest) is not List:
-        raise mismatch("::", "a list on its right", rest)
-    return List(item, rest)
-
-
-def head(value: Any) -> Any:
-    if type(value) is not List or value is NIL:
-        raise mismatch("hd", "a list that is not empty", value)
-    return value.head
-
-
-def tail(value: Any) -> Any:
-    if type(value) is not List or value is NIL:
-        raise mismatch("tl", "a list that is not empty", value)
-    return value.tail
-
-
-def is_null(value: Any) -> bool:
-    if type(value) is not List:
-        raise mismatch("null", "a list", value)
-    return value is NIL
-
-
-def new_cell(value: Any) -> list[Any]:
-    return [value]
-
-
-def get_cell(cell: Any) -> Any:
-    if type(cell) is not list:
-        raise mismatch("this", "a cell", cell)
-    return cell[0]
-
-
-def set_cell(cell: Any, value: Any) -> tuple[()]:
-    get_cell(cell)
-    cell[0] = value
-    return ()
-
-
-def write(value: Any) -> tuple[()]:
-    print(display(value))
-    return ()
+def packed(arguments: Sequence[Any]) -> Any:
+    """The one value that a continuation gets: unit for no argument, and a tuple for several."""
+    *firsts, result = arguments or [()]
+    for each in reversed(firsts):
+        result = each, result
+    return result

@@ -10,6 +10,7 @@ from twolevel import syntax as s
 from twolevel.binding import Apart, substitute
 from twolevel.errors import OptionError, TransformError
 from twolevel.lowering import lowered
+from twolevel.matching.declaring import redeclared
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
@@ -70,10 +71,11 @@ def direct_style(
     except TransformError as error:
         uniform = error
     if isinstance(uniform, Term) and not eliminator.wrote_control:
-        return apart.restore(uniform)
+        return redeclared(term, apart.restore(uniform))
     from transforms.direct.readings import best_reading
 
-    return apart.restore(best_reading(apart, options, convention, continuation, eliminator, uniform, warn))
+    best = best_reading(apart, options, convention, continuation, eliminator, uniform, warn)
+    return redeclared(term, apart.restore(best))
 
 
 def eliminate(
@@ -81,7 +83,7 @@ def eliminate(
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
     apart, monadic = _eliminated(term, Options("value", convention, continuation, "left", context), "any", "none")
-    return apart.restore(monadic)
+    return redeclared(term, apart.restore(monadic))
 
 
 def check_cps(

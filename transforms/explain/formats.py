@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from transforms.explain.panels import Panel, Style
 from twolevel.layout import CLOSE, FILL, OPEN, Mark, render
-from twolevel.notation.lexicon import APPLICATION, ATOM
-from twolevel.notation.printer import Layout, Pieces, Printer
+from twolevel.notation.lexicon import APPLICATION, ATOM, Layout, Pieces
+from twolevel.notation.printer import Printer
 from twolevel.syntax import App, Function, StrictLam
 from twolevel.term import Term, size
 

@@ -1,14 +1,15 @@
 """What most back ends need to know of a program that verifies: its loops, live variables, callees and types."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from transforms.ir import nodes as n
 from transforms.ir.dominators import Dominators
+from twolevel.datatypes import made_by
 from twolevel.folding import result_kind
 from twolevel.kinds import Kind, class_of, join, kind_of
-from twolevel.primitives import Standard
+from twolevel.primitives import TAG, Standard
 
 
 def _tree(function: n.Function) -> Dominators[str]:
@@ -182,7 +183,7 @@ class Propagation:
         while self._facts:
             name, kind = self._facts.pop()
             new = join(kinds[name], kind) if name in kinds else kind
-            if name not in kinds or new is not kinds[name]:
+            if name not in kinds or new != kinds[name]:
                 kinds[name] = new
                 self._facts += [(target, new) for target in self._feeds.get(name, ())]
                 for operation, inputs, given in self._operands.get(name, ()):
@@ -211,3 +212,21 @@ def known_kinds(program: n.Program) -> dict[str, Kind]:
 def known_types(program: n.Program) -> dict[str, type]:
     """The exact class of each variable that is sure to have one, from constants and the `result` of primitives."""
     return {name: cls for name, kind in known_kinds(program).items() if (cls := class_of(kind))}
+
+
+def tested_kinds(program: n.Program) -> dict[str, tuple[str, Kind]]:
+    """For each block that only a test of a variable's constructor leads to: the variable, and its kind."""
+    blocks = [block for function in program.functions for block in function.blocks]
+    entries = Counter(label for block in blocks for label in n.successors(block))
+    found: dict[str, tuple[str, Kind]] = {}
+    for block in blocks:
+        match block.statements[-1:], block.transfer:
+            case [n.Operation(test, Standard() as operator, (n.Variable(name),))], transfer:
+                if n.variables(n.atoms(transfer)) != [test]:
+                    continue
+                if isinstance(transfer, n.Branch) and operator.recognizes:
+                    found[transfer.consequent] = name, operator.recognizes
+                elif isinstance(transfer, n.Switch) and operator is TAG:
+                    tags = [(tag.value, label) for tag, label in transfer.cases if type(tag.value) is str and tag.value]
+                    found |= {label: (name, made_by(tag)) for tag, label in tags}
+    return {label: fact for label, fact in found.items() if entries[label] == 1}

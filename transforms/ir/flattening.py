@@ -10,9 +10,10 @@ from transforms.ir.graph.editing import Graph
 from transforms.ir.nodes import Constant
 from twolevel import syntax as s
 from twolevel.binding import Names
+from twolevel.datatypes import Constructor
 from twolevel.errors import Position, TransformError
 from twolevel.lowering import Binder, advice, describe, is_foreign
-from twolevel.primitives import GET_CELL, IS_LEFT, NEW_CELL, PAYLOAD, SET_CELL, Primitive
+from twolevel.primitives import GET_CELL, IS_LEFT, NEW_CELL, PAYLOAD, SET_CELL, TAG, TESTS, Primitive, Standard
 from twolevel.stacks import PROGRAM
 from twolevel.term import Term
 from twolevel.traversal import Scope, Task, run
@@ -352,15 +353,33 @@ class Flattener:
         raise _no_counterpart(term)
 
     def switch(self, term: s.Switch) -> Task[None]:
-        subject = yield self.value(term.subject)
-        blocks = [self.new_block("case") for _ in term.branches]
-        default = self.new_block("default")
-        cases = [(Constant(constant), g.Edge(block)) for constant, block in zip(term.constants, blocks, strict=True)]
-        self.end(g.Switch(g.Use(subject), cases, g.Edge(default)), term.position)
-        for block, arm in zip(blocks, term.branches, strict=True):
+        """The IR switches only on constants. So a declared constructor is known by its tag, and any other by a test."""
+        subject, at = (yield self.value(term.subject)), term.position
+        arms = [(head, self.new_block("case")) for head in term.constants]
+        constants = [(head, block) for head, block in arms if not isinstance(head, Standard)]
+        if constants or not arms:
+            self.select(subject, constants, at)
+        for head, block in arms:
+            if isinstance(head, Standard) and head in TESTS:
+                otherwise = self.new_block("default")
+                self.end(
+                    g.Branch(g.Use(self.operation(TESTS[head], [subject], at)), g.Edge(block), g.Edge(otherwise)), at
+                )
+                self.block = otherwise
+        if tags := [(head.tag, block) for head, block in arms if isinstance(head, Constructor)]:
+            self.select(self.operation(TAG, [subject], at), tags, at)
+        default = self.block
+        for (_, block), arm in zip(arms, term.branches, strict=True):
             yield self.arm(block, arm)
         self.block = default
         self.bind(term, term.name, subject)
+
+    def select(self, subject: g.Atom, cases: Sequence[tuple[object, g.Block]], at: Position | None) -> None:
+        """End the block with a switch, and go on in its default."""
+        default = self.new_block("default")
+        edges = [(Constant(constant), g.Edge(block)) for constant, block in cases]
+        self.end(g.Switch(g.Use(subject), edges, g.Edge(default)), at)
+        self.block = default
 
     def escape(self, term: Term, name: str, k: s.Var) -> None:
         here = self.block

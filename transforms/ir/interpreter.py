@@ -114,9 +114,11 @@ class Interpreter:
         if not isinstance(callee, Procedure):
             raise values.mismatch("a call", "a function", callee)
         function = callee.function
-        if (takes := len(function.parameters) if function else 1) != len(arguments):
-            raise values.wrong_count(takes, len(arguments))
-        if function:
+        if function is None:
+            arguments = (values.packed(arguments),)
+        elif len(function.parameters) != len(arguments):
+            raise values.wrong_count(len(function.parameters), len(arguments))
+        else:
             return function.blocks[0], callee.variables | dict(zip(function.parameters, arguments, strict=True)), stack
         if callee.escapes:
             base = _base(stack)

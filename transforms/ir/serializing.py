@@ -11,15 +11,16 @@ from transforms.ir import nodes as n
 from transforms.ir.facts import immediate_dominators, known_callees, known_types, live_variables, loop_headers
 from transforms.ir.verification import field_types, verify
 from twolevel import values
+from twolevel.datatypes import Constructor, Projection, constructor_of, projection
 from twolevel.errors import ParseError, Position, TransformError
-from twolevel.primitives import CHECKED, OPERATORS, Primitive, attempted, is_standard
+from twolevel.primitives import CHECKED, OPERATORS, TESTS, Primitive, Standard, attempted, is_standard
 from twolevel.source import decode, normalize
 
 VERSION = 1
 Json = Any  # what `json.loads` gives
 
 _CONSTANT_TYPES = {int: "int", bool: "bool", str: "string", float: "float", tuple: "unit", values.List: "nil"}
-_VALUE_TYPES = _CONSTANT_TYPES | {tuple: "tuple", values.List: "list", values.Sum: "sum"}
+_VALUE_TYPES = _CONSTANT_TYPES | {tuple: "tuple", values.List: "list", values.Sum: "sum", values.Variant: "data"}
 _TAGGED = (*get_args(n.Statement), *get_args(n.Transfer))
 
 
@@ -56,6 +57,10 @@ class _Writer:
             return item.name
         if isinstance(item, n.Constant):
             return _constant(item.value, at)
+        if isinstance(item, Constructor):
+            return {"constructor": item.tag}
+        if isinstance(item, Projection):
+            return {"constructor": item.constructor.tag, "field": item.index}
         if isinstance(item, Primitive):
             return item.name if is_standard(item) else self.primitive(item, at)
         if not is_dataclass(item):
@@ -177,6 +182,11 @@ class _Reader:
         match data:
             case str() if data in OPERATORS:
                 return OPERATORS[data]
+            case {"constructor": str(tag), **rest} if made_by := _constructor(tag):
+                if "field" not in rest and isinstance(made_by, Constructor):
+                    return made_by
+                if type(index := rest.get("field")) is int and 0 <= index < made_by.arity:
+                    return projection(made_by, index)
             case {"name": str(name), "arity": int(arity), "pure": bool(pure)}:
                 if (name, arity) not in self.given:
                     return _stand_in(name, arity, pure, data)
@@ -184,7 +194,13 @@ class _Reader:
                 if any((each.attempts or each) != (first.attempts or first) for each in others):
                     raise ParseError(f"two different primitives named {name} are given, for {path}")
                 return first
-        _refuse(path, "a standard operator, or an object with a name, an arity and pure")
+        _refuse(path, "a standard operator, a constructor, or an object with a name, an arity and pure")
+
+
+def _constructor(tag: str) -> Standard | None:
+    if re.fullmatch(r".*/[0-9]{1,4}/[^/]*", tag, re.DOTALL):
+        return constructor_of(tag)
+    return next((each for each in TESTS if each.tag == tag), None)
 
 
 def _stand_in(name: str, arity: int, pure: bool, data: Json) -> Primitive:

@@ -3,18 +3,14 @@
 from collections.abc import Iterable
 
 from transforms.ir import nodes as n
-from twolevel.notation.lexicon import PRECEDENCE, is_plain
-from twolevel.notation.printer import backquoted, literal
+from twolevel.datatypes import Constructor
+from twolevel.notation.lexicon import PRECEDENCE, literal, quoted
 from twolevel.primitives import PAIR, is_standard
-
-
-def _name(name: str) -> str:
-    return name if is_plain(name) else backquoted(name)
 
 
 def _atom(atom: n.Atom) -> str:
     if isinstance(atom, n.Variable):
-        return _name(atom.name)
+        return quoted(atom.name)
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in literal(atom.value))
 
 
@@ -24,51 +20,53 @@ def _listed(items: Iterable[str]) -> str:
 
 def _statement(statement: n.Statement) -> str:
     if isinstance(statement, n.Closures):
-        return "closure " + ", ".join(map(_name, statement.functions))
+        return "closure " + ", ".join(map(quoted, statement.functions))
     operator, operands = statement.operator, list(map(_atom, statement.operands))
     if not is_standard(operator):
-        text = f"primitive {_name(operator.name)}{_listed(operands)}"
+        text = f"primitive {quoted(operator.name)}{_listed(operands)}"
+    elif isinstance(operator, Constructor):
+        text = quoted(operator.name) + _listed(operands)
     elif operator.name in PRECEDENCE:
         text = f" {operator.name} ".join(operands)
     else:
         text = ("" if operator is PAIR else operator.name) + _listed(operands)
-    return f"{_name(statement.target)} = {text}"
+    return f"{quoted(statement.target)} = {text}"
 
 
 def _transfer(transfer: n.Transfer) -> str:
     match transfer:
         case n.Jump(label, arguments):
-            return f"jump {_name(label)}{_listed(map(_atom, arguments))}"
+            return f"jump {quoted(label)}{_listed(map(_atom, arguments))}"
         case n.Branch(test, consequent, alternative):
-            return f"branch {_atom(test)} ? {_name(consequent)} : {_name(alternative)}"
+            return f"branch {_atom(test)} ? {quoted(consequent)} : {quoted(alternative)}"
         case n.Switch(subject, cases, default):
-            arms = [*[f"{_atom(case)}: {_name(label)}" for case, label in cases], f"else {_name(default)}"]
+            arms = [*[f"{_atom(case)}: {quoted(label)}" for case, label in cases], f"else {quoted(default)}"]
             return f"switch {_atom(subject)} {_listed(arms)}"
         case n.Return(value):
             return f"return {_atom(value)}"
         case n.Call(function, arguments):
             text = f"call {_atom(function)}{_listed(map(_atom, arguments))}"
         case n.Escape(body):
-            text = f"escape {_name(body)}"
+            text = f"escape {quoted(body)}"
         case n.Reset(level, body) | n.Shift(level, body):
             text = f"{type(transfer).__name__.lower()} {level} {_atom(body)}"
         case n.Perform(operation):
-            text = f"perform #{_name(operation)}{_listed(map(_atom, n.atoms(transfer)))}"
+            text = f"perform #{quoted(operation)}{_listed(map(_atom, n.atoms(transfer)))}"
         case n.Handle(body, clauses, result):
-            arms = [f"#{_name(each.operation)}{' resumes' * each.resumes}: {_atom(each.function)}" for each in clauses]
+            arms = [f"#{quoted(each.operation)}{' resumes' * each.resumes}: {_atom(each.function)}" for each in clauses]
             text = f"handle {_atom(body)} {_listed([*arms, f'else {_atom(result)}'])}"
-    return f"tail {text}" if transfer.label is None else f"{text} -> {_name(transfer.label)}"
+    return f"tail {text}" if transfer.label is None else f"{text} -> {quoted(transfer.label)}"
 
 
 def _heading(function: n.Function) -> str:
-    free = f" free {_listed(map(_name, function.free))}" if function.free else ""
-    return f"function {_name(function.name)}{_listed(map(_name, function.parameters))}{free}"
+    free = f" free {_listed(map(quoted, function.free))}" if function.free else ""
+    return f"function {quoted(function.name)}{_listed(map(quoted, function.parameters))}{free}"
 
 
 def _lines(block: n.Block) -> list[str]:
-    parameters = _listed(map(_name, block.parameters)) if block.parameters else ""
+    parameters = _listed(map(quoted, block.parameters)) if block.parameters else ""
     return [
-        f"{_name(block.label)}{parameters}:",
+        f"{quoted(block.label)}{parameters}:",
         *["  " + line for line in (*map(_statement, block.statements), _transfer(block.transfer))],
     ]
 

@@ -1,7 +1,9 @@
 """Type-preserving CPS for Damas-Milner, after Harper and Lillibridge (1993)."""
 
+from functools import partial
 from typing import Literal
 
+from transforms.ml.declarations import with_translated_fields
 from transforms.ml.rules import TABLES, Polymorphism
 from transforms.onepass.driver import prepare, refuse_handlers
 from transforms.onepass.options import Context, Options
@@ -9,13 +11,14 @@ from transforms.onepass.transformer import Transformer
 from transforms.plotkin.naive import Naive
 from twolevel.errors import check_choice
 from twolevel.lowering import lowered
+from twolevel.matching.declaring import redeclared
 from twolevel.semantics.options import Strategy
 from twolevel.syntax import Reset
 from twolevel.term import Term
 from twolevel.traversal import Task, each, run
 from twolevel.type_syntax import EFFECTFUL, MLType
 from twolevel.types.answers import AnswerInference
-from twolevel.types.ml import Environment, as_ml_type
+from twolevel.types.ml import Environment, as_ml_type, is_typed_as_written
 from twolevel.types.principal import typing
 
 __all__ = ["cps", "translate_type"]
@@ -40,7 +43,8 @@ def cps(
     """
     options = Options(strategy, context=context).checked()
     check_choice("instantiation", instantiation, Instantiation)
-    term, _, kinds, _ = lowered(term)
+    source = term
+    term, _, kinds, _ = lowered(source, is_typed_as_written)
     refuse_handlers(kinds, "ml")
     solved = typing(term, environment, strategy, unrestricted)
     if instantiation == "serious":
@@ -48,7 +52,10 @@ def cps(
     if isinstance(solved, AnswerInference):  # the type is that of the program inside its implicit reset
         term = Reset(term, position=term.position)
     transformer, term = prepare(term, TABLES[strategy, naive], options, Naive if naive else Transformer, naive)
-    return transformer.transform(term)
+    result = transformer.transform(term)
+    if solved.schemes:
+        result = with_translated_fields(result, solved, partial(translate_type, strategy=strategy, as_value=True))
+    return redeclared(source, result)
 
 
 def translate_type(written: Term | str, *, strategy: Strategy = "value", as_value: bool = False) -> Term:

@@ -16,6 +16,7 @@ from twolevel import syntax as s
 from twolevel.binding import Apart, Names
 from twolevel.errors import OptionError, check_choice
 from twolevel.lowering import bound_by_value, lowered
+from twolevel.matching.declaring import redeclared
 from twolevel.semantics.options import Order
 from twolevel.term import Term
 from twolevel.traversal import Task, map_children, run
@@ -121,7 +122,8 @@ def cps(
     check_choice("emit", emit, Emit)
     if compact and not normalize:
         raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
-    term, keep, kinds, _ = lowered(term)
+    source = term
+    term, keep, kinds, _ = lowered(source)
     if any(kind in s.META_NODES for kind in kinds):
         term = _normalize(term, compact=compact) if normalize else term  # its names need not be the user's
     elif normalize and isinstance(strategy, str):  # our own encodings keep the binders apart
@@ -131,5 +133,5 @@ def cps(
         term = encode(term, strategy=strategy, order=order, lazy_data=lazy_data, analyze=analyze)
         term = _normalize(term, compact=compact, keep=keep) if normalize else term
     if emit == "cps":
-        return introduce(term, convention=convention, continuation=continuation, context=context)
-    return anf(term) if emit == "anf" else term
+        term = introduce(term, convention=convention, continuation=continuation, context=context)
+    return redeclared(source, anf(term) if emit == "anf" else term)

@@ -8,6 +8,7 @@ A computation in the place of a value is suspended: that is how an argument is p
 """
 
 from twolevel import syntax as s
+from twolevel.datatypes import projection
 from twolevel.errors import TransformError
 from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.notation.printer import excerpt
@@ -15,7 +16,7 @@ from twolevel.primitives import INL, INR, PAIR, PRIMITIVES
 from twolevel.term import Term
 
 LAZY_CONSTRUCTORS = (PAIR, INL, INR)  # with lazy data, these hold computations
-PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"])
+PROJECTIONS = (PRIMITIVES["fst"], PRIMITIVES["snd"], projection(INL, 0), projection(INR, 0))
 _VALUES = (s.Var, s.Const, s.Lam, s.MultiLam, s.ShortCircuit, s.Total)
 _OTHER_NODES = (
     s.Const,

@@ -13,6 +13,7 @@ from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import LimitError, TransformError
 from twolevel.lowering import Binder, Lowered, assigned_binders, bound_by_value, describe, lowered
+from twolevel.matching.declaring import redeclared
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
@@ -83,7 +84,8 @@ def one_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
 def transform(
     term: Term, table: Rules, options: Options, iterate: bool, once: Pass = one_pass, highest: int = MAX_ITERATED_LEVEL
 ) -> Term:
-    term = lowered(term, table.has_own_rule)[0] if iterate else term
+    source = term
+    term = lowered(source, table.has_own_rule).term if iterate else source
     for operator in walk(term) if iterate else ():
         if isinstance(operator, s.Shift | s.Reset) and operator.level > highest:
             message = f"each level multiplies the size of an iterated result, so the limit is level {highest}"
@@ -91,7 +93,7 @@ def transform(
     while True:
         result, composed = once(term, table, options)
         if not (iterate and composed):
-            return result
+            return redeclared(source, result)
         # Only the last pass takes the context, so the result wants one continuation however many were needed.
         if options.context == "dynamic":
             result, _ = once(term, table, options._replace(context="empty"))

@@ -6,6 +6,7 @@ A result that is used once, in its own block, is written at that use if it has n
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from transforms import ir
@@ -126,11 +127,13 @@ class OperationWriter(Blocks):
         return Expression(template.text.format(*texts), template.atomic, max([0, *[part.depth for part in parts]]))
 
     def call_of(self, operator: Primitive, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
-        if ir.is_standard(operator):
-            function = operator.implementation.__name__
-        else:
-            function = self.names.outside(operator.name, operator.implementation, at)
-        return Expression(called(function, *[self.value(atom, at).text for atom in operands]))
+        arguments = [self.value(atom, at).text for atom in operands]
+        function = operator.implementation
+        if not ir.is_standard(operator):
+            return Expression(called(self.names.outside(operator.name, function, at), *arguments))
+        if isinstance(function, partial):
+            return Expression(called(function.func.__name__, *map(repr, function.args), *arguments))
+        return Expression(called(function.__name__, *arguments))
 
     # Operations
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from transforms import ir
 from transforms.ir.dominators import Dominators
-from transforms.ir.facts import known_callee, known_kinds, liveness
+from transforms.ir.facts import known_callee, known_kinds, liveness, tested_kinds
 from transforms.ir.graph.freezing import thaw
 from transforms.ir.nodes import operations, successors, variables
 from transforms.ir.summary import summarize
@@ -82,6 +82,7 @@ class Plan:
         self.main = self.plans[self.program.entry]
         self.blocks = [block for plan in self.plans.values() for block in plan.blocks.values()]
         self.kinds = known_kinds(self.program)
+        self.tested = tested_kinds(self.source)
         self.find_captured()
         used = {name for block in self.blocks for name in self.used(block)}
         self.unused = {each.target for block in self.blocks for each in operations(block)} - used

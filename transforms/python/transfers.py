@@ -61,6 +61,8 @@ class DirectWriter(OperationWriter):
 
     def block(self, label: str) -> list[Arm]:
         block = self.function.blocks[label]
+        if label in self.plan.tested:
+            self.learn(*self.plan.tested[label])
         last = self.folded_operation(block)
         for statement in block.statements[:-1] if last else block.statements:
             if isinstance(statement, ir.Operation):

@@ -1,25 +1,21 @@
 """One method for each rule of the grammar. The parser calls them as it reduces, so nothing recurses."""
 
-import re
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
-from twolevel.errors import LimitError, ParseError, Position
-from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE, composed, stray_character
+from twolevel.datatypes import projection
+from twolevel.errors import ParseError, Position, count
+from twolevel.matching import Declare, Match
+from twolevel.notation.cases import CaseBuilder, Parentheses, arm, operation_name
+from twolevel.notation.declarations import reference
+from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE
 from twolevel.notation.scanner import Token
-from twolevel.primitives import PRIMITIVES
+from twolevel.notation.words import QUOTED, level_of, name_of, number_of, unescaped
+from twolevel.primitives import CHECKING, PRIMITIVES, Primitive
 from twolevel.term import Term, node
-from twolevel.values import NIL, switch_key
-
-MAX_DIGITS = 100_000
-MAX_LEVEL = 1_000_000
-QUOTED = "`"  # marks a backquoted name, so that it is not taken for a primitive's
-
-_UNESCAPED = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"', "`": "`"}
-_ESCAPE = re.compile(r"\\(?:u\{([0-9a-fA-F]{1,6})\}|(.))")
+from twolevel.values import NIL
 
 
 @node()
@@ -42,17 +38,24 @@ class Checked(Term):
     operands: tuple[Term, ...]
 
 
+@node()
+class Named(Term):
+    """`?A` or `?A.1`, until the reader knows whether it is applied."""
+
+    operator: Primitive
+
+
 class _Marked(NamedTuple):
     """`#operation` or `?primitive`, which may yet get its operands."""
 
-    sign: str
     name: str
+    form: type[Checked] | None
     position: Position
 
     def applied(self, operands: list[Term]) -> Term:
-        if self.sign == "#":
+        if self.form is None:
             return s.Perform(self.name, s.tuple_of(operands, self.position), position=self.position)
-        return Checked(self.name, tuple(operands), position=self.position)
+        return self.form(self.name, tuple(operands), position=self.position)
 
 
 class _Parameter(NamedTuple):
@@ -61,52 +64,8 @@ class _Parameter(NamedTuple):
     annotation: tuple[Term, ...] = ()
 
 
-def _within(token: Token, offset: int) -> Position:
-    return Position(token.position.line, token.position.column + offset)
-
-
-def _unescape(token: Token) -> str:
-    def character(match: re.Match[str]) -> str:
-        code = int(match[1], 16) if match[1] else None
-        if code is not None and code <= 0x10FFFF and not 0xD800 <= code <= 0xDFFF:
-            return chr(code)
-        if match[2] in _UNESCAPED:
-            return _UNESCAPED[match[2]]
-        message = rf"unknown escape {match[0]}; expected \n, \t, \r, \\, \" or a code such as \u{{e9}}"
-        raise ParseError(message, _within(token, match.start() + 1))
-
-    return _ESCAPE.sub(character, token.text[1:-1])
-
-
-def _name(token: Token) -> str:
-    text = token.text
-    if text[0] == "`":
-        return QUOTED + _unescape(token)
-    if not text.isascii() and (index := stray_character(text)) is not None:
-        raise ParseError(f"unexpected character {text[index]!r} in a name", _within(token, index))
-    return text
-
-
 def _type_name(token: Token) -> str:
-    return ts.TYPE_PREFIX + _name(token).removeprefix(QUOTED)
-
-
-def _number(token: Token) -> int | float:
-    text = token.text
-    if token.type == "FLOAT":
-        return float(text)
-    if not (text.isascii() and text.isdigit()):
-        raise ParseError("expected an integer, written in digits alone", token.position)
-    if len(text) > MAX_DIGITS:
-        raise LimitError(f"the integer is too long: the limit is {MAX_DIGITS:,} digits", token.position)
-    return int(text if len(text) < 600 else Decimal(text))  # int refuses long strings
-
-
-def _level(token: Token) -> int:
-    level = int(token.text[5:20] or 1)
-    if not 1 <= level <= MAX_LEVEL or len(token.text) > 20:
-        raise ParseError(f"expected a level from 1 to {MAX_LEVEL:,}", token.position)
-    return level
+    return ts.TYPE_PREFIX + name_of(token).removeprefix(QUOTED)
 
 
 def _term(atom: Term | _Group | _Marked) -> Term:
@@ -122,7 +81,7 @@ def _term(atom: Term | _Group | _Marked) -> Term:
 def _distinct(tokens: list[Token]) -> list[str]:
     names: dict[str, None] = {}
     for token in tokens:
-        if (name := _name(token)) in names:
+        if (name := name_of(token)) in names:
             raise ParseError(f"{token.text} is bound twice here; expected another name", token.position)
         names[name] = None
     return list(names)
@@ -139,7 +98,9 @@ def _heading(method: Callable[[Any, list[Any]], Term]) -> Callable[[Any, list[An
     return lambda builder, items: (method, *items)
 
 
-class Builder:
+class Builder(CaseBuilder):
+    """One for each text, since it knows which constructors are in scope."""
+
     def open_form(self, items: list[Any]) -> Term:
         (method, *heading), last = items
         result: Term = method(self, [*heading, last])
@@ -149,7 +110,7 @@ class Builder:
         return s.Sequence(*items, position=items[0].position)
 
     def assignment(self, items: list[Any]) -> Term:
-        return s.Assign(_name(items[0]), items[1], position=items[0].position)
+        return s.Assign(name_of(items[0]), items[1], position=items[0].position)
 
     def expression(self, items: list[Any]) -> Term:
         operands: list[Term] = [items[0]]
@@ -173,13 +134,23 @@ class Builder:
     def alone(self, items: list[Any]) -> Term:
         return _term(items[0])
 
-    def marked(self, items: list[Token]) -> "_Marked":
+    def marked(self, items: list[Token]) -> "_Marked | Term":
         (token,) = items
-        name = "/" if token.text == "?/" else _name(Token("NAME", token.text[1:], _within(token, 1)))
-        name = name[1:] if name.startswith(QUOTED) else composed(name)
-        if not name:
-            raise ParseError("expected a name here", _within(token, 1))
-        return _Marked(token.text[0], name, token.position)
+        if token.type == "OPERATION":
+            return _Marked(operation_name(token), None, token.position)
+        if token.text in CHECKING:
+            return _Marked(token.text[1:], Checked, token.position)
+        wanted = reference(token)
+        constructor = self.constructor_for(wanted, token.position)
+        if constructor is None and wanted.field is None:
+            return _Marked(wanted.name, Checked, token.position)
+        if constructor is None:
+            raise self.no_constructor(token)
+        if wanted.field is None:
+            return Named(constructor, position=token.position)
+        if not 1 <= wanted.field <= constructor.arity:
+            raise ParseError(f"{wanted.name} has {count(constructor.arity, 'field')}", token.position)
+        return Named(projection(constructor, wanted.field - 1), position=token.position)
 
     def application(self, items: list[Any]) -> Term:
         function, operand = items
@@ -190,16 +161,16 @@ class Builder:
         return s.App(_term(function), _term(operand), position=function.position)
 
     def variable(self, items: list[Token]) -> Term:
-        return s.Var(_name(items[0]), position=items[0].position)
+        return s.Var(name_of(items[0]), position=items[0].position)
 
     def constant(self, items: list[Token]) -> Term:
         (token,) = items
         if token.type in ("INTEGER", "FLOAT", "STRING"):
-            return s.Const(_unescape(token) if token.type == "STRING" else _number(token), position=token.position)
+            return s.Const(unescaped(token) if token.type == "STRING" else number_of(token), position=token.position)
         return s.Const(NIL if token.text == "nil" else token.text == "true", position=token.position)
 
     def negative(self, items: list[Token]) -> Term:
-        return s.Const(-_number(items[1]), position=items[0].position)
+        return s.Const(-number_of(items[1]), position=items[0].position)
 
     def group(self, items: list[Any]) -> _Group:
         return _Group(items[1:], items[0].position)
@@ -215,84 +186,54 @@ class Builder:
     @_heading
     def bind(self, items: list[Any]) -> Term:
         keyword, name, _, value, body = items
-        return s.Bind(_name(name), value, body, position=keyword.position)
+        return s.Bind(name_of(name), value, body, position=keyword.position)
 
     def angles(self, items: list[Any]) -> Term:
         return s.Reset(items[1], position=items[0].position)
 
     def reset(self, items: list[Any]) -> Term:
-        return s.Reset(_term(items[1]), _level(items[0]), position=items[0].position)
+        return s.Reset(_term(items[1]), level_of(items[0]), position=items[0].position)
 
     @_heading
     def capture(self, items: list[Any]) -> Term:
         keyword, name, body = items
         if keyword.text == "escape":
-            return s.Escape(_name(name), body, position=keyword.position)
-        return s.Shift(_name(name), body, _level(keyword), position=keyword.position)
+            return s.Escape(name_of(name), body, position=keyword.position)
+        return s.Shift(name_of(name), body, level_of(keyword), position=keyword.position)
 
     @_heading
     def simple_function(self, items: list[Any]) -> Term:
-        return s.Lam(_name(items[1]), items[2], position=items[0].position)
+        return s.Lam(name_of(items[1]), items[2], position=items[0].position)
 
     @_heading
     def function(self, items: list[Any]) -> Term:
         return _abstract(items[1:-1], items[-1], items[0].position)
 
     def plain(self, items: list[Token]) -> _Parameter:
-        return _Parameter(s.Lam, _name(items[0]))
+        return _Parameter(s.Lam, name_of(items[0]))
 
     def strict(self, items: list[Token]) -> _Parameter:
-        return _Parameter(s.StrictLam, _name(items[0]))
+        return _Parameter(s.StrictLam, name_of(items[0]))
 
     def several(self, items: list[Token]) -> _Parameter:
         names = _distinct(items[1:])
         return _Parameter(s.Lam, names[0]) if len(names) == 1 else _Parameter(s.MultiLam, tuple(names))
 
     def typed(self, items: list[Any]) -> _Parameter:
-        return _Parameter(ts.TypedLam, _name(items[-2]), (items[-1],))
+        return _Parameter(ts.TypedLam, name_of(items[-2]), (items[-1],))
 
     def conditional(self, items: list[Any]) -> Term:
         return s.If(*items[1:], position=items[0].position)
 
-    def pattern(self, items: list[Any]) -> Token:
-        if items[0].text not in ("inl", "inr"):
-            raise ParseError(f"expected 'inl' or 'inr', but found '{items[0].text}'", items[0].position)
-        return Token(items[0].text, _name(items[1]), items[0].position)  # one small thing, as it may wait long
+    def declaration(self, items: list[Any]) -> tuple[Any, ...]:
+        return Builder.declared, items[0], self.open_declaration(items[1:])
 
-    @_heading
-    def case(self, items: list[Any]) -> Term:
-        keyword, scrutinee, left, left_body, right, right_body = items
-        if left.type == right.type:
-            raise ParseError("expected one branch for 'inl' and one for 'inr'", right.position)
-        if left.type == "inr":
-            left, left_body, right, right_body = right, right_body, left, left_body
-        return s.Case(scrutinee, left.text, left_body, right.text, right_body, position=keyword.position)
+    def declared(self, items: list[Any]) -> Term:
+        keyword, declaration, body = items
+        self.close_declaration(declaration)
+        return Declare(declaration, body, position=keyword.position)
 
-    def arm(self, items: list[Any]) -> s.Clause | tuple[Term, Term]:
-        first, *names, body = items
-        if not names:
-            return _term(first), body
-        continuation = _name(names[1]) if names[1:] else None
-        return s.Clause(self.marked([first]).name, _name(names[0]), continuation, body, position=first.position)
-
-    @_heading
-    def arms(self, items: list[Any]) -> Term:
-        keyword, subject, *arms, name, last = items
-        seen = set()
-        for arm in arms:
-            head: Any = arm if isinstance(arm, s.Clause) else arm[0]
-            key = head.operation if isinstance(arm, s.Clause) else switch_key(head.value)
-            if type(arm) is not type(arms[0]):
-                raise ParseError("a case has arms for constants, or for operations, but not both", head.position)
-            if key in seen:
-                raise ParseError("an arm before this one takes the same; expected another", head.position)
-            seen.add(key)
-        if arms and isinstance(arms[0], s.Clause):
-            return s.Handle(subject, tuple(arms), _name(name), last, position=keyword.position)
-        constants, branches = tuple(arm[0].value for arm in arms), tuple(arm[1] for arm in arms)
-        return s.Switch(subject, constants, branches, _name(name), last, position=keyword.position)
-
-    def binding(self, items: list[Any]) -> tuple[Token, Term]:
+    def binding(self, items: list[Any]) -> tuple[Token | Parentheses, Term]:
         (name, *parameters, _), value = items
         return name, _abstract(parameters, value, name.position)
 
@@ -305,13 +246,20 @@ class Builder:
         form = s.Let if keyword.text == "let" else s.Def
         result: Term = body
         for name, value in reversed(bindings):
-            result = form(_name(name), value, result, position=keyword.position)
+            if isinstance(name, Token):
+                result = form(name_of(name), value, result, position=keyword.position)
+            elif form is s.Let:
+                result = Match(value, (arm(name, result),), position=keyword.position)
+            else:
+                raise ParseError("def binds a name, and no pattern; use let", name.position)
         return result
 
     @_heading
     def let_rec(self, items: list[Any]) -> Term:
         keyword, *bindings, body = items
         for name, value in bindings:
+            if not isinstance(name, Token):
+                raise ParseError("let rec binds functions only; expected a name, and no pattern", name.position)
             if not isinstance(value, s.Function):
                 raise ParseError(f"let rec binds functions only; expected a function for {name.text}", value.position)
         names = _distinct([name for name, _ in bindings])

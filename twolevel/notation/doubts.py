@@ -8,6 +8,7 @@ from functools import cache
 from twolevel.binding import free_variables
 from twolevel.errors import ParseError, Position
 from twolevel.notation.hints import COMMENT, LIST, SCHEME
+from twolevel.notation.match_warnings import match_warnings
 from twolevel.notation.scanner import Token, scan
 from twolevel.term import Term
 
@@ -23,7 +24,9 @@ _NEW_TERM = (
 
 
 def doubts(text: str, term: Term, line: int = 1) -> Iterator[ParseError]:
-    """The first of each kind. `term` is what the text was read as."""
+    """Those about matches, and then the first of each other kind. `term` is what the text was read as."""
+    if re.search(r"\bcase\b|(?:\blet|;)\s*\(", text):
+        yield from match_warnings(term)
     seen = set()
     for message, token in _doubts(text, term, line):
         if message not in seen:

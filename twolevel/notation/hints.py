@@ -14,6 +14,9 @@ _LAMBDAS = "𝛌𝜆𝝀𝝺𝞴"
 
 # Each is searched for in the tokens before the error, one space apart, then ‸ and the text from the error on.
 _HINTS = [
+    (r"(?<!\S)(?:of|\|) (?:(?!-> )\S+ )*‸?when\b", "write a guard with if, as in x :: _ if x > 0 -> M"),
+    (r"(?<!\S)case .*-> .*‸\|(?!\|)", "a case ends after an arm that is a bare name, and so no constructor"),
+    (r"(?<!\S)type .*(?<!\S)of (?:(?!in )\S+ )*‸(?:->|→)", "put the type of a function in parentheses"),
     (r"‸[“”‘’„«»]", 'write a string between straight quotes, as "text"'),
     (rf"[{_LAMBDAS}]\S* (?:[\w']+ )*‸(?:\.|->|→)", "that is a mathematical italic or bold lambda; write \\ or λ"),
     (r"^‸;|‸'\(|^(?:\( )+(?:define|import|lambda \(|let ‸?\(|if .*‸\)|‸[-+/<>=] |‸\* [\d(])", SCHEME),
@@ -28,7 +31,7 @@ _HINTS = [
     (r"(?:shift\d*|escape) ‸[(\\λf]", "write shift k in M, where k names the continuation"),
     (r"(?<!\S)(?:fn|function) (?:\S+ )*‸(?:=>|->|\||\.)", "write a function as \\x. M, or fun x -> M"),
     (r"(?<!\S)try .*(?<!\S)(?:with|catch|except) ", "write case M of #fail e -> N | v -> v, and raise with #fail X"),
-    (r"(?<!\S)match .*(?<!\S)with ", "write case M of inl x -> A | inr y -> B, or case M of 0 -> A | x -> B"),
+    (r"(?<!\S)match .*(?<!\S)with ", "write case M of inl x -> A | inr y -> B, with any patterns"),
 ]
 
 

@@ -1,7 +1,12 @@
-"""What the reader and the printer must agree on: names, keywords and precedence."""
+"""What the reader and the printer must agree on: names, keywords, literals and precedence."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from twolevel.layout import CLOSE, FILL, OPEN, joined
+from twolevel.values import is_constant, show_atom
 
 KEYWORD = re.compile(
     r"lambda|fun|let|rec|letrec|and|in|if|then|else|case|of|escape|def|type|forall|mod|true|false|nil"
@@ -10,6 +15,7 @@ KEYWORD = re.compile(
 _ASCII_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_']*")
 
 LOOSEST, APPLICATION, ATOM = 0, 7, 8
+LINK = -1  # as loose as LOOSEST, and continues the enclosing chain in its group
 PRECEDENCE = {
     operator: level
     for level, operators in enumerate(["||", "&&", "= <> < <= > >=", "::", "+ - ^", "* / mod"], start=1)
@@ -38,3 +44,28 @@ def composed(name: str) -> str:
 def is_plain(name: str) -> bool:
     """Whether a name reads back without backquotes."""
     return stray_character(name) is None and not KEYWORD.fullmatch(name) and name == composed(name)
+
+
+Pieces = list[Any]  # text, layout, and (term, precedence) pairs that are still to be expanded
+Layout = tuple[int, Pieces]  # how tightly a form binds, and its pieces
+
+
+def literal(value: object) -> str:
+    """A constant's text. The reader refuses the `$` that marks one with no written form."""
+    if not is_constant(value):
+        return f"$({value!r})"
+    return show_atom(value).replace("inf", "1e999") if type(value) is float else show_atom(value)
+
+
+def listed(items: Sequence[Any]) -> Pieces:
+    grouped = [[OPEN, *(item if type(item) is list else [item]), CLOSE] for item in items]
+    return [OPEN, "(", *[piece for part in joined(grouped, [",", FILL]) for piece in part], ")", CLOSE]
+
+
+def backquoted(name: str) -> str:
+    return "`" + show_atom(name)[1:-1].replace("`", "\\`") + "`"
+
+
+def quoted(name: str) -> str:
+    """With backquotes, if it needs them."""
+    return name if is_plain(name) else backquoted(name)

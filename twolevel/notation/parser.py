@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from twolevel.notation.builder import Builder
+from twolevel.notation.cases import OpenCase
 from twolevel.notation.scanner import Token
 
 
 class Production(NamedTuple):
     name: str
-    build: Callable[[list[Any]], Any] | None  # None if its children go into its parent's
+    build: Callable[[Builder, list[Any]], Any] | None  # None if its children go into its parent's
     passes_through: bool
     symbols: str  # k, d or s: each is kept, dropped or spliced
     length: int
@@ -26,9 +27,9 @@ class Unexpected(Exception):
 
 @cache
 def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, int]]]:
-    tables, builder = json.loads(Path(__file__).with_name("tables.json").read_bytes()), Builder()
+    tables = json.loads(Path(__file__).with_name("tables.json").read_bytes())
     productions = [
-        Production(name, method and getattr(builder, method, None), alone, symbols, len(symbols), set(symbols) <= {"k"})
+        Production(name, method and getattr(Builder, method, None), alone, symbols, len(symbols), set(symbols) <= {"k"})
         for name, method, alone, symbols in tables["productions"]
     ]
     states = [{symbol: code for symbols, code in row.items() for symbol in symbols.split()} for row in tables["states"]]
@@ -38,25 +39,35 @@ def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, in
 def parse_tokens(tokens: Iterable[Token], start: str) -> Any:
     starts, productions, actions = _tables()
     first, last = starts[start]
+    builder = Builder()
     states, values = [first], list[Any]()
     for token in tokens:
         kind = token.type
-        while (action := actions[states[-1]].get(kind)) is not None and action < 0:
+        while (action := actions[states[-1]].get(kind)) is not None:
+            if action >= 0:
+                if kind != "_BAR" or not _ends_a_case(values):
+                    break
+                action = actions[states[-1]]["_RPAREN"]  # reduce, as before any closing sign
             name, build, passes_through, symbols, length, keeps_all = productions[~action]
             if not (passes_through and length == 1 and keeps_all):
                 items = values[-length:] if keeps_all else _children(symbols, values[-length:])
                 values[-length:] = [
-                    items[0] if passes_through and len(items) == 1 else build(items) if build else items
+                    items[0] if passes_through and len(items) == 1 else build(builder, items) if build else items
                 ]
             del states[-length:]
             states.append(actions[states[-1]][name])
             if states[-1] == last and kind == "$END":
                 return values[0]
         if action is None:
-            raise Unexpected(token, {each for each in actions[states[-1]] if _accepts(states, each, last)})
+            raise Unexpected(token, {each for each in actions[states[-1]] if _accepts(states, values, each, last)})
         states.append(action)
         values.append(None if kind[0] == "_" else token)
     raise AssertionError("the tokens must end with $END")
+
+
+def _ends_a_case(values: list[Any]) -> bool:
+    """Whether the last two are a complete case and the body of its last arm."""
+    return len(values) > 1 and type(values[-2]) is OpenCase and values[-2].is_complete
 
 
 def _children(symbols: str, values: list[Any]) -> list[Any]:
@@ -71,13 +82,14 @@ def _children(symbols: str, values: list[Any]) -> list[Any]:
     return items
 
 
-def _accepts(stack: list[int], terminal: str, last: int) -> bool:
+def _accepts(stack: list[int], values: list[Any], terminal: str, last: int) -> bool:
     """A state may reduce on a terminal that is refused afterwards."""
     _, productions, actions = _tables()
     height, top = len(stack), stack[-1]
     while terminal.isupper() and (action := actions[top].get(terminal)) is not None:
-        if action >= 0:
+        if action >= 0 and not (terminal == "_BAR" and _ends_a_case([*values[height - 3 : height - 2], None])):
             return True
+        action = min(action, actions[top]["_RPAREN"]) if action >= 0 else action
         production = productions[~action]
         height -= production.length - 1
         top = actions[stack[height - 2]][production.name]

@@ -7,32 +7,39 @@ from typing import Any
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.binding import free_variables
+from twolevel.datatypes import Constructor, Projection, written_name
 from twolevel.errors import OptionError
-from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, joined, render
+from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, render
+from twolevel.matching import Declare, Match
+from twolevel.matching.patterns import Arm, Pattern
+from twolevel.notation import data_forms
+from twolevel.notation.data_names import DataNames
 from twolevel.notation.lexicon import (
     APPLICATION,
     ATOM,
     COMPARISON,
+    LINK,
     LOOSEST,
     PRECEDENCE,
     RIGHT_ASSOCIATIVE,
+    Layout,
+    Pieces,
+    backquoted,
     composed,
     is_plain,
+    listed,
+    literal,
+    quoted,
     stray_character,
 )
 from twolevel.primitives import PAIR, PRIMITIVES
 from twolevel.term import DISPLAY, Term, binders, bound_in, children, members, walk
 from twolevel.traversal import descend
-from twolevel.values import is_constant, show_atom
 
 WIDTH = 100
-_LINK = -1  # as loose as LOOSEST, and continues the enclosing chain in its group
 _STATEMENT = -2  # as loose as LOOSEST, but a sequence needs parentheses
 _CONTROL = {s.CallCC: "callcc", s.Throw: "throw", ts.TypedCallCC: "callcc", ts.Abort: "abort"}
 _UNICODE = {"\\": "λ", "/\\": "Λ", "forall ": "∀", "->": "→", "=>": "⇒", "<=": "⇐"}
-
-Pieces = list[Any]  # text, layout, and (term, precedence) pairs that are still to be expanded
-Layout = tuple[int, Pieces]  # how tightly a form binds, and its pieces
 
 
 def show(term: Term, *, width: int = WIDTH, unicode: bool = False) -> str:
@@ -57,6 +64,10 @@ def _html(term: Term) -> str:
 DISPLAY.update(text=show, excerpt=excerpt, html=_html)
 
 
+class _HasData(Exception):
+    """Printing must start again, now that the term is known to have constructors."""
+
+
 class Printer:
     """`decorate` may give a subterm a pair of marks to stand between."""
 
@@ -67,9 +78,23 @@ class Printer:
         self.unicode = unicode
         self.decorate = decorate
         self.spellings: dict[str, str] = {}
+        self.data: DataNames | None = None  # it takes a walk of the term, which most terms are spared
 
     def pieces(self, limit: int | None = None) -> Pieces:
-        return flatten((self.root, LOOSEST), self.expand, limit)
+        try:
+            return flatten([(self.root, LOOSEST)], self.expand, limit)
+        except _HasData:
+            self.data = DataNames(self.root)
+            self.spellings = {}
+        on_top = [] if isinstance(self.root, Pattern) else self.data.on_top
+        headings = [piece for declaration in on_top for piece in data_forms.heading(self, declaration)]
+        whole = [OPEN, *headings, (self.root, LINK), CLOSE] if headings else [(self.root, LOOSEST)]
+        return flatten(whole, self.expand, limit)
+
+    def data_names(self) -> DataNames:
+        if self.data is None:
+            raise _HasData
+        return self.data
 
     def expand(self, item: tuple[Term, int]) -> Pieces:
         term, needed = item
@@ -78,7 +103,7 @@ class Printer:
         if needed == _STATEMENT:
             needed = LOOSEST + isinstance(term, s.Sequence)
         binds, pieces = self.form(term)
-        if needed == _LINK and pieces[0] is OPEN and (binds == _LINK or _hanging(term) is not None):
+        if needed == LINK and pieces[0] is OPEN and (binds == LINK or _hanging(term) is not None):
             pieces = pieces[1:-1]
         pieces = self.marked(term, pieces)
         return ["(", *pieces, ")"] if max(binds, LOOSEST) < needed else pieces
@@ -110,6 +135,7 @@ class Printer:
     def name(self, name: str) -> str:
         if name not in self.spellings:
             plain = is_plain(name) and not ((name in s.BUILTINS or name == "abort") and name in self.contested)
+            plain &= not (self.data and name in self.data.constructors)
             self.spellings[name] = name if plain else backquoted(name)
         return self.spellings[name]
 
@@ -132,7 +158,7 @@ class Printer:
             return [f"{start}{self.name(term.parameter)}:", (term.annotation, LOOSEST + 1), "."]
         if isinstance(term, s.Lam):
             return [f"{start}{'!' if isinstance(term, s.StrictLam) else ''}{self.name(term.parameter)}."]
-        return [start, *_listed([self.name(name) for name in members(term, "parameters")]), "."]
+        return [start, *listed([self.name(name) for name in members(term, "parameters")]), "."]
 
     def function(self, term: s.Function | ts.TypeLam) -> Layout:
         pieces = [OPEN, *self.header(term)]
@@ -178,12 +204,12 @@ class Printer:
         before = [p for each in call.arguments[:index] for p in (OPEN, (each, LOOSEST), ",", CLOSE, FILL)]
         after = [p for each in call.arguments[index + 1 :] for p in (",", FILL, OPEN, (each, LOOSEST), CLOSE)]
         opening = [FILL, OPEN, "(", *before]
-        inside = [*self.header(continuation), CLOSE, CLOSE, LINE, (continuation.body, _LINK)]
+        inside = [*self.header(continuation), CLOSE, CLOSE, LINE, (continuation.body, LINK)]
         return [*opening, *self.marked(continuation, inside), *after, ")"]
 
     def arguments(self, arguments: Sequence[Term]) -> Pieces:
         if len(arguments) != 1:
-            return _listed([(argument, LOOSEST) for argument in arguments])
+            return listed([(argument, LOOSEST) for argument in arguments])
         (only,) = arguments
         looks_like_a_list = _is_pair(only) or (isinstance(only, s.Const) and type(only.value) is tuple)
         return [(only, ATOM + looks_like_a_list)]
@@ -195,9 +221,15 @@ class Printer:
             while isinstance(rest, s.Prim) and rest.operator is PAIR and not self.decorate:
                 items.append(rest.operands[0])
                 rest = rest.operands[1]
-            return ATOM, _listed([(item, LOOSEST) for item in (*items, rest)])
+            return ATOM, listed([(item, LOOSEST) for item in (*items, rest)])
         if PRIMITIVES.get(name) is term.operator and name in PRECEDENCE:
             return self.infix(name, *operands)
+        if isinstance(term.operator, Projection):
+            name = f"{self.data_names().qualified(term.operator.constructor)}.{term.operator.index + 1}"
+        elif isinstance(term.operator, Constructor):
+            name = self.data_names().constructor(term.operator)
+            if not operands:
+                return ATOM, [name]
         inside = [(operands[0], ATOM)] if len(operands) == 1 else self.arguments(operands)
         return APPLICATION, [name, " ", *inside]
 
@@ -216,22 +248,24 @@ class Printer:
         test = [OPEN, "if ", (term.test, LOOSEST), " then", INDENT, (term.consequent, LOOSEST), CLOSE]
         otherwise = (term.alternative, _STATEMENT)
         if isinstance(term.alternative, s.If):
-            return _LINK, [OPEN, *test, LINE, "else ", (term.alternative, _LINK), CLOSE]
-        return _LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, otherwise, CLOSE, CLOSE]
+            return LINK, [OPEN, *test, LINE, "else ", (term.alternative, LINK), CLOSE]
+        return LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, otherwise, CLOSE, CLOSE]
 
     def case(self, term: s.Case) -> Layout:
         left, right = f"inl {self.name(term.left_name)}", f"inr {self.name(term.right_name)}"
         return self.arms(term.scrutinee, [(left, term.left), (right, term.right)])
 
-    def arms(self, subject: Term, arms: Sequence[tuple[str, Term]]) -> Layout:
+    def arms(self, subject: Term, arms: Sequence[tuple[str | Pieces, Term]]) -> Layout:
         pieces: Pieces = [OPEN, "case ", (subject, LOOSEST), " of"]
         for index, (pattern, body) in enumerate(arms):
-            start = f"{'| ' if index else ''}{pattern} {self.sign('->')}"
-            pieces += LINE if index else INDENT, OPEN, start, INDENT, (body, LOOSEST), CLOSE
+            bar, arrow = "| " if index else "", " " + self.sign("->")
+            start = [bar + pattern + arrow] if isinstance(pattern, str) else [OPEN, bar, *pattern, arrow, CLOSE]
+            would_take_the_rest = index < len(arms) - 1 and _ends_in_a_match(body)
+            pieces += LINE if index else INDENT, OPEN, *start, INDENT, (body, LOOSEST + would_take_the_rest), CLOSE
         return LOOSEST, [*pieces, CLOSE]
 
     def switch(self, term: s.Switch) -> Layout:
-        arms = zip(map(literal, term.constants), term.branches, strict=True)
+        arms = zip([data_forms.branch_heading(self, each) for each in term.constants], term.branches, strict=True)
         return self.arms(term.subject, [*arms, (self.name(term.name), term.default)])
 
     def strict_let(self, term: s.StrictLet) -> Layout:
@@ -249,7 +283,7 @@ class Printer:
         while isinstance(last, s.Assign):
             last = last.value
         closed = last is not term.first and not isinstance(last, _OPEN_ENDED)
-        return _LINK, [OPEN, OPEN, (term.first, LOOSEST + (not closed)), ";", CLOSE, LINE, (term.second, _LINK), CLOSE]
+        return LINK, [OPEN, OPEN, (term.first, LOOSEST + (not closed)), ";", CLOSE, LINE, (term.second, LINK), CLOSE]
 
     def assign(self, term: s.Assign) -> Layout:
         return LOOSEST, [OPEN, f"{self.name(term.name)} :=", INDENT, (term.value, _STATEMENT), CLOSE]
@@ -265,10 +299,10 @@ class Printer:
         else:
             sign = self.sign("<=") if isinstance(term, s.Bind) else "="
             start = f"{'def' if isinstance(term, s.Def) else 'let'} {self.name(term.name)} {sign}"
-        return _LINK, [
+        return LINK, [
             OPEN,
             *self.definition(start, term.value, " in", isinstance(term, s.Let | s.Def)),
-            (term.body, _LINK),
+            (term.body, LINK),
             CLOSE,
         ]
 
@@ -277,7 +311,7 @@ class Printer:
         for index, (name, function) in enumerate(zip(term.names, term.functions, strict=True), start=1):
             start = f"{'let rec' if index == 1 else 'and'} {self.name(name)} ="
             pieces += self.definition(start, function, " in" if index == len(term.names) else "")
-        return _LINK, [*pieces, (term.body, _LINK), CLOSE]
+        return LINK, [*pieces, (term.body, LINK), CLOSE]
 
     def capture(self, term: s.Escape | s.Shift) -> Layout:
         keyword = "escape" if isinstance(term, s.Escape) else _leveled("shift", term.level)
@@ -327,7 +361,7 @@ class Printer:
 
     def ml_type(self, term: ts.MLType) -> Layout:
         def operands(types: Sequence[Term], needed: int) -> Pieces:
-            return [(types[0], needed)] if len(types) == 1 else _listed([(t, LOOSEST) for t in types])
+            return [(types[0], needed)] if len(types) == 1 else listed([(t, LOOSEST) for t in types])
 
         if term.name == "->":
             return self.pointing(operands(term.arguments[:-1], 2), "->", term.arguments[-1])
@@ -346,7 +380,8 @@ class Printer:
             return 1, [OPEN, *sides, CLOSE]
         if term.name == "*":
             return 2, [OPEN, (term.arguments[0], 3), " *", LINE, (term.arguments[1], 3), CLOSE]
-        return ATOM, [*operands(term.arguments, ATOM), " ", term.name] if term.arguments else [term.name]
+        name = self.data_names().type(term.name) if self.data or written_name(term.name) != term.name else term.name
+        return ATOM, [*operands(term.arguments, ATOM), " ", name] if term.arguments else [name]
 
     def foreign(self, term: Term) -> Layout:
         """Another compiler's node: its name, then its data, then each child after the names bound over it."""
@@ -358,20 +393,13 @@ class Printer:
             held = getattr(term, field)
             pieces = inside if isinstance(held, Term | str) else _nested(held, field in shape.uses, iter(inside))
             items.append([f"{bound}. ", *pieces] if bound else pieces)
-        return ATOM, [type(term).__name__, *_listed(items)]
+        return ATOM, [type(term).__name__, *listed(items)]
 
 
 def _nested(held: object, uses: bool, terms: Iterator[object]) -> Pieces:
     if isinstance(held, tuple | list | Mapping):
-        return _listed([_nested(item, uses, terms) for item in (held.items() if isinstance(held, Mapping) else held)])
+        return listed([_nested(item, uses, terms) for item in (held.items() if isinstance(held, Mapping) else held)])
     return [next(terms) if isinstance(held, str if uses else Term) else repr(held)]
-
-
-def literal(value: object) -> str:
-    """A constant's text. The reader refuses the `$` that marks one with no written form."""
-    if not is_constant(value):
-        return f"$({value!r})"
-    return show_atom(value).replace("inf", "1e999") if type(value) is float else show_atom(value)
 
 
 def _operation(name: str) -> str:
@@ -379,21 +407,25 @@ def _operation(name: str) -> str:
 
 
 _OPEN_ENDED = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
-_OPEN_ENDED += (s.If, s.Case, s.Switch, s.Handle)  # type: ignore[assignment]
+_OPEN_ENDED += (s.If, s.Case, s.Switch, s.Handle, Match, Declare)  # type: ignore[assignment]
 
 
 def _unbracketed(term: Term) -> Sequence[Term]:
     """The children that are printed with no closing word or sign between them and what follows."""
-    if isinstance(term, s.Case | s.Switch | s.Handle):
+    if isinstance(term, s.Case | s.Switch | s.Handle | Match):
         return children(term)[1:]
     if isinstance(term, s.Assign):
         return (term.value,)
-    return children(term)[-1:] if isinstance(term, (*_OPEN_ENDED, s.Clause)) else ()
+    return children(term)[-1:] if isinstance(term, (*_OPEN_ENDED, s.Clause, Arm)) else ()
 
 
-def _listed(items: Sequence[Any]) -> Pieces:
-    grouped = [[OPEN, *(item if type(item) is list else [item]), CLOSE] for item in items]
-    return [OPEN, "(", *[piece for part in joined(grouped, [",", FILL]) for piece in part], ")", CLOSE]
+def _ends_in_a_match(term: Term) -> bool:
+    while not isinstance(term, Match):
+        last = (term.second,) if isinstance(term, s.Sequence) else _unbracketed(term)
+        if not last:
+            return False
+        term = last[-1]
+    return True
 
 
 def _hanging(term: Term) -> tuple[s.Call, int] | None:
@@ -418,13 +450,8 @@ def _leveled(keyword: str, level: int) -> str:
     return keyword if level == 1 else f"{keyword}{level}"
 
 
-def backquoted(name: str) -> str:
-    return "`" + show_atom(name)[1:-1].replace("`", "\\`") + "`"
-
-
 def _type_name(name: str) -> str:
-    name = name.removeprefix(ts.TYPE_PREFIX)
-    return name if is_plain(name) else backquoted(name)
+    return quoted(name.removeprefix(ts.TYPE_PREFIX))
 
 
 _METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
@@ -458,4 +485,4 @@ _METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
     Printer.star: [ts.Star],
     Printer.ml_type: [ts.MLType],
 }
-_FORMS = {kind: method for method, kinds in _METHODS.items() for kind in kinds}
+_FORMS = {kind: method for method, kinds in _METHODS.items() for kind in kinds} | data_forms.FORMS

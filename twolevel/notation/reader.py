@@ -6,12 +6,15 @@ from collections.abc import Iterable
 
 from twolevel import syntax as s
 from twolevel.binding import renamed
+from twolevel.datatypes import Constructor
 from twolevel.errors import ParseError, Position, count
-from twolevel.notation.builder import QUOTED, Checked, Parenthesized
+from twolevel.matching import Declare
+from twolevel.notation.builder import Checked, Named, Parenthesized
 from twolevel.notation.lexicon import composed
 from twolevel.notation.parser import Unexpected, parse_tokens
 from twolevel.notation.printer import excerpt
-from twolevel.notation.scanner import scan, with_separators
+from twolevel.notation.scanner import scan, with_declarations, with_separators
+from twolevel.notation.words import QUOTED
 from twolevel.primitives import CHECKED, CHECKING, Primitive, attempted
 from twolevel.rewriting import Rewriter, map_variables
 from twolevel.source import normalize
@@ -36,7 +39,7 @@ _PUNCTUATION = {
 def read(text: str, start: str, line: int = 1) -> Term:
     """Read a `term`, an F-omega `type` or an `ml_type`, whose text starts on that line."""
     text = normalize(text)
-    tokens = scan(text, line)
+    tokens = with_declarations(scan(text, line)) if "type" in text else scan(text, line)
     try:
         result: Term = parse_tokens(with_separators(tokens) if ";" in text else tokens, start)
     except Unexpected as error:
@@ -73,7 +76,7 @@ def _in_words(accepted: set[str]) -> str:
     if "IF" in accepted and "OPERATOR" not in accepted:
         words.insert(0, "a term")
     elif "OPERATION" in accepted and "OPERATOR" not in accepted:
-        words.insert(0, "a name, a constant, an operation")
+        words.insert(0, "a pattern, an operation")
     elif "INTEGER" in accepted:
         words.insert(0, "digits after the minus sign (write 0 - x to negate x)")
     elif "ML_VARIABLE" in accepted or ("FORALL" in accepted):
@@ -93,7 +96,7 @@ def read_term(text: str, primitives: Iterable[Primitive], line: int = 1) -> Term
 
         raise with_hint(error, normalize(text), line) from None
     own = {primitive.name: primitive for primitive in primitives}
-    if re.search("|".join(map(re.escape, [QUOTED, CHECKED, "abort", *s.BUILTINS, *own])), text):
+    if re.search("|".join(map(re.escape, [QUOTED, CHECKED, "abort", "type", *s.BUILTINS, *own])), text):
         return _Resolver(own).rewrite(term)
     return term
 
@@ -101,32 +104,56 @@ def read_term(text: str, primitives: Iterable[Primitive], line: int = 1) -> Term
 def _applied(operator: Primitive, operands: tuple[Term, ...], at: Position | None) -> Term:
     if operator.arity == 1:
         operands = (s.tuple_of(operands, at),)
+    if isinstance(operator, Constructor) and not operator.arity:
+        raise ParseError(f"{operator.name} takes no argument", at)
     if operator.arity != len(operands):
         raise ParseError(f"{operator.name} takes {count(operator.arity, 'argument')}, not {len(operands)}", at)
     return s.Prim(operator, operands, position=at)
 
 
-class _Resolver(Rewriter[bool]):
-    """A primitive's name means the primitive wherever no binder shadows it."""
+def _as_value(operator: Primitive, at: Position | None) -> Term:
+    """A function that applies it; but a constructor with no field is its value."""
+    parameters = [f"x{n}" for n in range(operator.arity)]
+    body = s.Prim(operator, tuple(map(s.Var, parameters)), position=at)
+    return body if isinstance(operator, Constructor) and not parameters else s.abstraction(parameters, body, at)
+
+
+class _Resolver(Rewriter[bool | Constructor]):
+    """The name of a primitive, or of a constructor, means that wherever no binder shadows it."""
 
     def __init__(self, own: dict[str, Primitive]) -> None:
         super().__init__()
         self.own = own
 
+    def operator(self, name: str) -> Primitive | None:
+        """A constructor, or one of the user's primitives."""
+        meaning = self.scope.get(name)
+        return meaning if isinstance(meaning, Constructor) else None if meaning else self.own.get(name)
+
     def is_primitive(self, name: str) -> bool:
-        return (name in s.BUILTINS or name in self.own) and not self.scope.get(name)
+        return bool(self.operator(name)) or (name in s.BUILTINS and not self.scope.get(name))
 
     def bind(self, name: str, binder: Term, context: None) -> tuple[str, bool]:
         return name.removeprefix(QUOTED), True
+
+    def leave(self, term: Term, context: None) -> Term:
+        for constructor in term.declaration.constructors if isinstance(term, Declare) else ():
+            self.scope.pop(constructor.name)
+        return _as_value(term.operator, term.position) if isinstance(term, Named) else term
 
     def enter(self, term: Term, context: None) -> tuple[Term, None]:
         if isinstance(term, s.App | s.MultiApp):
             head = term.function
             if type(head) is s.Var and self.is_primitive(head.name):
                 term = self.primitive(head.name, term)
+            elif isinstance(head, Named):
+                term = _applied(head.operator, term.arguments, term.position)
             elif isinstance(head, TypeApp) and isinstance(term, s.App) and self.is_typed_control(head):
                 form = Abort if head.function == s.Var("abort") else TypedCallCC
                 term = form(head.argument, term.argument, position=term.position)
+        elif isinstance(term, Declare):
+            for constructor in term.declaration.constructors:
+                self.scope.push(constructor.name, constructor)
         elif isinstance(term, Checked):
             operator = attempted(self.own[term.name]) if term.name in self.own else CHECKING.get(CHECKED + term.name)
             if operator is None:
@@ -145,17 +172,13 @@ class _Resolver(Rewriter[bool]):
         if context or not self.is_primitive(name):
             plain = type(term) is not Parenthesized and not name.startswith(QUOTED)
             return term if plain else s.Var(name.removeprefix(QUOTED), position=position)
-        if name not in self.own:
-            return s.Builtin(name, position=position)
-        parameters = [f"x{n}" for n in range(self.own[name].arity)]
-        body = s.Prim(self.own[name], tuple(map(s.Var, parameters)), position=position)
-        return s.abstraction(parameters, body, position)
+        operator = self.operator(name)
+        return _as_value(operator, position) if operator else s.Builtin(name, position=position)
 
     def primitive(self, name: str, call: s.Call) -> Term:
-        operands = call.arguments
-        if name not in self.own:
-            return s.apply_builtin(name, s.tuple_of(operands, call.position), call.position)
-        return _applied(self.own[name], operands, call.position)
+        if operator := self.operator(name):
+            return _applied(operator, call.arguments, call.position)
+        return s.apply_builtin(name, s.tuple_of(call.arguments, call.position), call.position)
 
     def is_typed_control(self, term: TypeApp) -> bool:
         head = term.function

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 from twolevel.errors import ParseError, Position
@@ -55,7 +56,7 @@ _TOKEN = re.compile(  # a name is matched generously here, and checked by the bu
     r"""(?:[^\S\n]+|[\u200b\ufeff]|--[^\n]*)*+(?:
         (?P<NAME>{name})
        |(?P<OPERATION>\#(?:{name}))
-       |(?P<CHECKED>\?(?:/|{name}))
+       |(?P<CHECKED>\?(?:/|\?unmatched\b|(?:{name})(?:@[0-9]{1,9})?(?:\.[0-9]{1,9}(?!\w))?))
        |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
        |(?P<FLOAT>[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)(?!\w))
        |(?P<INTEGER>[0-9]\w*)
@@ -92,26 +93,46 @@ def scan(text: str, line: int = 1) -> Iterator[Token]:
     yield Token("$END", "", Position(token.position.line, token.position.column + len(token.text)))
 
 
-_OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "IF", "CASE"}
+def with_declarations(tokens: Iterator[Token]) -> Iterator[Token]:
+    """Tell the `type` that declares constructors from F-omega's, `type t = A in`, which names a type."""
+    for token in tokens:
+        if token.type != "TYPE":
+            yield token
+            continue
+        ahead = list(islice(tokens, 3))
+        ahead += islice(tokens, int(ahead[-1].type == "NAME"))
+        kinds = [each.type for each in ahead]
+        declares = kinds[0] in ("ML_VARIABLE", "LPAREN") or kinds[-1] in ("_BAR", "_OF", "_AND")
+        yield from chain([token._replace(type="DATA") if declares else token], ahead)
+
+
+_OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "DATA", "IF", "CASE"}
 _CAPTURING = {"SHIFT", "ESCAPE"}  # their `in` closes no let
 _CLOSING = {"_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE", "_IN", "_ELSE", "_OF"}
+_SEPARATING = ("LET", "DEF")
 
 
 def with_separators(tokens: Iterator[Token]) -> Iterator[Token]:
     """Directly in the right side of a `let` or a `def`, a semicolon ends the binding; elsewhere it makes a sequence."""
-    separates, since, opener = [False], 0, ""
+    openers = [""]
+    since = 0  # tokens after the last opener, if nothing has closed
+    in_pattern = False
     for token in tokens:
-        kind, since = token.type, since + 1
-        if kind in _OPENING or kind in _CAPTURING:
-            separates.append(kind in ("LET", "DEF"))
-            since, opener = 0, kind
-        elif (kind in _CLOSING or (since == 2 and opener in _CAPTURING)) and len(separates) > 1:
-            separates.pop()
-        elif kind == "_REC" or (since == 2 and kind in ("AT_MOST", "BIND")):
-            separates[-1] = False
-        elif kind == "_SEMICOLON" and separates[-1]:
+        kind = token.type
+        since += 1
+        is_guard = kind == "IF" and in_pattern  # it has no `else`
+        is_field = kind == "_OF" and openers[-1] == "DATA"
+        in_pattern = kind in ("_OF", "_BAR") or (in_pattern and kind not in ("_ARROW", "IF", "EQUALS", "_IN"))
+        if (kind in _OPENING and not is_guard) or kind in _CAPTURING:
+            openers.append(kind)
+            since = 0
+        elif (kind in _CLOSING and not is_field) or (since == 2 and openers[-1] in _CAPTURING):
+            del openers[max(len(openers) - 1, 1) :]
+            since += 2
+        elif kind == "_REC" or (since == 2 and kind in ("AT_MOST", "BIND") and openers[-1] in _SEPARATING):
+            openers[-1] = "LETREC"
+        elif kind == "_SEMICOLON" and openers[-1] in _SEPARATING:
             token = token._replace(type="_SEPARATOR")
-        since += 2 * (kind in _CLOSING)
         yield token
 
 

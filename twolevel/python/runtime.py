@@ -15,7 +15,7 @@ import threading
 from typing import Any
 
 from twolevel.python.module import Module
-from twolevel.values import CANNOT_CROSS, Fault, fail, mismatch, unhandled, wrong_count
+from twolevel.values import CANNOT_CROSS, Fault, fail, mismatch, packed, unhandled, wrong_count
 
 Frame = Any
 Code = Any  # a compiled function, in either style
@@ -139,7 +139,8 @@ def split(delimiters: Delimiters, level: int) -> tuple[list[Any], Delimiters]:
 def continuation(k: Frame, crossed: list[Any], level: int, clauses: Any, adapt: Any) -> Code:
     """A function that puts back a delimiter, those that were inside it, and the frames. `adapt` changes its style."""
 
-    def reinstate(depth: int, caller: Frame, value: Any) -> Step:
+    def reinstate(depth: int, caller: Frame, *given: Any) -> Step:
+        value = given[0] if len(given) == 1 else packed(given)
         run = thread.run
         delimit(run, level, caller, clauses)
         for lower, outside, detail in crossed:
@@ -165,7 +166,7 @@ def shift(k: Frame, level: int, body: Code, adapt: Any = None) -> Step:
 
 def jump_to(k: Frame) -> Code:
     """An escape, in a program with no handler that calls no Python code."""
-    return lambda depth, caller, value: k[0](depth - 1, k, value)
+    return lambda depth, caller, *given: k[0](depth - 1, k, given[0] if len(given) == 1 else packed(given))
 
 
 def escape_to(k: Frame) -> Code:
@@ -173,7 +174,8 @@ def escape_to(k: Frame) -> Code:
     crossed, base = split(taken_in.delimiters, 1)
     home = base if base is not None and base[0] == CALLBACK else None  # then it holds in that callback alone
 
-    def arrive(depth: int, caller: Frame, value: Any) -> Step:
+    def arrive(depth: int, caller: Frame, *given: Any) -> Step:
+        value = given[0] if len(given) == 1 else packed(given)
         run = thread.run
         rest = split(run.delimiters, 1)[1]
         leaves_callback = rest is not None and rest[0] == CALLBACK and rest is not home

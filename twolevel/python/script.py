@@ -6,10 +6,20 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
-from twolevel import errors, stacks, values
+from twolevel import errors, operations, stacks, values
 from twolevel.python import boundary, failures, module, running, runtime
 
-_MODULES = (errors, stacks, values, module, runtime, failures, running, boundary)  # each after those that it imports
+_MODULES = (
+    errors,
+    stacks,
+    values,
+    operations,
+    module,
+    runtime,
+    failures,
+    running,
+    boundary,
+)  # each after those that it imports
 LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 

@@ -17,7 +17,7 @@ def show(term: Term, *, width: int = 100) -> str:
     """A program or an expression as Scheme text."""
     forms = (*term.header, *term.statements) if isinstance(term, n.Program) else (term,)
     expand = _natural if isinstance(term, n.DirectProgram) else _expand
-    return "\n".join(render(flatten(form, expand), width) for form in forms)
+    return "\n".join(render(flatten([form], expand), width) for form in forms)
 
 
 def _expand(item: Term | tuple[Term]) -> Pieces:

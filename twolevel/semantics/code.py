@@ -14,18 +14,17 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import EvaluationError
 from twolevel.lowering import Binder
-from twolevel.primitives import Primitive, is_constructor, is_standard
+from twolevel.primitives import Primitive, branch_key, is_constructor, is_standard
 from twolevel.semantics.options import no_meaning
 from twolevel.term import Term, binders, bound_in, members
 from twolevel.traversal import Scope, Task, each
-from twolevel.values import switch_key
 
 Code = tuple[Any, ...]  # an operation, then its fields
 
 # The first four take no step and need no frame.
 VARIABLE, CONSTANT, CLOSURE, SUSPEND = range(4)
 CALL, PRIMITIVE, IF, CASE, LET, LET_REC, RESET, SHIFT, ESCAPE, CALLCC, ABORT = range(4, 15)
-SEQUENCE, SWITCH, PERFORM, HANDLE = range(15, 19)
+SEQUENCE, SWITCH, PERFORM, HANDLE, FORCE = range(15, 20)
 
 # An assigned variable holds a list of its value.
 _NEW = Primitive("new", 1, lambda value: [value], pure=True)
@@ -159,7 +158,7 @@ class Compiler:
                 code = PRIMITIVE, [self.place(name, term), (yield compile(value))], False, at, _WRITE, True
             case s.Switch(subject, constants, cases, name, default):
                 first, *arms = yield each(compile, (subject, *cases))
-                table = dict(reversed(list(zip(map(switch_key, constants), arms, strict=True))))
+                table = dict(reversed(list(zip(map(branch_key, constants), arms, strict=True))))
                 code = SWITCH, first, table, (yield scoped(term, [name], default)), depth
             case s.Perform(operation, argument):
                 code = PERFORM, (yield compile(argument)), operation, at

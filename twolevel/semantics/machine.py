@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
 from twolevel.lowering import assigned_binders, lowered
-from twolevel.primitives import PRINT, Primitive, can_fail, is_standard
+from twolevel.primitives import PRINT, Primitive, Standard, can_fail, is_standard
 from twolevel.semantics import code as c
 from twolevel.semantics.options import Order, Polymorphism, Strategy, cannot_cross, check_semantics, out_of_steps
 from twolevel.stacks import mark_from_callback, note_position
@@ -283,6 +283,9 @@ class Machine:
                         continue
                     elif type(value) is Continuation and len(operands) == 2:
                         strict = True
+                    elif type(value) is Continuation:
+                        code = _with_one_argument(value, operands[1:], code[3])
+                        continue
                     else:
                         raise _bad_call(value, len(operands) - 1, code[3])
                     if strict and type(operands[1]) is Thunk:
@@ -347,6 +350,8 @@ class Machine:
     def enter(self, code: c.Code, environment: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
         """The instructions that evaluate no operand first."""
         operation = code[0]
+        if operation == c.FORCE:
+            return code[1].code, code[1].environment, frames, resets
         if operation == c.HANDLE:
             return code[1], environment, None, Delimiter(HANDLER, frames, resets, (code, environment))
         if operation != c.LET_REC or code[4]:
@@ -407,6 +412,15 @@ class Machine:
             raise EvaluationError(str(fault), code[-1]) from None
         self.step()
         return code, environment
+
+
+def _with_one_argument(k: Continuation, arguments: tuple[Any, ...], position: Position | None) -> c.Code:
+    """A call of a continuation on unit, or on the tuple of the arguments. By name, those are still to be evaluated."""
+    parts = [(c.FORCE, each) if type(each) is Thunk else (c.CONSTANT, each) for each in arguments]
+    return c.CALL, [(c.CONSTANT, k), (c.PRIMITIVE, parts, False, position, _PACK, False)], False, position
+
+
+_PACK = Standard("pack", 0, lambda *arguments: values.packed(arguments), pure=True)
 
 
 def _bad_call(function: Any, given: int, position: Position | None) -> EvaluationError:

@@ -10,12 +10,13 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel import values
 from twolevel.binding import free_variables, names_for, substitute, substitute_parts
+from twolevel.datatypes import constructor_of
 from twolevel.errors import EvaluationError
 from twolevel.lowering import lower
-from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, can_fail, is_constructor
+from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, can_fail, is_constructor
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
-from twolevel.term import Term, binders, children, rebuild
+from twolevel.term import Term, binders, children, rebuild, walk
 from twolevel.traversal import Task, descend, each, run
 
 MAX_STEPS = 10_000
@@ -155,9 +156,7 @@ class Stepper:
             case s.Switch(subject, constants, branches, name, default):
                 key = values.switch_key(_known(subject))
                 arms = (
-                    branch
-                    for constant, branch in zip(constants, branches, strict=True)
-                    if values.switch_key(constant) == key
+                    branch for constant, branch in zip(constants, branches, strict=True) if branch_key(constant) == key
                 )
                 return next(arms, None) or bound(default, {name: subject})
             case s.Perform(operation, argument):
@@ -226,7 +225,7 @@ class Stepper:
             self.output(values.display(operands[0]))
             return s.Const((), position=redex.position)
         try:
-            result = run(_as_term(redex.operator.implementation(*operands)))
+            result = run(_as_term(redex.operator.implementation(*operands), _constructors_in(redex)))
         except Exception as error:
             if isinstance(error, values.Fault) and any(_holds_variable(operand) for operand in redex.operands):
                 raise Stuck from None
@@ -307,11 +306,14 @@ def _as_value(term: Term) -> Task[Any]:
     return term.value if isinstance(term, s.Const) else _Opaque(term)
 
 
-def _as_term(value: Any) -> Task[Term]:
-    if type(value) is tuple and len(value) == 2:
-        return s.Prim(PAIR, tuple((yield each(_as_term, value))))
-    if type(value) is values.List and value is not values.NIL:
-        return s.Prim(CONS, tuple((yield each(_as_term, (value.head, value.tail)))))
-    if type(value) is values.Sum:
-        return s.Prim(INL if value.is_left else INR, ((yield _as_term(value.value)),))
+def _constructors_in(redex: Term) -> dict[object, Primitive]:
+    """By tag: those that its result may be made of."""
+    operators = [part.operator for part in walk(redex) if isinstance(part, s.Prim)]
+    return {branch_key(each): each for each in (PAIR, CONS, INL, INR, *operators) if is_constructor(each)}
+
+
+def _as_term(value: Any, constructors: dict[object, Primitive]) -> Task[Term]:
+    if tag := values.tag_of(value):
+        fields = yield each(lambda field: _as_term(field, constructors), values.fields_of(value))
+        return s.Prim(constructors.get(tag) or constructor_of(tag), tuple(fields))
     return value.term if isinstance(value, _Opaque) else s.Const(value)

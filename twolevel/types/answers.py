@@ -4,11 +4,12 @@ A function of type `A / X -> B / Y` needs a continuation that answers X, and the
 evaluation, and `answer` is the type that the rest of the computation, up to its reset, must answer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count as numbers
 from typing import Any
 
 from twolevel import syntax as s
+from twolevel.datatypes import Constructor
 from twolevel.errors import TypeCheckError, count
 from twolevel.lowering import describe
 from twolevel.term import Term, binders, walk
@@ -17,6 +18,8 @@ from twolevel.type_syntax import EFFECTFUL, MLType
 from twolevel.types import unification as u
 from twolevel.types.ml import Environment, Inference
 from twolevel.types.unification import GENERIC, Cell, constructor
+
+_DELAY = "bind a function, as in let f () = ..., and call f () at each use"
 
 
 def arrow(parameters: list[Cell], needs: Cell, result: Cell, gives: Cell) -> Cell:
@@ -28,8 +31,11 @@ def _at(what: str, term: Term) -> str:
 
 
 class AnswerInference(Inference):
+    advice = _DELAY.capitalize()
+
     def __init__(self, term: Term, environment: Environment, restricted: bool, careful: bool) -> None:
         self.numbers: Iterator[int] = numbers()
+        self.field_answers: list[Cell] = []
         super().__init__(term, environment, restricted, careful)
         self.answer = self.fresh()
         self.shift: Term | None = None  # the one that `answer` is owed to, for an error to name
@@ -57,6 +63,55 @@ class AnswerInference(Inference):
 
         assert isinstance(written, MLType)
         return u.from_syntax(run(explicit(written)), rigid)
+
+    def field_scheme(self, fields: MLType, level: int) -> Cell:
+        """A plain arrow in a declaration has one answer type, which the whole program decides."""
+        answers: dict[str, Cell] = {}
+
+        def explicit(part: MLType) -> Task[Term]:
+            inside = yield each(explicit, part.arguments)
+            if part is fields or not (part.name == "->" or (part.name == "cont" and len(inside) == 1)):
+                return MLType(part.name, inside)
+            answers[name := f"'answer {len(answers)}"] = Cell(level)
+            answer = MLType(name)
+            if part.name == "cont":
+                return MLType("cont", (*inside, answer))
+            return MLType(EFFECTFUL, (*inside[:-1], answer, inside[-1], answer))
+
+        written = run(explicit(fields))
+        self.field_answers += answers.values()
+        return u.from_syntax(written, scopes=self.scopes, given=answers)
+
+    def settle_field_answers(self) -> None:
+        """What nothing has decided of them is `ans`, since a declaration can have no other variable."""
+        while self.field_answers:
+            for cell in u.reachable(self.field_answers.pop()):
+                cell.name = cell.name or "ans"
+
+    def fields_of(self, made_by: Constructor) -> Sequence[Term]:
+        assert made_by.typing
+        *fields, result = self.scheme(made_by, self.term).arguments
+        self.settle_field_answers()
+        writer = u.Writer(result, *fields)
+        for cell, parameter in zip(result.arguments, made_by.typing.result.arguments, strict=True):
+            assert isinstance(parameter, MLType)
+            writer.written[cell] = parameter, 1
+        writer.mentions.clear()  # so that no arrow is written as a plain one
+        return [run(writer.write(cell))[0] for cell in fields]
+
+    def run(self, expected: Term | None) -> None:
+        super().run(expected)
+        self.settle_field_answers()
+
+    def leave_scope(self, result: Cell) -> None:
+        super().leave_scope(result)
+        u.lower(self.answer, self.level)
+
+    def guard(self, term: Term) -> Task[None]:
+        """A later arm may be reached with or without it, so it must leave the answer type as it was."""
+        before = self.answer
+        yield super().guard(term)
+        self.agree(before, self.answer, "guard", term)
 
     def program(self) -> Task[Cell]:
         return self.delimited(self.fresh(), self.infer(self.term), "reset around the program", self.term)
@@ -119,9 +174,8 @@ class AnswerInference(Inference):
 
     def let(self, term: s.Let | s.Def) -> Task[Cell]:
         if isinstance(term, s.Def) and not isinstance(term.value, s.Function | s.Const):
-            raise TypeCheckError(
-                "with shift or reset, def has a type only if it binds a function; use let", term.position
-            )
+            message = f"with shift or reset, def has a type only if it binds a function; {_DELAY}"
+            raise TypeCheckError(message, term.position)
         return super().let(term)
 
     def under(self, bindings: Any, body: Term, values: bool = True) -> Task[Cell]:

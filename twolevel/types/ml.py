@@ -1,21 +1,24 @@
 """Damas-Milner type inference, with Harper and Lillibridge's types for callcc and throw."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
 from twolevel import syntax as s
 from twolevel.binding import survey
+from twolevel.datatypes import Constructor
 from twolevel.errors import TypeCheckError, check_choice, count
 from twolevel.lowering import advice, assigned_binders, is_foreign, lower
+from twolevel.matching import Declare, Match
 from twolevel.notation.printer import excerpt
-from twolevel.primitives import PRIMITIVES, can_fail, is_constructor
+from twolevel.primitives import PRIMITIVES, Primitive, can_fail, is_constructor
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, binders, walk
 from twolevel.traversal import Scope, Task, each, run
 from twolevel.type_syntax import Arrow, MLType, OperatorApp, TypeVar
 from twolevel.types import unification as u
 from twolevel.types.limits import Budget
+from twolevel.types.matches import DataRules, escaped
 from twolevel.types.unification import GENERIC, Cell, constructor
 from twolevel.values import NIL
 
@@ -38,6 +41,11 @@ def as_ml_type(written: Term | str) -> Term:
     return result
 
 
+def is_typed_as_written(kind: type[Term]) -> bool:
+    """Whether it is a derived node with a rule of its own."""
+    return issubclass(kind, Match | Declare)
+
+
 def solve(
     make: Callable[..., "Inference"],
     term: Term,
@@ -48,7 +56,7 @@ def solve(
 ) -> "Inference":
     """Try the fast way; repeat a failure slowly, to say where and why."""
     check_choice("strategy", strategy, Strategy)
-    term = lower(term)
+    term = lower(term, is_typed_as_written)
 
     def attempt(restricted: bool, careful: bool) -> "Inference":
         return make(term, environment or {}, restricted, careful)
@@ -67,7 +75,7 @@ def solve(
         note = (
             f"{name}{f' (bound at {where})' if where else ''} is not polymorphic, because of the value restriction: "
             "by value, let generalizes only a value, since a computation can capture its continuation and "
-            "return again at another type. Bind a function, or use def"
+            f"return again at another type. {careful.advice}"
         )
         raise TypeCheckError(f"{error.message}; {note}", error.position) from None
     return careful
@@ -101,8 +109,11 @@ def _signatures() -> dict[str, Cell]:
     return {name: constructor("->", *parts) for names, parts in table.items() for name in names.split()}
 
 
-class Inference:
+class Inference(DataRules):
+    advice = "Bind a function, or use def"  # where the value restriction is in the way
+
     def __init__(self, term: Term, environment: Environment, restricted: bool, careful: bool) -> None:
+        super().__init__(term)
         self.term = term
         self.restricted = restricted
         self.careful = careful
@@ -153,13 +164,15 @@ class Inference:
             u.unify(expected, found, self.careful)
         except u.Clash as clash:
             raise self.mismatch(expected, found, term, clash.args[0]) from None
+        except u.Escape as escape:
+            raise escaped(escape, term) from None
 
     def mismatch(self, expected: Cell, found: Cell, term: Term, circular: bool) -> TypeCheckError:
         if not self.careful:
             return TypeCheckError("")
         writer = u.Writer(expected, found)
         wanted, got = (excerpt(run(writer.write(cell))[0], length=200) for cell in (expected, found))
-        note = "; no type can contain itself" if circular else ""
+        note = "; no type can contain itself" if circular else "; two declarations have that name" * (wanted == got)
         return TypeCheckError(f"type mismatch: expected {wanted}, but found {got}{note}", term.position)
 
     def fresh(self) -> Cell:
@@ -185,6 +198,14 @@ class Inference:
     def under(self, bindings: Mapping[str, Cell], body: Term, values: bool = True) -> Task[Cell]:
         return self.scope.within([(name, (cell, values)) for name, cell in bindings.items()], self.infer, body)
 
+    def within(self, bindings: Mapping[str, Cell], task: Task[Cell]) -> Task[Cell]:
+        return self.scope.within([(name, (cell, True)) for name, cell in bindings.items()], lambda: task)
+
+    def fields_of(self, made_by: Constructor) -> Sequence[Term]:
+        """The types of its fields, as this program uses them."""
+        assert made_by.typing
+        return made_by.typing.fields
+
     def call(self, function: Cell, head: Term, arguments: tuple[Term, ...]) -> Task[Cell]:
         function = u.find(function)
         if function.name == "->" and len(function.arguments) != len(arguments) + 1:
@@ -198,12 +219,15 @@ class Inference:
             self.expect(parameter, (yield self.infer(argument)), argument)
         return parts[-1]
 
-    def operation(self, name: str, term: Term, *operands: Term) -> Task[Cell]:
-        own = isinstance(term, s.Prim) and PRIMITIVES.get(name) is not term.operator
-        scheme = (self.given if own else self.signatures).get(name)
+    def named_scheme(self, operator: Primitive, term: Term) -> Cell:
+        name = operator.name
+        scheme = (self.signatures if PRIMITIVES.get(name) is operator else self.given).get(name)
         if scheme is None:
             raise TypeCheckError(f"the primitive {name} has no type; give it one in the environment", term.position)
-        return self.call(self.instance(scheme, term), term, operands)
+        return scheme
+
+    def operation(self, name: str, term: Term, *operands: Term) -> Task[Cell]:
+        return self.call(self.instance(self.signatures[name], term), term, operands)
 
     def generalized(self, cell: Cell, binder: Term) -> Cell:
         if run(u.generalize(cell, self.level)) == GENERIC:
@@ -254,7 +278,7 @@ class Inference:
             case s.App() | s.MultiApp():
                 cell = yield self.call((yield self.infer(term.function)), term.function, term.arguments)
             case s.Prim(operator, operands):
-                cell = yield self.operation(operator.name, term, *operands)
+                cell = yield self.call(self.instance(self.scheme(operator, term), term), term, operands)
                 if self.resumes_errors and can_fail(operator):
                     self.expect(self.signature(s.ERROR)[1], cell, term)
                 value = is_constructor(operator) and all(id(operand) in self.values for operand in operands)
@@ -293,9 +317,14 @@ class Inference:
             case s.Switch(subject, constants, branches, name, default):
                 subject_type, cell = (yield self.infer(subject)), self.fresh()
                 for constant, branch in zip(constants, branches, strict=True):
-                    self.expect(self.constant(constant), subject_type, subject)
+                    self.expect(self.tested(constant, term), subject_type, subject)
                     yield self.arm(fork, branch, self.against(cell, branch))
                 self.expect(cell, (yield self.arm(fork, default, self.under({name: subject_type}, default))), default)
+            case Match():
+                cell = yield self.match(term)
+            case Declare(_, body):
+                cell = yield self.declare(term)
+                value = id(body) in self.values
             case s.Perform(operation, argument):
                 takes, cell = self.signature(operation)
                 yield self.against(takes, argument)

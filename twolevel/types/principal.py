@@ -3,11 +3,12 @@
 from twolevel import syntax as s
 from twolevel.errors import TypeCheckError
 from twolevel.lowering import lowered
+from twolevel.matching import Declare
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, walk
 from twolevel.type_syntax import EFFECTFUL, MLType
 from twolevel.types.answers import AnswerInference
-from twolevel.types.ml import Environment, Inference, as_ml_type, solve
+from twolevel.types.ml import Environment, Inference, as_ml_type, is_typed_as_written, solve
 
 
 def infer(
@@ -29,8 +30,10 @@ def typing(
     term: Term, environment: Environment | None, strategy: Strategy, unrestricted: bool, expected: Term | None = None
 ) -> Inference:
     """With answer types if the term has a shift or a reset, or a type that is given has any."""
-    term, _, kinds, _ = lowered(term)
+    term, _, kinds, _ = lowered(term, is_typed_as_written)
     given = [*map(as_ml_type, (environment or {}).values()), *([expected] if expected else [])]
+    declared = [part.declaration for part in walk(term) if isinstance(part, Declare)] if Declare in kinds else []
+    given += [field for each in declared for made in each.constructors if made.typing for field in made.typing.fields]
     control = next((kinds[kind] for kind in kinds if kind in (s.Shift, s.Reset)), None)
     if control is None and not any(
         part.name == EFFECTFUL for each in given for part in walk(each) if isinstance(part, MLType)

@@ -5,7 +5,7 @@ to change. The occurs check would make unification quadratic, so it is done once
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from string import ascii_lowercase
 
@@ -18,15 +18,16 @@ GENERIC = 1 << 60
 
 
 class Cell:
-    """A variable, if it has no name, or a constructor."""
+    """A variable, if it has no name, or a constructor. A local type's level never goes below its `scope`."""
 
-    __slots__ = ("arguments", "level", "link", "name")
+    __slots__ = ("arguments", "level", "link", "name", "scope")
 
     def __init__(self, level: int, name: str | None = None, arguments: tuple["Cell", ...] = ()) -> None:
         self.level = level
         self.name = name
         self.arguments = arguments
         self.link: Cell | None = None
+        self.scope = 0
 
 
 def constructor(name: str, *arguments: Cell) -> Cell:
@@ -42,11 +43,17 @@ def find(cell: Cell) -> Cell:
     return root
 
 
+class Escape(Exception):
+    """A local type would be part of one from outside its declaration. The argument is its name."""
+
+
 def lower(cell: Cell, level: int) -> None:
     stack = [cell]
     while stack:
         cell = find(stack.pop())
         if cell.level > level:
+            if cell.scope > level:
+                raise Escape(cell.name)
             cell.level = level
             stack += cell.arguments
 
@@ -113,7 +120,7 @@ def generalize(cell: Cell, level: int) -> Task[int]:
     if level < cell.level < GENERIC:
         cell.level = GENERIC
         if cell.name is not None:
-            cell.level = max((yield each(lambda part: generalize(part, level), cell.arguments)), default=0)
+            cell.level = max([cell.scope, *(yield each(lambda part: generalize(part, level), cell.arguments))])
     return cell.level
 
 
@@ -125,20 +132,29 @@ def instantiate(scheme: Cell, level: int, budget: Budget) -> Cell:
         if cell.level == GENERIC and cell not in copies:
             budget.spend()
             copies[cell] = Cell(level, cell.name)
+            copies[cell].scope = cell.scope
             copies[cell].arguments = tuple((yield each(copy, cell.arguments)))
         return copies.get(cell, cell)
 
     return run(copy(scheme)) if find(scheme).level == GENERIC else scheme
 
 
-def from_syntax(written: Term, rigid: bool = False) -> Cell:
-    """A type scheme over the written variables; or, if `rigid`, a type in which they match only themselves."""
-    variables: dict[str, Cell] = {}
+def from_syntax(
+    written: Term, rigid: bool = False, scopes: Mapping[str, int] | None = None, given: Mapping[str, Cell] | None = None
+) -> Cell:
+    """A type scheme over the written variables; or, if `rigid`, a type in which they match only themselves.
+
+    `scopes` has the levels of the local types, and `given` the variables that are not to be generic.
+    """
+    variables = dict(given or {})
 
     def convert(part: MLType) -> Task[Cell]:
         if part.name.startswith("'") and not rigid:
             return variables.setdefault(part.name, Cell(GENERIC))
-        return constructor(part.name, *(yield each(convert, part.arguments)))
+        cell = constructor(part.name, *(yield each(convert, part.arguments)))
+        cell.scope = scopes.get(part.name, 0) if scopes else 0
+        cell.level = max(cell.level, cell.scope)
+        return cell
 
     assert isinstance(written, MLType)
     return run(convert(written))

@@ -38,13 +38,26 @@ class Analysis:
         self.classes: dict[g.Variable, Values] = {}
         self.regions: dict[g.Function | g.Transfer, Region] = {each: Region() for each in (*layout, *transfers)}
         self.continuations: list[Values] = []
+        self.several: set[int] = set()  # how many arguments an unknown call gives, where that is more than one
         self.unknown_calls: list[tuple[Region, Values, int]] = []
         for function, blocks in layout.items():
             self.function(function)
             for block in blocks:
                 self.block(block, self.regions[function])
+        self.pack_arguments()
         self.meet_the_outside(layout, catches_errors=ERROR in handled)
         flow.solve()
+
+    def pack_arguments(self) -> None:
+        """A continuation that is called with several arguments gets them as a tuple."""
+        for k in dict.fromkeys(map(Values.find, self.continuations)):
+            for count in self.several:
+                if count - 1 in k.find().parts:
+                    whole = k[0]
+                    for index in range(count - 1):
+                        self.flow.merge(whole["fst"], k[index])
+                        whole = whole["snd"]
+                    self.flow.merge(whole, k[count - 1])
 
     def meet_the_outside(self, layout: Layout, catches_errors: bool) -> None:
         flow = self.flow
@@ -122,6 +135,7 @@ class Analysis:
             self.flow.depends(region, self.regions[known], None, passing)
         else:
             self.unknown_calls.append((region, values, passing))
+            self.several |= {len(arguments)} - {0, 1}
         return values[_RESULT]
 
     def continuation(self, takes: Values, gives: Values) -> Values:

@@ -9,8 +9,8 @@ from collections import Counter
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
 from transforms.ir.nodes import Constant
-from twolevel.folding import fold, is_removable
-from twolevel.primitives import INL, Primitive, Standard, is_constructor
+from twolevel.folding import fold, is_removable, needs_are_met
+from twolevel.primitives import INL, TAG, TESTS, Primitive, Standard, is_constructor
 from twolevel.values import switch_key
 
 MAX_VISITS = 8  # of one block's parameters in one run: a visit looks at every jump to it, and any jump can ask for one
@@ -117,7 +117,11 @@ def _known_result(operator: Primitive, operands: list[g.Atom]) -> g.Atom | None:
         constructor = made.operator
         if made.removed or not (isinstance(constructor, Standard) and is_constructor(constructor)):
             return None
-        if operator.selects in constructor.builds:
+        if operator is TAG:
+            return Constant("" if constructor in TESTS else constructor.tag)
+        if operator.recognizes:
+            return Constant(operator.recognizes == constructor.gives)
+        if operator.selects in constructor.builds and needs_are_met(operator, [constructor.gives]):
             return made.operands[constructor.builds.index(operator.selects)].atom
         return next((Constant(answer) for known, answer in operator.answers if known is constructor), None)
     constants = [atom.value for atom in operands if isinstance(atom, Constant)]

@@ -1,0 +1,224 @@
+"""The builder's methods for patterns, and for `case`, which is one of four nodes by what its arms are."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from twolevel import syntax as s
+from twolevel.errors import ParseError, Position, ShapeError, count
+from twolevel.matching import Match
+from twolevel.matching import patterns as p
+from twolevel.matching.trees import key_of
+from twolevel.notation.declarations import DeclarationBuilder, plain_name, reference
+from twolevel.notation.scanner import Token
+from twolevel.notation.words import QUOTED, name_of, position_in
+from twolevel.primitives import CONS, INL, INR, PAIR, Standard
+from twolevel.term import Term
+
+_INJECTIONS = {"inl": INL, "inr": INR}
+
+
+class Parentheses(NamedTuple):
+    """In a pattern: the fields of a constructor, or else a tuple."""
+
+    items: list[p.Pattern]
+    position: Position
+
+
+class Bare(NamedTuple):
+    """A name that binds, with no parentheses round it; alone, or after `inl` or `inr`."""
+
+    name: str
+    position: Position
+    injection: Standard | None = None
+
+
+class ClauseHeading(NamedTuple):
+    operation: str
+    parameter: str
+    continuation: str | None
+    position: Position
+
+
+class Guarded(NamedTuple):
+    pattern: p.Pattern
+    guard: Term
+
+    @property
+    def position(self) -> Position | None:
+        return self.pattern.position
+
+
+Written = p.Pattern | Parentheses | Bare
+Heading = Written | Guarded | ClauseHeading
+
+
+@dataclass(slots=True)
+class OpenCase:
+    """A case whose last heading is waiting for its body."""
+
+    position: Position
+    subject: Term
+    headings: list[Heading]
+    bodies: list[Term] = field(default_factory=list)
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether its arms are `inl x` and `inr y`, in either order."""
+        injections = [each.injection for each in self.headings[:3] if isinstance(each, Bare)]
+        return len(self.headings) == 2 and set(injections) == {INL, INR}
+
+    @property
+    def ends_in_name(self) -> bool:
+        last = self.headings[-1]
+        return isinstance(last, Bare) and last.injection is None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether a bar after the next body belongs to a case further out."""
+        return self.ends_in_name or self.is_sum
+
+
+def as_pattern(written: Written) -> p.Pattern:
+    at = written.position
+    if isinstance(written, Bare):
+        inner = p.Wildcard(position=at) if written.name == "_" else p.NamePattern(written.name, position=at)
+        return p.ConstructorPattern(written.injection, (inner,), position=at) if written.injection else inner
+    if not isinstance(written, Parentheses):
+        return written
+    *firsts, result = written.items or [p.ConstantPattern((), position=at)]
+    for item in reversed(firsts):
+        result = p.ConstructorPattern(PAIR, (item, result), position=at)
+    return result
+
+
+def arm(heading: Written | Guarded, body: Term) -> p.Arm:
+    pattern, guard = heading if isinstance(heading, Guarded) else (as_pattern(heading), None)
+    try:
+        return p.Arm(pattern, body, guard, position=heading.position)
+    except ShapeError as error:
+        raise ParseError(error.message, error.position) from None
+
+
+class CaseBuilder(DeclarationBuilder):
+    def named_constructor(self, token: Token) -> Standard | None:
+        if token.type == "NAME":
+            return None if token.text.startswith(QUOTED) else self.constructors.get(plain_name(token))
+        wanted = reference(token)
+        if wanted.field or (constructor := self.constructor_for(wanted, token.position)) is None:
+            raise self.no_constructor(token)
+        return constructor
+
+    def name_pattern(self, items: list[Token]) -> Written:
+        (token,) = items
+        constructor = self.named_constructor(token)
+        return _applied(constructor, [], token) if constructor else Bare(name_of(token), token.position)
+
+    def applied_pattern(self, items: list[Any]) -> Written:
+        token, operand = items
+        constructor = self.named_constructor(token) or _INJECTIONS.get(token.text)
+        if constructor is None:
+            raise self.no_constructor(token)
+        if constructor in (INL, INR) and isinstance(operand, Bare):
+            return Bare(operand.name, token.position, constructor)
+        if isinstance(operand, Bare) and operand.name == "_" and constructor.arity:
+            return _applied(constructor, [as_pattern(operand)] * constructor.arity, token)
+        has_fields = isinstance(operand, Parentheses) and operand.items and constructor.arity != 1
+        return _applied(constructor, operand.items if has_fields else [as_pattern(operand)], token)
+
+    def constant_pattern(self, items: list[s.Const]) -> Written:
+        return p.ConstantPattern(items[0].value, position=items[0].position)
+
+    def parentheses(self, items: list[Any]) -> Written:
+        return Parentheses(list(map(as_pattern, items[1:])), items[0].position)
+
+    def cons_pattern(self, items: list[Any]) -> Written:
+        first, _, rest = items
+        return p.ConstructorPattern(CONS, (as_pattern(first), as_pattern(rest)), position=first.position)
+
+    def or_pattern(self, items: list[Written]) -> Written:
+        return p.OrPattern(*map(as_pattern, items), position=items[0].position)
+
+    def guarded(self, items: list[Any]) -> Heading:
+        return Guarded(as_pattern(items[0]), items[2])
+
+    def clause_heading(self, items: list[Token]) -> Heading:
+        operation, parameter, *more = items
+        continuation = name_of(more[0]) if more else None
+        return ClauseHeading(operation_name(operation), name_of(parameter), continuation, operation.position)
+
+    def first_arm(self, items: list[Any]) -> OpenCase:
+        keyword, subject, heading = items
+        return OpenCase(keyword.position, subject, [heading])
+
+    def next_arm(self, items: list[Any]) -> OpenCase:
+        case: OpenCase = items[0]
+        case.bodies.append(items[1])
+        case.headings.append(items[2])
+        return case
+
+    def case(self, items: list[Any]) -> Term:
+        case, last = items
+        case.bodies.append(last)
+        if any(isinstance(heading, ClauseHeading) for heading in case.headings):
+            return _handler(case)
+        arms = list(zip(case.headings, case.bodies, strict=True))
+        if case.is_sum:
+            (left, on_left), (right, on_right) = arms if case.headings[0].injection is INL else arms[::-1]
+            return s.Case(case.subject, left.name, on_left, right.name, on_right, position=case.position)
+        return _switch(case) or Match(case.subject, tuple(arm(*each) for each in arms), position=case.position)
+
+
+def operation_name(token: Token) -> str:
+    if not (name := plain_name(Token("NAME", token.text[1:], position_in(token, 1)))):
+        raise ParseError("expected a name here", position_in(token, 1))
+    return name
+
+
+def _applied(constructor: Standard, fields: list[p.Pattern], token: Token) -> p.Pattern:
+    if constructor.arity != len(fields):
+        takes = count(constructor.arity, "argument")
+        raise ParseError(f"{constructor.name} takes {takes}, not {len(fields)}", token.position)
+    return p.ConstructorPattern(constructor, tuple(fields), position=token.position)
+
+
+def _handler(case: OpenCase) -> Term:
+    *headings, last = case.headings
+    clauses: dict[str, s.Clause] = {}
+    for heading, body in zip(headings, case.bodies, strict=False):
+        if not isinstance(heading, ClauseHeading):
+            raise ParseError("a case has arms for values, or for operations, but not both", heading.position)
+        if heading.operation in clauses:
+            raise ParseError("an arm before this one takes the same; expected another", heading.position)
+        clauses[heading.operation] = s.Clause(*heading[:3], body, position=heading.position)
+    if not (isinstance(last, Bare) and case.ends_in_name):
+        raise ParseError("a handler ends with an arm that is a bare name, as in | v -> v", last.position)
+    return s.Handle(case.subject, tuple(clauses.values()), last.name, case.bodies[-1], position=case.position)
+
+
+class _SwitchPosition(Position):
+    """It also knows where the name of the last arm is, for a warning about that. It is stored as the plain position."""
+
+    of_name: Position
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Position, tuple(self)
+
+    def __repr__(self) -> str:
+        return repr(Position(*self))
+
+
+def name_position(switch: s.Switch) -> Position | None:
+    return switch.position.of_name if isinstance(switch.position, _SwitchPosition) else switch.position
+
+
+def _switch(case: OpenCase) -> Term | None:
+    """If each arm but the last tests one level, and for something else."""
+    *headings, last = case.headings
+    heads = [None if isinstance(each, Guarded | ClauseHeading) else p.one_level(as_pattern(each)) for each in headings]
+    distinct = {key_of(head): head for head in heads if head}
+    if not (isinstance(last, Bare) and case.ends_in_name) or len(distinct) < len(heads):
+        return None
+    constants = [head.value if isinstance(head, p.ConstantPattern) else head.constructor for head in distinct.values()]
+    at = _SwitchPosition(*case.position)
+    at.of_name = last.position
+    return s.Switch(case.subject, tuple(constants), tuple(case.bodies[:-1]), last.name, case.bodies[-1], position=at)
