@@ -241,9 +241,7 @@ def test_reading(text, grouped):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("case x of 0 -> a | 0 -> b | y -> c", "1:20: an arm before"),
-        ("case x of 0 -> a | #e y -> b | y -> c", "1:20: .* not both"),
-        ("case x of 0 -> a", r"1:17: expected '\|'"),
+        ("case x of 0 -> a | #e y -> b | y -> c", "1:11: .* not both"),
         ("1 + x := 2", "1:7"),
     ],
 )

@@ -381,9 +381,15 @@ def test_values_types_and_exhaustiveness_are_ocamls(tmp_path):
         text=True,
         check=True,
     )
-    printed = subprocess.run(
-        [tool("ocaml"), "cases.ml"], cwd=tmp_path, capture_output=True, text=True, check=True
-    ).stdout.split()
+    printed = []
+    for start in range(0, len(theirs), 10):
+        (tmp_path / "some.ml").write_text("\n".join(theirs[start : start + 10]))
+        run = subprocess.run([tool("ocaml"), "some.ml"], cwd=tmp_path, capture_output=True, text=True, check=False)
+        has_crashed = "Matching.comp_exit" in run.stderr  # OCaml 4.13 cannot compile some matches that it accepts
+        assert has_crashed or run.returncode == 0, run.stderr
+        printed += [None] * 40 if has_crashed else run.stdout.split()
+    assert printed.count(None) <= len(printed) / 5
+    ours = [(*each[:3], [None] * 4) if printed[4 * n] is None else each for n, each in enumerate(ours)]
     types = re.findall(r"val f\d+ : (.*?)(?= type | val |$)", " ".join(interface.stdout.split()))
     warned = re.findall(r"line (\d+), characters [\d-]+:\s+Warning (\d+)", interface.stderr)
     expected = [
@@ -494,7 +500,7 @@ def test_a_match_on_constructors_is_one_switch():
     program = ir.to_ir(parse(text), simplify=True)
     assert [len(each.cases) for each in transfers(program) if isinstance(each, ir.Switch)] == [3]
     assert len(program.functions) == 2 and "field_of" not in to_source(parse(text))
-    assert operators(ir.to_ir(parse(f"({text}) (B (hd (n :: nil)))"), simplify=True)) == [">"]
+    assert operators(ir.to_ir(parse(text.replace("\\v. case v", "case B (hd (n :: nil))")), simplify=True)) == [">"]
 
 
 def wide(n, places):
