@@ -10,6 +10,7 @@ from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import Primitive, Term, TransformError, parse
+from twolevel.lowering import lowered
 from twolevel.notation.lexicon import is_plain
 from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
@@ -93,6 +94,12 @@ class Compiler:
 
         return evaluate(self.cps(term), max_steps=max_steps)
 
+    def specialize(self, term: Term) -> Term:
+        """As `transforms.specialize.specialize`. A term that needs a rule of this compiler's is left as it is."""
+        from transforms.specialize import specialize
+
+        return term if self._own.apply_to(lowered(term, self._own.has_own_rule).kinds) else specialize(term)
+
     def to_ir(
         self,
         term: Term,
@@ -101,11 +108,13 @@ class Compiler:
         order: Order = "left",
         simplify: bool = False,
         control: "ControlChoice" = "keep",
+        specialize: bool = False,
     ) -> "Program":
         """As `transforms.ir.to_ir`, with this compiler's rules."""
         from transforms.ir.translation import translate
 
-        return translate(term, self._own_rules(), Options(strategy, order=order).checked(), simplify, control)
+        options = Options(strategy, order=order).checked()
+        return translate(term, self._own_rules(), options, simplify, control, specialize)
 
     def _own_rules(self) -> Rules | None:
         return None if self._own.is_empty() else self._own
@@ -118,11 +127,12 @@ class Compiler:
         order: Order = "left",
         source_name: str = "<input>",
         depth: int = DEPTH,
+        specialize: bool = True,
     ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
         from transforms.python.loading import as_script, optimized
 
-        program = optimized(term, self._own_rules(), Options(strategy, order=order).checked(), ())
+        program = optimized(term, self._own_rules(), Options(strategy, order=order).checked(), (), specialize)
         return as_script(program, source_name, depth)
 
     def to_callable(
@@ -132,11 +142,12 @@ class Compiler:
         *,
         order: Order = "left",
         depth: int = DEPTH,
+        specialize: bool = True,
     ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
         from transforms.python.loading import as_callable, optimized
 
-        program = optimized(term, self._own_rules(), Options(order=order).checked(), bindings or ())
+        program = optimized(term, self._own_rules(), Options(order=order).checked(), bindings or (), specialize)
         return as_callable(program, bindings or {}, depth)
 
 

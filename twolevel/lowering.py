@@ -1,6 +1,7 @@
 """Nodes that say what they mean in other nodes, and the one pass that replaces them; and which binders are assigned."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from twolevel import syntax as s
@@ -44,14 +45,15 @@ def is_foreign(term: Term) -> bool:
 
 
 class Lowered(NamedTuple):
-    """A term with no derived node left to expand; its names; its first node of each kind; and the names that
-    the expansions invented.
+    """A term with no derived node left to expand; its names; its first node of each kind; the names that
+    the expansions invented; and, for each binder that a pass has renamed, what the source called it.
     """
 
     term: Term
     names: set[str]
     kinds: dict[type[Term], Term]
     invented: frozenset[str] = frozenset()
+    originals: Mapping[str, str] = MappingProxyType({})
 
 
 def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Term:

@@ -78,6 +78,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "format": _choice("text html latex", "(default: text)"),
     "format:ir": _choice("text json dot", "(default: text)"),
     "simplify": {"action": argparse.BooleanOptionalAction, "help": "apply the shrinking reductions"},
+    "specialize": {"action": argparse.BooleanOptionalAction, "help": "specialize the term first"},
+    "specialize:python": {"action": argparse.BooleanOptionalAction, "help": "specialize the term first (default: yes)"},
     "facts": _flag("with --format json: add live variables, dominators, loop headers, known callees and types"),
     "control": _choice("keep none", "none leaves no control transfer (default: keep)"),
     "width": {"type": _at_least(1), "metavar": "N", "help": "lay out to N columns (default: 100; steps: a line each)"},
@@ -142,12 +144,19 @@ COMMANDS = {
         f"{_SHAPE} context polymorphism answer max-steps json",
         [r"-e '(\x. x) (\y. y)'"],
     ),
+    "specialize": Command(
+        "do at compile time whatever is known then",
+        _PRINT,
+        [r"-e '\x. let rec power n = if n = 0 then 1 else x * power (n - 1) in power 3'"],
+    ),
     "ir": Command(
         "give the IR for a back end",
-        "strategy order simplify control format:ir facts",
+        "strategy order specialize simplify control format:ir facts",
         [r"--simplify -e 'let rec f n = if n < 1 then 0 else f (n - 1) in f 9'", "--format json -e 'f x'"],
     ),
-    "python": Command("compile to a Python script", "strategy order", [r"-e 'let f x = x * 2 in f 21'"]),
+    "python": Command(
+        "compile to a Python script", "strategy order specialize:python", [r"-e 'let f x = x * 2 in f 21'"]
+    ),
     "explain": Command(
         "show the two levels",
         f"{_SHAPE} format selective:explain primitive free include {_PRINT}",

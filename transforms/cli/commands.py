@@ -272,6 +272,12 @@ def ir(job: Job, term: Term) -> None:
     )
 
 
+def specialize(job: Job, term: Term) -> None:
+    from transforms.specialize import specialize
+
+    job.show(specialize(term))
+
+
 def python(job: Job, term: Term) -> None:
     from transforms.python import to_source
 
@@ -301,6 +307,7 @@ HANDLERS: dict[str, Callable[[Job, Term], None]] = {
         steps,
         type_,
         stats,
+        specialize,
         ir,
         python,
         explain,

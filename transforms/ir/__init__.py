@@ -96,6 +96,7 @@ def to_ir(
     order: Order = "left",
     simplify: bool = False,
     control: ControlChoice = "keep",
+    specialize: bool = False,
 ) -> Program:
     """The term as a program of the IR. With `control="none"` it has no control transfer.
 
@@ -107,4 +108,4 @@ def to_ir(
       after(v):
         tail call g(v)
     """
-    return translate(term, None, Options(strategy, order=order).checked(), simplify, control)
+    return translate(term, None, Options(strategy, order=order).checked(), simplify, control, specialize)

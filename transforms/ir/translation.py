@@ -39,19 +39,39 @@ def flattened(source: Lowered, own: Rules | None, options: Options) -> Graph:
     transformer, term = prepare(source, table, options._replace(convention="uncurried"), Labelling, naive=True)
     result = transformer.transform(term)
     names = transformer.names
+    names.originals = {
+        **source.originals,
+        **{new: source.originals.get(old, old) for new, old in names.originals.items()},
+    }
     if own is not None:
         names.reserve(survey(result)[0])
     assigned = assigned_binders(result) if transformer.assigns or own is not None else set()
     return Flattener(names, free_occurrences(result), assigned, source.invented, own is not None).flatten(result)
 
 
-def translate(term: Term, own: Rules | None, options: Options, simplified: bool, control: ControlChoice) -> n.Program:
+def specializing(
+    source: Lowered, own: Rules | None, options: Options, open_world: bool
+) -> tuple[Lowered, Rules | None, Options]:
+    """The same program, specialized; and the rules and the options that it then needs."""
+    from transforms.specialize.driver import specialized
+
+    if own is not None and own.apply_to(source.kinds):  # they say what it means
+        return source, own, options
+    result = specialized(source, options, open_world)
+    return (source, own, options) if result is None else (result.lowered, None, Options())
+
+
+def translate(
+    term: Term, own: Rules | None, options: Options, simplified: bool, control: ControlChoice, specialize: bool
+) -> n.Program:
     check_choice("control", control, ControlChoice)
     source = lower_for(term, own)
     if any(issubclass(kind, ANNOTATED) for kind in source.kinds):
         from twolevel.types import erase
 
         source = lower_for(erase(source.term), own)
+    if specialize:
+        source, own, options = specializing(source, own, options, open_world=True)
 
     def finished(graph: Graph) -> Graph:
         run_passes(graph, LOCAL)

@@ -44,7 +44,7 @@ def cps(
     options = Options(strategy, context=context).checked()
     check_choice("instantiation", instantiation, Instantiation)
     source = term
-    term, _, kinds, _ = lowered(source, is_typed_as_written)
+    term, _, kinds, *_ = lowered(source, is_typed_as_written)
     refuse_handlers(kinds, "ml")
     solved = typing(term, environment, strategy, unrestricted)
     if instantiation == "serious":

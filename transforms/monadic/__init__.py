@@ -49,7 +49,7 @@ def _encoded(
     make = ENCODINGS[strategy] if isinstance(strategy, str) else strategy
     if order == "right" and issubclass(make, Reynolds | ReynoldsVariant):
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
-    term, taken, kinds, _ = lowered(term)
+    term, taken, kinds, *_ = lowered(term)
     refuse_handlers(kinds, "monadic")
     for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
@@ -123,7 +123,7 @@ def cps(
     if compact and not normalize:
         raise OptionError("compact is a kind of normalization, so it cannot go with no normalization")
     source = term
-    term, keep, kinds, _ = lowered(source)
+    term, keep, kinds, *_ = lowered(source)
     if any(kind in s.META_NODES for kind in kinds):
         term = _normalize(term, compact=compact) if normalize else term  # its names need not be the user's
     elif normalize and isinstance(strategy, str):  # our own encodings keep the binders apart

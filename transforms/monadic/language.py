@@ -35,7 +35,7 @@ _OTHER_NODES = (
 
 def checked(term: Term) -> tuple[Term, set[str]]:
     """The term, lowered, and its names. A node of another calculus is refused."""
-    term, names, kinds, _ = lowered(term)
+    term, names, kinds, *_ = lowered(term)
     for kind, example in kinds.items():
         if kind not in s.META_NODES and kind not in _OTHER_NODES:
             raise foreign(example)

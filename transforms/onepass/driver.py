@@ -44,7 +44,7 @@ def prepare(
     reserved: Iterable[str] = (),
 ) -> tuple[T, Term]:
     """A transformer for the term, and the term as its rules need it."""
-    term, taken, kinds, _ = source if isinstance(source, Lowered) else lowered(source, table.has_own_rule)
+    term, taken, kinds, *_ = source if isinstance(source, Lowered) else lowered(source, table.has_own_rule)
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)

@@ -1,13 +1,14 @@
 """A table of rules, chosen by the kind of node and the kind of continuation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from multipledispatch import Dispatcher
 
 from twolevel.errors import TransformError
 from twolevel.lowering import advice
-from twolevel.term import Term
+from twolevel.syntax import App, Lam
+from twolevel.term import Term, Var
 
 Rule = Callable[[Any, Any, Any], Term]
 R = TypeVar("R", bound=Rule)
@@ -63,6 +64,10 @@ class Rules(dict[tuple[type, type], Rule]):
     def has_own_rule(self, kind: type) -> bool:
         """Whether a derived node is to be kept for a rule, which must serve every continuation."""
         return any(issubclass(kind, declared) and any_ is object for declared, any_ in self._declared)
+
+    def apply_to(self, kinds: Iterable[type]) -> bool:
+        """Whether a term with those kinds of node, and the three of the lambda calculus, may use any of these."""
+        return any(map(self.covers, [Var, Lam, App, *kinds]))
 
     def over(self, base: "Rules") -> "Rules":
         """As `with_rules`, where it is these that may still change, or be dropped."""

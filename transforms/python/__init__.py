@@ -20,13 +20,21 @@ def to_source(
     order: Order = "left",
     source_name: str = "<input>",
     depth: int = DEPTH,
+    specialize: bool = True,
 ) -> str:
     """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
-    return as_script(optimized(term, None, Options(strategy, order=order).checked(), ()), source_name, depth)
+    return as_script(
+        optimized(term, None, Options(strategy, order=order).checked(), (), specialize), source_name, depth
+    )
 
 
 def to_callable(
-    term: Term | Program, bindings: Mapping[str, Any] | None = None, *, order: Order = "left", depth: int = DEPTH
+    term: Term | Program,
+    bindings: Mapping[str, Any] | None = None,
+    *,
+    order: Order = "left",
+    depth: int = DEPTH,
+    specialize: bool = True,
 ) -> Callable[..., Any]:
     r"""A function that runs the program, and calls its value if it is given arguments.
 
@@ -37,4 +45,5 @@ def to_callable(
     >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
     8
     """
-    return as_callable(optimized(term, None, Options(order=order).checked(), bindings or ()), bindings or {}, depth)
+    program = optimized(term, None, Options(order=order).checked(), bindings or (), specialize)
+    return as_callable(program, bindings or {}, depth)

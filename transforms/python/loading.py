@@ -1,12 +1,12 @@
 """From a term, or a program of the IR, to a script or to a function in this process."""
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from transforms import ir
 from transforms.ir.graph.freezing import freeze, thaw
 from transforms.ir.passes import LOCAL, run_passes, simplifying
-from transforms.ir.translation import flattened, lower_for
+from transforms.ir.translation import flattened, lower_for, specializing
 from transforms.onepass.driver import refuse_foreign_calculus
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
@@ -14,35 +14,42 @@ from transforms.python.module import ModuleWriter
 from transforms.python.names import Globals
 from twolevel.binding import free_occurrences
 from twolevel.errors import EvaluationError, OptionError
+from twolevel.lowering import is_foreign
 from twolevel.python.boundary import call_value, inward, outward
 from twolevel.python.running import trampoline
 from twolevel.python.script import LIBRARY, script
 from twolevel.term import Term, Var
 
 
-def optimized(source: Term | ir.Program, own: Rules | None, options: Options, bound: Container[str]) -> ir.Program:
+def optimized(
+    source: Term | ir.Program, own: Rules | None, options: Options, bound: Container[str], specialize: bool
+) -> ir.Program:
     """The program that Python is written from. `own` are a user's rules, and `bound` the names that may be free."""
     if isinstance(source, ir.Program):
         if options != Options():
             raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
         ir.verify(source)
         graph = thaw(source)
-        _refuse_unbound(graph.free, bound, None)
+        _refuse_unbound({name: Var(name) for name in graph.free}, bound)
     else:
         lowered = lower_for(source, own)
         for kind, example in lowered.kinds.items():
             refuse_foreign_calculus(kind, example)
+        uses = free_occurrences(lowered.term)
+        if own is None or not any(map(is_foreign, lowered.kinds.values())):  # a rule may bind what looks free
+            _refuse_unbound(uses, bound)
+        if specialize:
+            lowered, own, options = specializing(lowered, own, options, open_world=False)
         graph = flattened(lowered, own, options)
-        _refuse_unbound(graph.free, bound, lowered.term)
+        _refuse_unbound({name: uses.get(name) or Var(name) for name in graph.free}, bound)
         run_passes(graph, LOCAL)
     run_passes(graph, simplifying(grow=True))
     return freeze(graph)
 
 
-def _refuse_unbound(free: Iterable[str], bound: Container[str], source: Term | None) -> None:
-    for name in free:
+def _refuse_unbound(uses: Mapping[str, Term], bound: Container[str]) -> None:
+    for name, use in uses.items():
         if name not in bound:
-            use = (free_occurrences(source) if source else {}).get(name) or Var(name)
             raise EvaluationError(f"unbound variable {use}", use.position)
 
 

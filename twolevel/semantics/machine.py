@@ -154,7 +154,7 @@ class Machine:
 
     def evaluate(self, term: Term, free: Mapping[str, Any] | None = None) -> Any:
         free = free or {}
-        term, _, kinds, _ = lowered(term)
+        term, _, kinds, *_ = lowered(term)
         self.compiler.assigned = assigned_binders(term) if Assign in kinds else set()
         self.compiler.copied = {}
         run(c.few_free(term, self.compiler.copied))

@@ -30,7 +30,7 @@ def typing(
     term: Term, environment: Environment | None, strategy: Strategy, unrestricted: bool, expected: Term | None = None
 ) -> Inference:
     """With answer types if the term has a shift or a reset, or a type that is given has any."""
-    term, _, kinds, _ = lowered(term, is_typed_as_written)
+    term, _, kinds, *_ = lowered(term, is_typed_as_written)
     given = [*map(as_ml_type, (environment or {}).values()), *([expected] if expected else [])]
     declared = [part.declaration for part in walk(term) if isinstance(part, Declare)] if Declare in kinds else []
     given += [field for each in declared for made in each.constructors if made.typing for field in made.typing.fields]

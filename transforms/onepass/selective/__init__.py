@@ -51,7 +51,7 @@ def selection(term: Term, options: Options) -> Selection:
 
 def selective_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:
     """The result, and whether a control operator is left in it."""
-    term, _, kinds, _ = lowered(term, table.has_own_rule)
+    term, _, kinds, *_ = lowered(term, table.has_own_rule)
     for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
     has_unknown = bool(free_variables(term)) or any(map(is_foreign, kinds.values()))

@@ -1,0 +1,116 @@
+"""The two-level evaluator. Its rules are in `rules` and `control`; this is what they are written with."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from transforms.specialize import values as v
+from transforms.specialize.calls import Calls
+from transforms.specialize.continuations import Body, pushed, reach
+from transforms.specialize.effects import Effects
+from transforms.specialize.lessons import Lessons
+from transforms.specialize.source import Source
+from transforms.specialize.values import Context, Continuation, Meta, Value
+from twolevel import syntax as s
+from twolevel.term import Term
+
+Rule = Callable[["Evaluator", Any, Context, Continuation, Meta | None], Term]
+R = TypeVar("R", bound=Rule)
+RULES: dict[type, Rule] = {}
+
+OFTEN = 8  # when the budget runs out, whatever was done at least an eighth as often as the commonest thing is blamed
+
+
+def rule(*kinds: type) -> Callable[[R], R]:
+    def register(function: R) -> R:
+        RULES.update(dict.fromkeys(kinds, function))
+        return function
+
+    return register
+
+
+def _commonest(counts: Counter[int]) -> list[int]:
+    most = max(counts.values(), default=0)
+    return [key for key, count in counts.items() if count * OFTEN >= most > OFTEN]
+
+
+class Evaluator(Calls):
+    def __init__(self, source: Source, effects: Effects | None, lessons: Lessons, right_to_left: bool) -> None:
+        super().__init__(source, effects, lessons)
+        self.right_to_left = right_to_left
+        self.reruns: Counter[int] = Counter()  # of the continuations that each clause or shift took
+
+    def specialize(self, term: Term) -> Term:
+        environment = v.Environment(None)
+        for name in self.source.free:
+            is_assigned = name in self.source.assigned
+            environment.variables[name] = v.Location(name, self.top, -2) if is_assigned else v.Dynamic(s.Var(name))
+        context = Context(environment, None, None, 0, None)
+        return v.Defining(self.top, self.finish(lambda: self.evaluate(term, context, self.returning, None)))
+
+    def evaluate(self, term: Term, context: Context, kappa: Continuation, meta: Meta | None) -> Term:
+        if not self.fuel:
+            return self.later(self.evaluate, term, context, kappa, meta)
+        self.fuel -= 1
+        self.spend()
+        return RULES[type(term)](self, term, context, kappa, meta)
+
+    def all(
+        self,
+        terms: Sequence[Term],
+        context: Context,
+        meta: Meta | None,
+        then: Callable[[list[Value], Meta | None], Term],
+    ) -> Term:
+        """[[M1]] (λm1. ... [[Mn]] (λmn. then [m1, ..., mn])), in the chosen order."""
+        ordered = terms[::-1] if self.right_to_left else terms
+
+        def proceed(index: int, done: Any, meta: Meta | None) -> Term:  # `done` is linked, as it may be run again
+            if index < len(ordered):
+                return self.evaluate(ordered[index], context, lambda m, rest: proceed(index + 1, (m, done), rest), meta)
+            results = []
+            while done:
+                value, done = done
+                results.append(value)
+            return then(results if self.right_to_left else results[::-1], meta)
+
+        return proceed(0, None, meta)
+
+    def branch(self, term: Term, context: Context, kappa: Continuation, meta: Meta | None, arms: Body) -> Term:
+        """A test that is left for run time."""
+        return self.share(self.reach(term, context).levels, kappa, meta, arms)
+
+    def leave_to_run_time(self, effects: int, context: Context, reason: str) -> None:
+        """Code that is not specialized here has those effects, so whatever takes them must be there when it runs."""
+        self.stay(reach(context.scope, effects).known, reason)
+
+    def resume(
+        self, k: v.Resumption, value: Value, scope: v.Delimiter | None, kappa: Continuation, meta: Meta | None
+    ) -> Term:
+        # What was captured has been specialized for the delimiters outside its own, so they must be the same ones.
+        before, now = (reach(each, k.target.effects).known for each in (k.target.outer, scope))
+        if before != now:
+            changed = [each for each in (*before, *now) if (each in before) != (each in now)]
+            return self.stay(changed or before, "a continuation that uses it is resumed under other handlers")
+        k.runs += 1
+        self.reruns[id(k.taker)] += k.runs > 1
+        return self.give(k.kappa, value, pushed(k.crossed, Meta(k.target, kappa, meta)))
+
+    def function_code(self, value: v.Structure) -> Term:
+        if isinstance(value, v.Jump):
+            return self.stay([value.target], "its continuation is passed to code that is not known")
+        if not isinstance(value, v.Resumption):
+            return super().function_code(value)
+        name = self.temporary()
+        return s.Lam(name, self.resume(value, v.Dynamic(s.Var(name)), None, self.returning, None))
+
+    def blame(self) -> None:
+        """Learn what used up the budget: copied continuations, or numbers that grew; or else whole functions."""
+        lessons = self.lessons
+        learned = [lessons.learn(lessons.shared, taker) for taker in self.reruns if self.reruns.total() > OFTEN]
+        self.steps_left, self.emitted = self.steps_left + len(self.repeats) * 1000 + 10_000, 0
+        learned += [self.learn_differences(*self.last_repeat[function]) for function in _commonest(self.repeats)]
+        if not any(learned):
+            for function, count in self.unfoldings.items():
+                if count > OFTEN or function in _commonest(self.unfoldings):
+                    lessons.learn(lessons.kept, function)

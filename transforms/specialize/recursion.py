@@ -1,0 +1,198 @@
+"""When to stop unfolding. Each call is compared with the calls of the same function that it is inside.
+
+Data that was there before a recursion began has finitely many parts, so a walk over it may unfold, as an interpreter's
+over its program does. The *signature* of a call says which of that data it has. Where a signature comes round again,
+the rest of the arguments decide. If they have the same shapes, the call is a loop. If not, and a test at run time lies
+between, whatever differs is generalized: it is taken to be unknown.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import islice
+
+from transforms.specialize import values as v
+from transforms.specialize.continuations import Continuations
+from transforms.specialize.lessons import Lessons
+from transforms.specialize.source import Source
+from transforms.specialize.values import Call, Context, Path, Value
+from twolevel import syntax as s
+from twolevel.term import binders
+from twolevel.traversal import Task, descend, run
+
+LOOK_BACK = 300  # calls. A longer cycle is left to the budget
+MAX_UNROLLED = 400  # operations that a recursion may write while only its numbers change
+MAX_VARIANTS = 100  # times that it may go round under a test at run time, if those numbers decide other tests
+SIGNATURE_DEPTH = 2
+LOOK_INSIDE = 50  # parts of a value, for the value that it grew from
+
+
+def _calls_round(context: Context) -> Iterator[Call]:
+    call = context.call
+    for _ in range(LOOK_BACK):
+        if call is None:
+            return
+        yield call
+        call = call.context.call
+
+
+def _signature(value: Value, since: int, depth: int = SIGNATURE_DEPTH) -> Hashable:
+    if isinstance(value, v.Known):
+        return value.shape if value.birth < since and type(value.value) not in (int, float) else None
+    if not isinstance(value, v.Data):
+        return None
+    if value.is_ground and value.site.birth < since:
+        return value.shape
+    return (value.constructor.tag, *[_signature(each, since, depth - 1) for each in value.fields]) if depth else None
+
+
+def _is_scalar(value: Value) -> bool:
+    return isinstance(value, v.Known | v.Dynamic)
+
+
+class Recursions(Continuations):
+    def __init__(self, source: Source, lessons: Lessons) -> None:
+        super().__init__(source, lessons)
+        self.unfoldings: Counter[int] = Counter()  # of each function
+        self.repeats: Counter[int] = Counter()  # those whose signature had come round
+        self.last_repeat: dict[int, tuple[Call, Call]] = {}
+
+    def parts_of(self, value: Value) -> Sequence[Value]:
+        if isinstance(value, v.Closure):
+            return list(map(value.context.environment.lookup, self.source.free_in(value.definition)))
+        return (value.closure, *value.arguments) if isinstance(value, v.Partial) else getattr(value, "fields", ())
+
+    def remade(self, value: v.Structure, parts: Sequence[Value], site: v.Site) -> v.Data | v.Closure | v.Partial:
+        """The same kind of value, over other parts."""
+        if isinstance(value, v.Data):
+            return self.data(value.constructor, parts, site)
+        if isinstance(value, v.Partial):
+            assert isinstance(parts[0], v.Closure)
+            return self.partial(parts[0], parts[1:], value.levels, site, value.context)
+        assert isinstance(value, v.Closure)
+        environment = v.Environment(None)
+        environment.variables.update(zip(self.source.free_in(value.definition), parts, strict=True))
+        group, _ = self.closures(value.definition, value.context._replace(environment=environment), site)
+        return next(closure for closure in group if closure.function is value.function)
+
+    def is_opened(self, value: Value) -> bool:
+        """Whether it is known by its parts, and not as that very object."""
+        is_listed = isinstance(value, v.Closure) and id(value.definition) in self.lessons.opened
+        return is_listed or isinstance(value, v.Data | v.Partial)
+
+    # Generalizing
+
+    def generalized(self, function: s.Function, parts: list[Value]) -> list[Value]:
+        lessons = self.lessons
+        for paths, only_constants in ((lessons.unknown_parts, False), (lessons.unknown_constants, True)):
+            for first, *rest in sorted(paths.get(id(function), ())):
+                parts[first] = run(self.without(parts[first], tuple(rest), only_constants))
+        return parts
+
+    def without(self, value: Value, path: Path, only_constants: bool) -> Task[Value]:
+        self.spend()
+        if not path:
+            return self.unknown(value) if isinstance(value, v.Known) or not only_constants else value
+        parts = list(self.parts_of(value)) if self.is_opened(value) else []
+        if path[0] >= len(parts) or (isinstance(value, v.Partial) and path == (0,)):
+            return value
+        old = parts[path[0]]
+        parts[path[0]] = yield self.without(old, path[1:], only_constants)
+        if parts[path[0]] is old:
+            return value
+        assert isinstance(value, v.Structure)
+        made = self.remade(value, parts, value.site)
+        made.original = value.original or value
+        return made
+
+    def unknown(self, value: Value) -> Value:
+        return value if isinstance(value, v.Dynamic | v.Location) else v.Dynamic(self.reify(value))
+
+    # Comparing
+
+    def new_call(self, function: s.Function, parts: Sequence[Value], context: Context) -> Call:
+        outer = None
+        if self.unfoldings[id(function)]:
+            outer = next((call for call in _calls_round(context) if call.function is function), None)
+        recursion = outer.recursion if outer else v.Recursion(next(self.clock), self.emitted)
+        signature = tuple([_signature(part, recursion.birth) for part in parts])
+        return Call(tuple(parts), function, tuple([part.shape for part in parts]), signature, recursion, context)
+
+    def may_go_on(self, call: Call) -> bool:
+        """Whether to specialize the call's body. If not, a lesson has been learned."""
+        recursion, function = call.recursion, id(call.function)
+        self.unfoldings[function] += 1
+        keys = ("shapes", call.shapes), ("signature", call.signature)
+        same_shapes, same_signature = (key in recursion.seen for key in keys)
+        recursion.seen.update(keys)
+        earlier = [each for each in _calls_round(call.context) if each.recursion is recursion] if same_shapes else []
+        if twin := next((each for each in earlier if each.shapes == call.shapes), None):
+            is_new_loop = self.lessons.learn(self.lessons.loops, call.shapes)
+            return not (self.learn_differences(twin, call) or is_new_loop)
+        calls = _calls_round(call.context) if same_signature else ()
+        before = next((c for c in calls if c.recursion is recursion and c.signature == call.signature), None)
+        if before is None:
+            return True
+        self.repeats[function] += 1
+        self.last_repeat[function] = before, call
+        is_long = self.emitted - recursion.emitted > MAX_UNROLLED
+        if call.context.branches > before.context.branches:
+            recursion.variants += 1
+            is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)
+        return not (is_long and self.learn_differences(before, call))
+
+    def differences(self, before: Call, after: Call) -> Iterator[tuple[Path, Value, Value, bool]]:
+        """Each place where two calls are not alike, and whether the search went on inside it."""
+        waiting: list[tuple[Path, Value, Value]] = [
+            ((index,), old, new) for index, (old, new) in enumerate(zip(before.parts, after.parts, strict=True))
+        ]
+        while waiting:
+            path, old, new = waiting.pop()
+            self.spend()
+            is_fixed = _is_scalar(old) or (isinstance(old, v.Data) and old.is_ground)
+            if old is new or (is_fixed and old.shape == new.shape):
+                continue
+            inside = self.is_alike(old, new)
+            yield path, old, new, inside
+            pairs = zip(self.parts_of(old), self.parts_of(new), strict=True) if inside else ()
+            waiting += [((*path, index), a, b) for index, (a, b) in enumerate(pairs)]
+
+    def is_alike(self, old: Value, new: Value) -> bool:
+        """Whether they are made in the same way, and the new one has not grown round the old."""
+        if isinstance(old, v.Data) and isinstance(new, v.Data):
+            same = old.constructor.tag == new.constructor.tag
+        elif isinstance(old, v.Closure) and isinstance(new, v.Closure):
+            pairs = zip(self.parts_of(old), self.parts_of(new), strict=False)
+            # A location cannot be passed as an argument, so two closures over different ones must stay closures.
+            same = old.function is new.function and all(a is b for a, b in pairs if isinstance(a, v.Location))
+            same &= self.source.assigned.isdisjoint(
+                binders(old.definition) if old.definition is not old.function else ()
+            )
+        elif isinstance(old, v.Partial) and isinstance(new, v.Partial):
+            same = (old.closure.function, old.levels) == (new.closure.function, new.levels)
+        else:
+            return False
+        return same and not self.holds(new, old)
+
+    def holds(self, whole: Value, part: Value) -> bool:
+        return any(each is part for each in islice(descend(whole, self.parts_of), LOOK_INSIDE))
+
+    def only_deciding_constants_differ(self, before: Call, after: Call) -> bool:
+        """As an interpreter's program counter does, where a loop's counter does not."""
+        found = [(old, new) for _, old, new, inside in self.differences(before, after) if not inside]
+        return all(isinstance(old, v.Known) and old.decides and isinstance(new, v.Known) for old, new in found)
+
+    def learn_differences(self, before: Call, after: Call) -> bool:
+        """Whether there was anything to learn."""
+        lessons, function = self.lessons, id(after.function)
+        found = list(self.differences(before, after))
+        deciding = [each for each in found if isinstance(each[1], v.Known) and each[1].decides]
+        learned = False
+        for spare_deciding in (True, False):  # the others may be all that keeps it from coming round
+            for path, old, new, inside in (each for each in found if not (spare_deciding and each in deciding)):
+                if inside:
+                    learned |= isinstance(old, v.Closure) and lessons.learn(lessons.opened, id(old.definition))
+                else:
+                    learned |= lessons.forget(function, path, only_constants=_is_scalar(old) and _is_scalar(new))
+            if learned:
+                break
+        return learned

@@ -1,0 +1,108 @@
+"""The program as the specializer takes it, and what it reads off that beforehand.
+
+It is by value, each binder has a name of its own, and it has no `def`, `&&`, `callcc` or unapplied primitive.
+"""
+
+from collections import Counter
+
+from transforms.onepass.selective.thunks import by_value
+from twolevel import syntax as s
+from twolevel.binding import Apart, Names, free_occurrences
+from twolevel.lowering import Lowered
+from twolevel.primitives import is_constructor
+from twolevel.term import Term, children, rebuild, walk
+from twolevel.traversal import Task, descend, each, run
+
+ANONYMOUS = "<function>"
+_SUGAR = (s.ShortCircuit, s.CallCC, s.Throw)
+
+
+def _plain(term: Term, names: Names) -> Task[Term]:
+    term = rebuild(term, (yield each(lambda child: _plain(child, names), children(term))))
+    at = term.position
+    match term:
+        case s.ShortCircuit():
+            return s.unfold_short_circuit(term)
+        case s.CallCC(function):
+            f, c = names.fresh("f"), names.fresh("c")
+            return s.Let(f, function, s.Escape(c, s.App(s.Var(f), s.Var(c), position=at), position=at), position=at)
+        case s.Throw(continuation):
+            return continuation
+    return term
+
+
+def _last_parts(term: Term) -> tuple[Term, ...]:
+    """The children in tail position."""
+    if isinstance(term, s.If | s.Case | s.Switch):
+        return children(term)[1:]
+    return children(term)[-1:] if isinstance(term, s.Let | s.LetRec | s.Sequence) else ()
+
+
+class Source:
+    def __init__(self, lowered: Lowered, by_name: bool) -> None:
+        term = lowered.term
+        if by_name or s.Builtin in lowered.kinds or s.Def in lowered.kinds:
+            term = by_value(term, by_name)
+        if term is not lowered.term or not lowered.kinds.keys().isdisjoint(_SUGAR):
+            term = run(_plain(term, Names(lowered.names)))
+        apart = Apart(term)
+        self.term = apart.term
+        self.originals = apart.originals
+        self.invented = lowered.invented
+        self.free = list(free_occurrences(self.term))
+        parts = list(walk(self.term))
+        self.size = len(parts)
+        self.sizes: dict[int, int] = {}
+        for part in reversed(parts):
+            self.sizes[id(part)] = 1 + sum([self.sizes.get(id(child), 1) for child in children(part)])
+        self.uses = Counter(part.name for part in parts if type(part) is s.Var)
+        self.assigned = {part.name for part in parts if type(part) is s.Assign}
+        self.levels = {part.level for part in parts if isinstance(part, s.Shift | s.Reset)}
+        self.has_control = any(isinstance(part, s.Shift | s.Reset | s.Escape | s.Handle) for part in parts)
+        self.binders: dict[int, str] = {}  # of the functions that are bound or assigned to a name
+        self.inspected: set[str] = set()  # the variables of which a constant might let something be decided
+        for part in parts:
+            self.note(part)
+        self._free_in: dict[int, tuple[str, ...]] = {}
+        self._resumes_last: dict[int, bool] = {}
+
+    def note(self, term: Term) -> None:
+        if isinstance(term, s.LetRec):
+            self.binders |= zip(map(id, term.functions), term.names, strict=True)
+        elif isinstance(term, s.Let | s.Assign) and isinstance(term.value, s.Function):
+            self.binders[id(term.value)] = term.name
+        if not isinstance(term, s.Prim) or term.operator.fold or is_constructor(term.operator):
+            self.inspected.update([child.name for child in children(term) if type(child) is s.Var])
+
+    def written(self, name: str) -> str:
+        return self.originals.get(name, name)
+
+    def shown_name(self, function: Term) -> str | None:
+        """For stack traces. None if an expansion invented it, so that it is only a part of another."""
+        name = self.written(self.binders.get(id(function), ANONYMOUS))
+        return None if name in self.invented else name
+
+    def curried(self, function: s.Function) -> list[s.Function]:
+        """The function, and those that it returns at once. An assigned parameter is shared by what comes after it."""
+        levels = [function]
+        while isinstance(body := levels[-1].body, s.Function) and self.assigned.isdisjoint(levels[-1].parameters):
+            levels.append(body)
+        return levels
+
+    def free_in(self, definition: Term) -> tuple[str, ...]:
+        """The free variables of a function, or of the functions of a `LetRec`."""
+        if id(definition) not in self._free_in:
+            code = definition
+            if isinstance(code, s.LetRec):
+                code = s.LetRec(code.names, code.functions, s.Const(()))
+            self._free_in[id(definition)] = tuple(free_occurrences(code))
+        return self._free_in[id(definition)]
+
+    def resumes_last(self, clause: s.Clause) -> bool:
+        """Whether the last thing that it does on every path is to resume, and it has no other use for that."""
+        if id(clause) not in self._resumes_last:
+            k = clause.continuation
+            ends = [part for part in descend(clause.body, _last_parts) if not _last_parts(part)]
+            resuming = [end for end in ends if isinstance(end, s.App) and end.function == s.Var(k or "")]
+            self._resumes_last[id(clause)] = k is not None and len(ends) == len(resuming) == self.uses[k]
+        return self._resumes_last[id(clause)]
