@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import chez, handlers, intermediate, python, report, scaling, sizes, transformation
+from benchmarks import chez, handlers, intermediate, python, report, scaling, sizes, specializing, transformation
 from benchmarks.lox import comparing
 from benchmarks.measuring import Results
 from benchmarks.workloads import ROOT
@@ -25,6 +25,7 @@ def main() -> None:
         intermediate,
         python,
         comparing,
+        specializing,
         chez,
         handlers,
     ):  # scaling forks, so it goes first

@@ -84,6 +84,10 @@ class Plan:
         self.kinds = known_kinds(self.program)
         self.tested = tested_kinds(self.source)
         self.find_captured()
+        for block in self.blocks:
+            for clause in block.transfer.clauses if isinstance(block.transfer, ir.Handle) else ():
+                if self.resumes_last(clause):  # a direct function would have to leave the stack to resume
+                    self.arm_of(clause).in_cps = True
         used = {name for block in self.blocks for name in self.used(block)}
         self.unused = {each.target for block in self.blocks for each in operations(block)} - used
         for plan in self.plans.values():
@@ -124,6 +128,26 @@ class Plan:
     def capturing(self) -> frozenset[str]:
         """The functions whose frames may be returned to twice, whatever their style."""
         return ir.analyze(self.source).capturing
+
+    def arm_of(self, clause: ir.Clause) -> FunctionPlan:
+        assert isinstance(clause.function, ir.Variable)
+        return self.plans[clause.function.name]
+
+    def resumes_last(self, clause: ir.Clause) -> bool:
+        """Whether its only use of its continuation is to call it last.
+
+        It makes no other tail call either, since the frame that it runs on would then make a loop grow.
+        """
+        if not clause.resumes:
+            return False
+        arm = self.arm_of(clause)
+        k = arm.function.parameters[-1]
+        transfers = [block.transfer for block in arm.blocks.values()]
+        tails = [each for each in transfers if isinstance(each, ir.Call | ir.Control) and each.label is None]
+        uses = sum(self.used(block).count(k) for block in arm.blocks.values())
+        return uses == len(tails) and all(
+            isinstance(each, ir.Call) and each.function == ir.Variable(k) for each in tails
+        )
 
     def known(self, call: ir.Call) -> FunctionPlan | None:
         callee = known_callee(call, self.functions)

@@ -311,7 +311,9 @@ class SegmentWriter(DirectWriter):
 
     def clause(self, clause: ir.Clause) -> str:
         adapter = self.adapter_for(clause.function) if clause.resumes else "None"
-        return f"{clause.operation!r}: ({self.arm(clause.function)}, {clause.resumes}, {adapter})"
+        is_in_place = self.plan.resumes_last(clause) and adapter == "None"
+        resumes = "IN_PLACE" if is_in_place else clause.resumes
+        return f"{clause.operation!r}: ({self.arm(clause.function)}, {resumes}, {adapter})"
 
     def control(self, transfer: ir.Control) -> list[Arm]:
         self.note_frame(transfer)

@@ -82,6 +82,9 @@ class Calls(Recursions):
         if is_kept:
             parts[1:] = map(self.unknown, parts[1:])
         call = self.new_call(function, parts, context)
+        if not call.recursion.seen and id(function) in self.lessons.unknown_constants:
+            loop = self.new_call(function, self.without_numbers(parts), context)  # or its first round would be a copy
+            call = loop if loop.shapes in self.lessons.loops and call.shapes not in self.lessons.loops else call
         if is_kept or call.shapes in self.lessons.loops:
             return self.call_copy(call, handlers, at, kappa, meta)
         if not call.recursion.seen:  # the outermost call is unfolded only once, so it may as well know everything
@@ -171,6 +174,7 @@ class Calls(Recursions):
         if key not in self.copies:
             if not self.may_go_on(call):
                 return self.emit(s.Const(()), kappa, meta)
+            self.note_copy(call)
             sites = [self.top, *[each.site for each in anchors], *[each.site for each in handlers.takers if each.site]]
             self.copies[key] = name = self.name_for(call.function)
             home = max(sites, key=lambda site: site.birth)

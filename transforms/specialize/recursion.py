@@ -37,12 +37,16 @@ def _calls_round(context: Context) -> Iterator[Call]:
 
 def _signature(value: Value, since: int, depth: int = SIGNATURE_DEPTH) -> Hashable:
     if isinstance(value, v.Known):
-        return value.shape if value.birth < since and type(value.value) not in (int, float) else None
+        return value.shape if value.birth < since and not _is_number(value) else None
     if not isinstance(value, v.Data):
         return None
     if value.is_ground and value.site.birth < since:
         return value.shape
     return (value.constructor.tag, *[_signature(each, since, depth - 1) for each in value.fields]) if depth else None
+
+
+def _is_number(value: Value) -> bool:
+    return isinstance(value, v.Known) and type(value.value) in (int, float)
 
 
 def _is_scalar(value: Value) -> bool:
@@ -54,6 +58,7 @@ class Recursions(Continuations):
         super().__init__(source, lessons)
         self.unfoldings: Counter[int] = Counter()  # of each function
         self.repeats: Counter[int] = Counter()  # those whose signature had come round
+        self.copied: set[tuple[int, ...]] = set()  # the shapes of the calls that have a copy
         self.last_repeat: dict[int, tuple[Call, Call]] = {}
 
     def parts_of(self, value: Value) -> Sequence[Value]:
@@ -104,6 +109,9 @@ class Recursions(Continuations):
         made.original = value.original or value
         return made
 
+    def without_numbers(self, parts: Sequence[Value]) -> list[Value]:
+        return [self.unknown(part) if _is_number(part) else part for part in parts]
+
     def unknown(self, value: Value) -> Value:
         return value if isinstance(value, v.Dynamic | v.Location) else v.Dynamic(self.reify(value))
 
@@ -134,11 +142,17 @@ class Recursions(Continuations):
             return True
         self.repeats[function] += 1
         self.last_repeat[function] = before, call
-        is_long = self.emitted - recursion.emitted > MAX_UNROLLED
+        is_long = before.repeats_code or self.emitted - recursion.emitted > MAX_UNROLLED
         if call.context.branches > before.context.branches:
             recursion.variants += 1
             is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)
         return not (is_long and self.learn_differences(before, call))
+
+    def note_copy(self, call: Call) -> None:
+        """A loop whose body holds another loop is not worth unrolling."""
+        for outer in _calls_round(call.context) if call.shapes in self.copied else ():
+            outer.repeats_code |= outer.function is not call.function
+        self.copied.add(call.shapes)
 
     def differences(self, before: Call, after: Call) -> Iterator[tuple[Path, Value, Value, bool]]:
         """Each place where two calls are not alike, and whether the search went on inside it."""

@@ -49,13 +49,14 @@ def placed(term: Term, context: Context) -> Position | None:
 
 class Residualizer(Stage, ABC):
     def __init__(self, source: Source, lessons: Lessons) -> None:
-        super().__init__(Names(source.free))
+        super().__init__(Names(source.names))
         self.source = source
         self.lessons = lessons
         self.steps_left = STEPS + STEPS_PER_NODE * source.size
         self.output_limit = OUTPUT + OUTPUT_PER_NODE * source.size
         self.emitted = 0
         self.clock = count(1)
+        self.bound = set(source.free)  # those of the source's names that the output has already
         self.temporaries: set[str] = set()  # the names that the source did not have
         self.removable: set[str] = set()  # those whose `let` has no effect, and cannot fail
         self.pending: deque[tuple[dict[str, Term], str, Callable[[], Term]]] = deque()
@@ -90,7 +91,13 @@ class Residualizer(Stage, ABC):
     def named_after(self, name: str) -> str:
         """A fresh name that will be given the source's back, if that captures nothing."""
         written = self.source.written(name)
-        return self.temporary(written) if written in self.source.invented else self.names.rename(written)
+        if written in self.source.invented:
+            return self.temporary(written)
+        if written in self.bound:
+            return self.names.rename(written)
+        self.bound.add(written)
+        self.names.originals[written] = written
+        return written
 
     def site(self) -> v.Site:
         return v.Site(next(self.clock))

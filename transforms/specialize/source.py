@@ -7,7 +7,7 @@ from collections import Counter
 
 from transforms.onepass.selective.thunks import by_value
 from twolevel import syntax as s
-from twolevel.binding import Apart, Names, free_occurrences
+from twolevel.binding import Apart, Names, free_occurrences, survey
 from twolevel.lowering import Lowered
 from twolevel.primitives import is_constructor
 from twolevel.term import Term, children, rebuild, walk
@@ -44,10 +44,11 @@ class Source:
         if by_name or s.Builtin in lowered.kinds or s.Def in lowered.kinds:
             term = by_value(term, by_name)
         if term is not lowered.term or not lowered.kinds.keys().isdisjoint(_SUGAR):
-            term = run(_plain(term, Names(lowered.names)))
+            term = run(_plain(term, Names(survey(term)[0])))
         apart = Apart(term)
         self.term = apart.term
         self.originals = apart.originals
+        self.names = lowered.names if term is lowered.term else survey(term)[0]
         self.invented = lowered.invented
         self.free = list(free_occurrences(self.term))
         parts = list(walk(self.term))

@@ -117,7 +117,7 @@ def call_unknown(module: Module, function: Any, *arguments: Any) -> Any:
         result = function(*arguments)
         return converted(module, result) if converts else result
     except Exception as error:
-        if handler_of("error")[2] is None:
+        if handler_of("error", run)[1] is None:
             raise
         return divert(performing, "error", str(error))
     finally:

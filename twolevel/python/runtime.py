@@ -24,6 +24,7 @@ Delimiters = Any  # None, or `(level, the frames outside it, the outer delimiter
 
 HANDLER = 0  # the level of a handler, whose detail is its clauses
 CALLBACK = -1  # that of a call from Python, whose detail is the run that waits for it; or None, if on another thread
+IN_PLACE = "in place"  # how a clause resumes that only does so last; for any other it is True or False
 VARIABLE_ARGUMENTS = 4  # among a code object's flags
 
 
@@ -193,40 +194,69 @@ def escape_to(k: Frame) -> Code:
 
 
 def handle(k: Frame, body: Code, clauses: dict[str | None, Any]) -> Step:
-    """Under None is the last arm; under an operation, its arm, whether that resumes, and its continuation's adapter."""
+    """Under None is the last arm; under an operation, its arm, how that resumes, and its continuation's adapter."""
     delimit(thread.run, HANDLER, k, clauses)
     return body, (EMPTY,)
 
 
-def handler_of(operation: str) -> tuple[Run, list[Any], Delimiters]:
-    """The run that it is in, the delimiters inside it, and the handler or None."""
-    run = thread.run
+def delimiters_between(inner: Delimiters, outer: Delimiters) -> list[Any]:
+    """Outermost first."""
     crossed = []
+    while inner is not outer:
+        crossed.append((inner[0], inner[1], inner[3]))
+        inner = inner[2]
+    return crossed[::-1]
+
+
+def handler_of(operation: str, run: Run) -> tuple[Run, Delimiters]:
+    """The run that it is in, and the handler or None."""
     at = run.delimiters
     while at is not None and not (at[0] == HANDLER and operation in at[3]):
         if at[0] != CALLBACK:
-            crossed.append((at[0], at[1], at[3]))
             at = at[2]
         elif at[3]:
             run = at[3]
             at = run.delimiters
         else:
             at = None
-    return run, crossed[::-1], at
+    return run, at
 
 
 def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
-    run, crossed, handler = handler_of(operation)
+    run = owner = thread.run
+    inside = handler = run.delimiters
+    if handler is None or handler[0] != HANDLER or operation not in handler[3]:  # it is mostly the nearest
+        owner, handler = handler_of(operation, run)
     if handler is None:
         return fail(*cause) if cause else unhandled(operation)
     _, outside, outer, clauses = handler
     arm, resumes, adapt = clauses[operation]
-    if run is not thread.run:
-        raise Fault(CANNOT_CROSS) if resumes else Unwinding(run, performing, (None, operation, argument))
+    if owner is not run:
+        raise Fault(CANNOT_CROSS) if resumes else Unwinding(owner, performing, (None, operation, argument))
     run.delimiters = outer
+    if resumes is IN_PLACE:
+        return arm, ((leave_clause, outside, k, inside, handler), argument, resume_in_place)
     if resumes:
-        return arm, (outside, argument, continuation(k, crossed, HANDLER, clauses, adapt))
+        return arm, (outside, argument, continuation(k, delimiters_between(inside, handler), HANDLER, clauses, adapt))
     return arm, (outside, argument)
+
+
+def leave_clause(depth: int, frame: Frame, value: Any) -> Step:
+    """A clause that ran in place has returned without resuming."""
+    outside = frame[1]
+    return outside[0], (outside, value)
+
+
+def resume_in_place(depth: int, frame: Frame, *given: Any) -> Step:
+    """The clause calls this last, so `frame` is the one that `perform` made, and nothing had to be captured."""
+    _, outside, k, inside, handler = frame
+    run = thread.run
+    if run.delimiters is not handler[2]:  # the clause performed something that was resumed under other delimiters
+        moved = continuation(k, delimiters_between(inside, handler), HANDLER, handler[3], None)
+        return moved(depth, outside, *given)
+    run.delimiters = inside
+    value = given[0] if len(given) == 1 else packed(given)
+    return k[0](depth - 5, k, value) if depth > 0 else (k[0], (k, value))
 
 
 def performing(depth: int, k: Frame, operation: str, argument: Any) -> Step:

@@ -1,0 +1,1 @@
+"""Programs with handlers, each a function of one integer. `plain` has what a Python programmer would write instead."""
