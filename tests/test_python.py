@@ -22,11 +22,12 @@ def run_script(text, tmp_path):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120)
 
 
-@pytest.fixture(params=[1, 2, 3, 180], autouse=True)
+@pytest.fixture(params=[(1, False), (2, False), (3, True), (180, False)], autouse=True, ids=str)
 def depth(request, monkeypatch):
-    """At the small depths, the fallback is taken everywhere."""
+    """At the small depths, the fallback is taken everywhere. Specializing would leave little of a closed program."""
     for function in (to_source, to_callable, Compiler.to_source, Compiler.to_callable):
-        monkeypatch.setitem(function.__kwdefaults__, "depth", request.param)
+        monkeypatch.setitem(function.__kwdefaults__, "depth", request.param[0])
+        monkeypatch.setitem(function.__kwdefaults__, "specialize", request.param[1])
 
 
 @given(mixed_programs(), STRATEGIES, ORDERS)

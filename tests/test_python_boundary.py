@@ -44,7 +44,8 @@ DEPTHS = st.sampled_from([1, 2, 3, 180])
 @given(open_programs(callbacks=True), ORDERS, DEPTHS)
 def test_compiled_code_does_what_the_machine_does(case, order, depth):
     term, inputs = case
-    assert behaviour(to_callable(term, inputs, order=order, depth=depth)) == on_the_machine(term, inputs, order=order)
+    expected = on_the_machine(term, inputs, order=order)
+    assert behaviour(to_callable(term, inputs, order=order, depth=depth, specialize=False)) == expected
 
 
 def program_text(term, compiler=None):
@@ -271,10 +272,12 @@ def test_the_stack_goes_through_handlers_and_callbacks():
     text = """let rec fail n = if n = 0 then stop (#ask 0) else 1 + fail (n - 1) in
 let asking u = case 1 + fail 1 of #ask x k -> 1 + k 2 | v -> v in
 1 + call (\\u. 1 + asking u, 0)"""
-    stack, error = stack_of(compiled(text), KeyError)
+    stack, error = stack_of(COMPILER.to_callable(COMPILER.parse(text), specialize=False), KeyError)
     assert [position for _, position in stack] == ["3:5", "3:19", "2:16", "2:51", "2:25", "1:55", "1:32"]
     assert [name for name, _ in stack] == ["<program>", "<function>", "asking", "asking", "asking", "fail", "fail"]
     assert len(error.__notes__) == 1
+    specialized, _ = stack_of(compiled(text), KeyError)  # the handler is gone, and so is its call of k
+    assert specialized == stack[:2] + stack[4:]
 
 
 def test_two_calls_that_return_to_one_place_are_told_apart():

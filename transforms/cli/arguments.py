@@ -80,6 +80,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
     "simplify": {"action": argparse.BooleanOptionalAction, "help": "apply the shrinking reductions"},
     "specialize": {"action": argparse.BooleanOptionalAction, "help": "specialize the term first"},
     "specialize:python": {"action": argparse.BooleanOptionalAction, "help": "specialize the term first (default: yes)"},
+    "specialize:explain": _flag("say instead which handlers, resets and escapes the specializer leaves, and why"),
     "facts": _flag("with --format json: add live variables, dominators, loop headers, known callees and types"),
     "control": _choice("keep none", "none leaves no control transfer (default: keep)"),
     "width": {"type": _at_least(1), "metavar": "N", "help": "lay out to N columns (default: 100; steps: a line each)"},
@@ -159,7 +160,7 @@ COMMANDS = {
     ),
     "explain": Command(
         "show the two levels",
-        f"{_SHAPE} format selective:explain primitive free include {_PRINT}",
+        f"{_SHAPE} format selective:explain specialize:explain primitive free include {_PRINT}",
         [r"-e '\f. f (g x)'", "--format latex -e 'f x'"],
     ),
 }

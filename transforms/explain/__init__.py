@@ -28,12 +28,20 @@ def explain(
     colour: bool = False,
     unicode: bool = False,
     selective: bool = False,
+    specialize: bool = False,
 ) -> str:
     """The explanation, in the dynamic context. `width`, `colour` and `unicode` are for text.
 
     With `selective`, it is the text of why each function takes a continuation; then the term may be a Scheme program.
+    With `specialize`, it is the text of which handlers, resets and escapes the specializer leaves, and why.
     """
     check_choice("format", format, Format)
+    if specialize:
+        from transforms.specialize.reasons import reasons
+
+        if selective or format != "text":
+            raise OptionError("the explanation of specializing is text, and stands alone; leave the other option out")
+        return reasons(term, Options(strategy, order=order).checked())
     if selective:
         if format != "text":
             raise OptionError("the selective explanation is text; leave the format out")

@@ -141,7 +141,7 @@ class Calls(Recursions):
         levels = self.source.curried(closure.function)[value.levels if isinstance(value, v.Partial) else 0 :]
         parameters = [self.parameters(level.parameters) for level in levels]
         given = [each for _, values in parameters for each in values]
-        context = value.context.undecided()._replace(scope=None, inlining=None)
+        context = value.context.undecided()._replace(scope=None, inlining=self.inlining_in(closure))
         if isinstance(value, v.Partial):
             code = self.saturated(closure, [*value.arguments, *given], None, context, self.returning, None)
         else:
@@ -149,6 +149,11 @@ class Calls(Recursions):
         for level, (names, _) in reversed(list(zip(levels, parameters, strict=True))):
             code = s.abstraction(names, code, level.position)
         return code
+
+    def inlining_in(self, closure: Value) -> Inlining | None:
+        """For a function of the output. One that an expansion invented is a part of what it is written in."""
+        assert isinstance(closure, v.Closure)
+        return None if self.source.shown_name(closure.function) else closure.context.inlining
 
     # Copies
 
@@ -207,7 +212,10 @@ class Calls(Recursions):
         continuations, kappa, meta = self.entered(handlers.levels)
         scope = handlers.takers[0] if handlers.known else None
         code = self.enter(
-            call.parts, call.context.undecided()._replace(scope=scope, call=call, inlining=None), kappa, meta
+            call.parts,
+            call.context.undecided()._replace(scope=scope, call=call, inlining=self.inlining_in(call.parts[0])),
+            kappa,
+            meta,
         )
         for site in reversed(sites):
             code = v.Defining(site, code)

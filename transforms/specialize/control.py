@@ -39,6 +39,7 @@ def _delimiter(e: Evaluator, term: s.Handle | s.Reset | s.Escape, context: Conte
         passing = flow.past_handler([operation_of(term)])
         takes = captures = flow.operations[operation_of(term)]
     else:
+        e.spend(len(term.clauses))
         passing = flow.past_handler(clause.operation for clause in term.clauses)
         takes = flow.bits_of(clause.operation for clause in term.clauses)
         captures = flow.bits_of(clause.operation for clause in term.clauses if not e.source.resumes_last(clause))
@@ -162,13 +163,10 @@ def handle(e: Evaluator, term: s.Handle, context: Context, kappa: Continuation, 
     return e.emit(s.Handle(body, tuple(clauses), name, result, position=placed(term, context)), kappa, meta)
 
 
-def _handler_of(operation: str, context: Context) -> tuple[Delimiter, s.Clause] | None:
-    def clause_in(term: Term) -> s.Clause | None:
-        clauses = term.clauses if isinstance(term, s.Handle) else ()
-        return next((clause for clause in clauses if clause.operation == operation), None)
-
-    handler = _taker(context, lambda term: clause_in(term) is not None)
-    return (handler, clause) if handler and (clause := clause_in(handler.term)) else None
+def _handler_of(e: Evaluator, operation: str, context: Context) -> tuple[Delimiter, s.Clause] | None:
+    handler = _taker(context, lambda term: e.source.clause_for(operation, term) is not None)
+    clause = e.source.clause_for(operation, handler.term) if handler else None
+    return (handler, clause) if handler and clause else None
 
 
 def _handled(
@@ -197,7 +195,7 @@ def _handled(
 @rule(s.Perform)
 def perform(e: Evaluator, term: s.Perform, context: Context, kappa: Continuation, meta: Meta | None) -> Term:
     def request(value: Value, meta: Meta | None) -> Term:
-        if found := _handler_of(term.operation, context):
+        if found := _handler_of(e, term.operation, context):
             return _handled(e, *found, value, context, kappa, meta)
         return e.emit(s.Perform(term.operation, e.reify(value), position=placed(term, context)), kappa, meta)
 
@@ -206,7 +204,7 @@ def perform(e: Evaluator, term: s.Perform, context: Context, kappa: Continuation
 
 def attempting(e: Evaluator, code: s.Prim, context: Context, kappa: Continuation, meta: Meta | None) -> Term | None:
     """A primitive that may fail, if a known handler waits for that: case ?q m of inl a -> κ a | inr e -> #error e"""
-    if (found := _handler_of(s.ERROR, context)) is None:
+    if (found := _handler_of(e, s.ERROR, context)) is None:
         return None
 
     def both(k: Continuation, meta: Meta | None) -> Term:

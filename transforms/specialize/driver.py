@@ -1,5 +1,6 @@
 """The passes of the specializer: evaluate, and start again for as long as a pass learns something."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from transforms.onepass.driver import refuse_foreign_calculus
@@ -10,23 +11,25 @@ from transforms.specialize.evaluator import Evaluator
 from transforms.specialize.finishing import finish
 from transforms.specialize.lessons import Lessons
 from transforms.specialize.residual import OverBudget
-from transforms.specialize.source import ANONYMOUS, Source
+from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
 from twolevel import syntax as s
 from twolevel.binding import Names, free_occurrences, restore_names, survey
 from twolevel.lowering import Lowered, is_foreign
 from twolevel.term import Term, walk
 
+ALL_STEPS, ALL_STEPS_PER_NODE = 150_000, 30  # no pass is begun once the passes have taken so many
 MAX_PASSES = 16
+PASSES_WITH_DELIMITERS = 13  # then it gives up on those, so that the rest may still be done
 
 
 class Specialized(NamedTuple):
-    """A program to run by value, from left to right; and the delimiters of the source that stayed, with the reasons.
+    """A program to run by value, from left to right; and each delimiter of the source, with why it stayed, if it did.
 
     Each binder has a name of its own, and `lowered.originals` says what the source called it.
     """
 
     lowered: Lowered
-    staying: list[tuple[Term, str]]
+    delimiters: Sequence[tuple[Term, str | None]]
 
     def readable(self) -> Term:
         """With the source's names, where they capture nothing."""
@@ -47,8 +50,13 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
     has_top_reset = s.Shift in source.kinds and program.levels == {1}
     term = s.Reset(program.term) if has_top_reset else program.term
     effects = Effects(term, open_world) if program.has_control else None
-    lessons = _first_lessons(term, effects)
-    for _ in range(MAX_PASSES):
+    lessons = Lessons()
+    if effects and effects.packs_arguments:
+        _keep_delimiters(term, lessons, "a continuation that is handed on may be called with other than one argument")
+    steps_left = ALL_STEPS + ALL_STEPS_PER_NODE * program.size
+    for number in range(MAX_PASSES):
+        if number == PASSES_WITH_DELIMITERS:
+            _keep_delimiters(term, lessons, f"the specializer had not finished after {number} passes")
         evaluator = Evaluator(program, effects, lessons, options.order == "right")
         try:
             residual = evaluator.specialize(program.term if has_top_reset and id(term) in lessons.staying else term)
@@ -57,21 +65,26 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
             residual = None
         if not lessons.commit():
             return None if residual is None else _finished(residual, evaluator)
+        steps_left -= evaluator.steps
+        if steps_left < 0:
+            break
     return None
 
 
-def _first_lessons(term: Term, effects: Effects | None) -> Lessons:
-    lessons = Lessons()
-    for part in walk(term) if effects and effects.packs_arguments else ():
-        if isinstance(part, s.Handle | s.Reset | s.Escape):
-            lessons.stay(part, "a continuation that is handed on may be called with other than one argument")
+def _keep_delimiters(term: Term, lessons: Lessons, reason: str) -> None:
+    for part in walk(term):
+        if isinstance(part, DELIMITERS) and id(part) not in lessons.staying:
+            lessons.stay(part, reason)
     lessons.commit()
-    return lessons
 
 
 def _finished(residual: Term, evaluator: Evaluator) -> Specialized:
     originals, temporaries = evaluator.names.originals, evaluator.temporaries
     nestable = temporaries | {name for name, original in originals.items() if original == ANONYMOUS}
     term = finish(residual, nestable, evaluator.removable)
-    staying = [(delimiter, reason) for delimiter, reason in evaluator.lessons.staying.values() if delimiter.position]
-    return Specialized(Lowered(term, *survey(term), frozenset(temporaries), originals), staying)
+    staying = evaluator.lessons.staying
+    parts = walk(evaluator.source.term) if evaluator.source.has_control else ()
+    delimiters = [(part, staying.get(id(part))) for part in parts if isinstance(part, DELIMITERS)]
+    names, kinds = survey(term)
+    originals = {name: original for name, original in originals.items() if name in names}
+    return Specialized(Lowered(term, names, kinds, frozenset(temporaries & names), originals), delimiters)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from transforms.specialize import values as v
@@ -9,6 +10,7 @@ from transforms.specialize.calls import Calls
 from transforms.specialize.continuations import Body, pushed, reach
 from transforms.specialize.effects import Effects
 from transforms.specialize.lessons import Lessons
+from transforms.specialize.residual import OverBudget
 from transforms.specialize.source import Source
 from transforms.specialize.values import Context, Continuation, Meta, Value
 from twolevel import syntax as s
@@ -108,9 +110,14 @@ class Evaluator(Calls):
         """Learn what used up the budget: copied continuations, or numbers that grew; or else whole functions."""
         lessons = self.lessons
         learned = [lessons.learn(lessons.shared, taker) for taker in self.reruns if self.reruns.total() > OFTEN]
-        self.steps_left, self.emitted = self.steps_left + len(self.repeats) * 1000 + 10_000, 0
-        learned += [self.learn_differences(*self.last_repeat[function]) for function in _commonest(self.repeats)]
-        if not any(learned):
-            for function, count in self.unfoldings.items():
-                if count > OFTEN or function in _commonest(self.unfoldings):
-                    lessons.learn(lessons.kept, function)
+        self.step_limit, self.emitted = self.steps + self.step_limit // 4, 0  # for comparing the calls
+        with suppress(OverBudget):
+            for function in _commonest(self.repeats):
+                learned.append(self.learn_differences(*self.last_repeat[function]))
+        if any(learned):
+            return
+        # If keeping the commonest has been tried, each pass might keep only a few more.
+        for function, count in self.unfoldings.items():
+            if count > OFTEN or (lessons.has_kept_commonest and self.source.is_shared(function)):
+                lessons.learn(lessons.kept, function)
+        lessons.has_kept_commonest = True

@@ -25,10 +25,11 @@ class Lessons:
     opened: set[int] = field(default_factory=set)  # the closures that a copy takes apart, since they differ each time
     kept: set[int] = field(default_factory=set)  # the functions that are called with nothing known
     shared: set[int] = field(default_factory=set)  # the clauses and shifts whose continuation is written only once
-    staying: dict[int, tuple[Term, str]] = field(default_factory=dict)  # the delimiters that stay, and why
+    staying: dict[int, str] = field(default_factory=dict)  # the delimiters that stay, and why
+    has_kept_commonest: bool = False  # the functions that were unfolded most often, when the budget ran out
     shapes: dict[Hashable, int] = field(default_factory=dict)
     _pending: list[Callable[[], None]] = field(default_factory=list)
-    _to_stay: dict[int, tuple[Term, str]] = field(default_factory=dict)
+    _to_stay: dict[int, str] = field(default_factory=dict)
 
     def shape(self, *description: Hashable) -> int:
         return self.shapes.setdefault(description, len(self.shapes) + 1)
@@ -47,13 +48,13 @@ class Lessons:
         return self.learn(paths.setdefault(function, set()), path)
 
     def stay(self, delimiter: Term, reason: str) -> None:
-        self._to_stay.setdefault(id(delimiter), (delimiter, reason))
+        self._to_stay.setdefault(id(delimiter), reason)
 
     def commit(self) -> bool:
         """Whether the pass learned anything."""
         learned = bool(self._pending or self._to_stay)
         for add in self._pending:
             add()
-        self.staying |= self._to_stay
+        self.staying = self._to_stay | self.staying
         self._pending, self._to_stay = [], {}
         return learned

@@ -19,30 +19,27 @@ from twolevel import syntax as s
 from twolevel.term import binders
 from twolevel.traversal import Task, descend, run
 
-LOOK_BACK = 300  # calls. A longer cycle is left to the budget
+LOOK_BACK = 300  # calls; a tenth of that for a function with no `let rec`. A longer cycle is left to the budget
 MAX_UNROLLED = 400  # operations that a recursion may write while only its numbers change
 MAX_VARIANTS = 100  # times that it may go round under a test at run time, if those numbers decide other tests
 SIGNATURE_DEPTH = 2
 LOOK_INSIDE = 50  # parts of a value, for the value that it grew from
 
 
-def _calls_round(context: Context) -> Iterator[Call]:
+def _calls_round(context: Context, limit: int = LOOK_BACK) -> Iterator[Call]:
     call = context.call
-    for _ in range(LOOK_BACK):
+    for _ in range(limit):
         if call is None:
             return
         yield call
         call = call.context.call
 
 
-def _signature(value: Value, since: int, depth: int = SIGNATURE_DEPTH) -> Hashable:
-    if isinstance(value, v.Known):
-        return value.shape if value.birth < since and not _is_number(value) else None
-    if not isinstance(value, v.Data):
-        return None
-    if value.is_ground and value.site.birth < since:
-        return value.shape
-    return (value.constructor.tag, *[_signature(each, since, depth - 1) for each in value.fields]) if depth else None
+def _earlier(call: Call) -> Iterator[Call]:
+    """The calls round it that have its function and its signature."""
+    for each in _calls_round(call.context):
+        if each.recursion is call.recursion and each.signature == call.signature:
+            yield each
 
 
 def _is_number(value: Value) -> bool:
@@ -117,27 +114,40 @@ class Recursions(Continuations):
 
     # Comparing
 
+    def signature(self, value: Value, since: int, depth: int = SIGNATURE_DEPTH) -> Hashable:
+        """Which of the values from before that time it is, or holds near its top. Numbers are left out."""
+        if isinstance(value, v.Known):
+            return value.shape if value.birth < since and not _is_number(value) else None
+        if not isinstance(value, v.Data | v.Closure | v.Partial):
+            return None
+        if value.site.birth < since:
+            return value.shape if isinstance(value, v.Data) and value.is_ground else -value.site.birth
+        parts = self.parts_of(value) if depth else ()
+        self.spend(len(parts) // 4)
+        maker = value.constructor.tag if isinstance(value, v.Data) else None
+        return maker, *[self.signature(each, since, depth - 1) for each in parts]
+
     def new_call(self, function: s.Function, parts: Sequence[Value], context: Context) -> Call:
         outer = None
         if self.unfoldings[id(function)]:
-            outer = next((call for call in _calls_round(context) if call.function is function), None)
+            is_recursive = isinstance(parts[0], v.Closure) and isinstance(parts[0].definition, s.LetRec)
+            calls = _calls_round(context, LOOK_BACK if is_recursive else LOOK_BACK // 10)
+            outer = next((call for call in calls if call.function is function), None)
         recursion = outer.recursion if outer else v.Recursion(next(self.clock), self.emitted)
-        signature = tuple([_signature(part, recursion.birth) for part in parts])
+        signature = tuple([self.signature(part, recursion.birth) for part in parts])
         return Call(tuple(parts), function, tuple([part.shape for part in parts]), signature, recursion, context)
 
     def may_go_on(self, call: Call) -> bool:
         """Whether to specialize the call's body. If not, a lesson has been learned."""
         recursion, function = call.recursion, id(call.function)
         self.unfoldings[function] += 1
-        keys = ("shapes", call.shapes), ("signature", call.signature)
+        keys = (call.signature, call.shapes), (call.signature,)
         same_shapes, same_signature = (key in recursion.seen for key in keys)
         recursion.seen.update(keys)
-        earlier = [each for each in _calls_round(call.context) if each.recursion is recursion] if same_shapes else []
-        if twin := next((each for each in earlier if each.shapes == call.shapes), None):
+        if same_shapes and (twin := next((each for each in _earlier(call) if each.shapes == call.shapes), None)):
             is_new_loop = self.lessons.learn(self.lessons.loops, call.shapes)
             return not (self.learn_differences(twin, call) or is_new_loop)
-        calls = _calls_round(call.context) if same_signature else ()
-        before = next((c for c in calls if c.recursion is recursion and c.signature == call.signature), None)
+        before = next(_earlier(call), None) if same_signature else None
         if before is None:
             return True
         self.repeats[function] += 1

@@ -26,7 +26,7 @@ from twolevel.term import Term
 from twolevel.values import is_constant
 
 # What one pass may spend, beside a multiple of the program's size: steps of evaluation, and operations written.
-STEPS, STEPS_PER_NODE = 30_000, 30
+STEPS, STEPS_PER_NODE = 30_000, 12
 OUTPUT, OUTPUT_PER_NODE = 2_000, 2
 
 
@@ -52,7 +52,8 @@ class Residualizer(Stage, ABC):
         super().__init__(Names(source.names))
         self.source = source
         self.lessons = lessons
-        self.steps_left = STEPS + STEPS_PER_NODE * source.size
+        self.steps = 0
+        self.step_limit = STEPS + STEPS_PER_NODE * source.size
         self.output_limit = OUTPUT + OUTPUT_PER_NODE * source.size
         self.emitted = 0
         self.clock = count(1)
@@ -63,8 +64,8 @@ class Residualizer(Stage, ABC):
         self.returning: Continuation = lambda value, meta: self.reify(value)  # the end of a function, or of a branch
 
     def spend(self, steps: int = 1) -> None:
-        self.steps_left -= steps
-        if self.steps_left < 0 or self.emitted > self.output_limit:
+        self.steps += steps
+        if self.steps > self.step_limit or self.emitted > self.output_limit:
             raise OverBudget
 
     def give(self, kappa: Continuation, value: Value, meta: Meta | None) -> Term:

@@ -14,6 +14,7 @@ from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, descend, each, run
 
 ANONYMOUS = "<function>"
+DELIMITERS = (s.Handle, s.Reset, s.Escape)
 _SUGAR = (s.ShortCircuit, s.CallCC, s.Throw)
 
 
@@ -59,9 +60,10 @@ class Source:
         self.uses = Counter(part.name for part in parts if type(part) is s.Var)
         self.assigned = {part.name for part in parts if type(part) is s.Assign}
         self.levels = {part.level for part in parts if isinstance(part, s.Shift | s.Reset)}
-        self.has_control = any(isinstance(part, s.Shift | s.Reset | s.Escape | s.Handle) for part in parts)
+        self.has_control = any(isinstance(part, (s.Shift, *DELIMITERS)) for part in parts)
         self.binders: dict[int, str] = {}  # of the functions that are bound or assigned to a name
         self.inspected: set[str] = set()  # the variables of which a constant might let something be decided
+        self.clauses: dict[tuple[int, str], s.Clause] = {}
         for part in parts:
             self.note(part)
         self._free_in: dict[int, tuple[str, ...]] = {}
@@ -72,6 +74,8 @@ class Source:
             self.binders |= zip(map(id, term.functions), term.names, strict=True)
         elif isinstance(term, s.Let | s.Assign) and isinstance(term.value, s.Function):
             self.binders[id(term.value)] = term.name
+        elif isinstance(term, s.Handle):
+            self.clauses |= {(id(term), clause.operation): clause for clause in term.clauses}
         if not isinstance(term, s.Prim) or term.operator.fold or is_constructor(term.operator):
             self.inspected.update([child.name for child in children(term) if type(child) is s.Var])
 
@@ -82,6 +86,13 @@ class Source:
         """For stack traces. None if an expansion invented it, so that it is only a part of another."""
         name = self.written(self.binders.get(id(function), ANONYMOUS))
         return None if name in self.invented else name
+
+    def is_shared(self, function: int) -> bool:
+        """Whether the function with that id has a name that is used more than once."""
+        return function in self.binders and self.uses[self.binders[function]] > 1
+
+    def clause_for(self, operation: str, delimiter: Term) -> s.Clause | None:
+        return self.clauses.get((id(delimiter), operation))
 
     def curried(self, function: s.Function) -> list[s.Function]:
         """The function, and those that it returns at once. An assigned parameter is shared by what comes after it."""
