@@ -76,7 +76,7 @@ else:
         return machine.evaluate if name == "evaluate" else stepper.steps
 
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "NIL",
     "PRIMITIVES",

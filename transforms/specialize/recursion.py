@@ -42,6 +42,10 @@ def _earlier(call: Call) -> Iterator[Call]:
             yield each
 
 
+def _is_old_data(value: Value, call: Call) -> bool:
+    return isinstance(value, v.Data) and value.site.birth < call.recursion.birth
+
+
 def _is_number(value: Value) -> bool:
     return isinstance(value, v.Known) and type(value.value) in (int, float)
 
@@ -135,7 +139,15 @@ class Recursions(Continuations):
             outer = next((call for call in calls if call.function is function), None)
         recursion = outer.recursion if outer else v.Recursion(next(self.clock), self.emitted)
         signature = tuple([self.signature(part, recursion.birth) for part in parts])
-        return Call(tuple(parts), function, tuple([part.shape for part in parts]), signature, recursion, context)
+        return Call(
+            tuple(parts),
+            function,
+            tuple([part.shape for part in parts]),
+            signature,
+            recursion,
+            context,
+            next(self.clock),
+        )
 
     def may_go_on(self, call: Call) -> bool:
         """Whether to specialize the call's body. If not, a lesson has been learned."""
@@ -144,19 +156,42 @@ class Recursions(Continuations):
         keys = (call.signature, call.shapes), (call.signature,)
         same_shapes, same_signature = (key in recursion.seen for key in keys)
         recursion.seen.update(keys)
-        if same_shapes and (twin := next((each for each in _earlier(call) if each.shapes == call.shapes), None)):
-            is_new_loop = self.lessons.learn(self.lessons.loops, call.shapes)
-            return not (self.learn_differences(twin, call) or is_new_loop)
         before = next(_earlier(call), None) if same_signature else None
         if before is None:
             return True
         self.repeats[function] += 1
         self.last_repeat[function] = before, call
+        if self.has_progressed(before, call):
+            return True
+        if same_shapes and (twin := next((each for each in _earlier(call) if each.shapes == call.shapes), None)):
+            is_new_loop = self.lessons.learn(self.lessons.loops, call.shapes)
+            return not (self.learn_differences(twin, call) or is_new_loop)
         is_long = before.repeats_code or self.emitted - recursion.emitted > MAX_UNROLLED
         if call.context.branches > before.context.branches:
             recursion.variants += 1
             is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)
         return not (is_long and self.learn_differences(before, call))
+
+    def has_progressed(self, before: Call, after: Call) -> bool:
+        """Whether it has older closures, or holds other parts of the old data, as a CPS interpreter does."""
+        pairs = [(old, new) for old, new in zip(before.parts, after.parts, strict=True) if old is not new]
+        closures = [new for _, new in pairs if isinstance(new, v.Closure)]
+        if not closures or any(old.shape != new.shape for old, new in pairs if _is_scalar(new)):
+            return False
+        if all(new.site.birth < before.birth for _, new in pairs if isinstance(new, v.Structure)):
+            return True
+        return self.old_data_in(before) != self.old_data_in(after)
+
+    def old_data_in(self, call: Call) -> set[Value]:
+        seen, waiting = set(call.parts), list(call.parts)
+        while waiting:
+            self.spend()
+            value = waiting.pop()
+            if not _is_old_data(value, call):
+                parts = [part for part in self.parts_of(value) if part not in seen]
+                seen.update(parts)
+                waiting += parts
+        return {value for value in seen if _is_old_data(value, call)}
 
     def note_copy(self, call: Call) -> None:
         """A loop whose body holds another loop is not worth unrolling."""

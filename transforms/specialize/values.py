@@ -205,6 +205,7 @@ class Call:
     signature: object
     recursion: Recursion
     context: Context
+    birth: int
     repeats_code: bool = False  # under it, a function was copied that had been copied in the same way before
 
 
