@@ -1,4 +1,4 @@
-"""What version 0.1.0 offered and stored, as recorded from it in `cases/released.json`."""
+"""What each release offered and stored, as recorded from it in `cases/released*.json`."""
 
 import ast
 import base64
@@ -7,19 +7,36 @@ import importlib
 import inspect
 import json
 import pickle
-from functools import reduce
+from functools import partial, reduce
 
 import pytest
 from helpers import ROOT
+from language import behaviour
 
+from transforms import ir
 from transforms.cli.arguments import parser_for
 from transforms.onepass import cps
+from transforms.python import to_callable
 from twolevel import parse, scheme, show, walk
 
 RELEASED = json.loads((ROOT / "tests" / "cases" / "released.json").read_text(encoding="utf-8"))
+SECOND = json.loads((ROOT / "tests" / "cases" / "released-a67ce88.json").read_text(encoding="utf-8"))
+TERMS = RELEASED["terms"] + SECOND["terms"]
+# The insides of packages. No page named them, and they had no `__all__`.
+NEVER_PUBLIC = {
+    f"{package}.{module}"
+    for package, modules in {
+        "twolevel.python": "generator variables",
+        "transforms.python": "lowering inference operations routines",
+        "transforms.ir": "analysis calls freezing localizing shrinking",
+        "transforms.scheme": "rules selective transformer",
+        "transforms.selective": "analysis cloning marking reasons thunks",
+    }.items()
+    for module in modules.split()
+}
 
 
-@pytest.mark.parametrize(("name", "parameters"), RELEASED["names"].items())
+@pytest.mark.parametrize(("name", "parameters"), [*RELEASED["names"].items(), *SECOND["names"].items()])
 def test_names_and_signatures(name, parameters):
     module, path = name.split(":")
     found = reduce(getattr, path.split("."), importlib.import_module(module))
@@ -35,21 +52,29 @@ def test_names_and_signatures(name, parameters):
     assert all(each.default is not each.empty for each in now if each.name not in known)
 
 
-def test_modules_and_flags():
-    generator = {"twolevel.python.generator", "twolevel.python.variables", "transforms.python.lowering"}  # never public
-    for module in set(RELEASED["modules"]) - generator:
+@pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["ff8241e", "a67ce88"])
+def test_modules_and_flags(release):
+    for module in set(release["modules"]) - NEVER_PUBLIC:
         importlib.import_module(module)
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in release["flags"].items():
         assert set(flags) <= {flag for action in parser_for(command)._actions for flag in action.option_strings}
 
 
-@pytest.mark.parametrize("row", RELEASED["terms"], ids=range(len(RELEASED["terms"])))
+@pytest.mark.parametrize("row", TERMS, ids=range(len(TERMS)))
 def test_texts_pickles_and_outputs(row):
     stored, term = pickle.loads(base64.b64decode(row["pickle"])), parse(row["text"])
     assert stored == term == parse(row["shown"])
     assert [each.position for each in walk(stored)] == [each.position for each in walk(term)]
     assert show(term) == row["shown"]
     assert "cps" not in row or show(cps(term, **row["options"])) == row["cps"]
+
+
+@pytest.mark.parametrize("row", SECOND["programs"], ids=range(len(SECOND["programs"])))
+def test_stored_programs_of_the_ir(row):
+    program = ir.from_json(row["json"])
+    assert pickle.loads(base64.b64decode(row["pickle"])) == program == ir.from_json(ir.to_json(program))
+    for action in (partial(ir.run, program), partial(ir.run, ir.simplify(program)), to_callable(program)):
+        assert behaviour(action) == (row["printed"], row["result"])
 
 
 def test_a_stored_scheme_program(host):
