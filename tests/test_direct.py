@@ -4,10 +4,11 @@ from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, observe, observ
 from hypothesis import given
 from hypothesis import strategies as st
 
-from transforms import plotkin
+from transforms import Compiler, plotkin
 from transforms.direct import check_cps, direct_style
+from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
-from twolevel import TransformError, evaluate, parse, show
+from twolevel import ParseError, TransformError, evaluate, parse, scheme, show
 
 options = st.sampled_from(OPTIONS)
 contexts = st.sampled_from(["empty", "dynamic"])
@@ -85,3 +86,42 @@ def test_the_check_wants_tail_calls_unless_told(source):
 def test_depth_does_not_matter(shape):
     term = parse(deep_text(shape, DEEP // 10))
     assert evaluate(direct_style(cps(term))) == evaluate(term)
+
+
+def test_a_variadic_lambda_is_not_the_identity(host):
+    assert host(scheme.show(direct_program("(define (f x k) (k ((lambda items items) x))) (f 7 display)"))) == "(7)"
+
+
+@pytest.mark.parametrize("form", ["(eval '(add 1 2 display) (interaction-environment))", '(load "more.scm")'])
+def test_code_that_is_run_later_is_refused(form):
+    with pytest.raises(ParseError, match=f"2:2: direct does not support {form[1:5]}"):
+        direct_program(f"(define (add a b k) (k (+ a b)))\n{form} (add 1 2 display)")
+
+
+def test_a_primitive_named_error_may_return():
+    compiler = Compiler()
+    compiler.primitive("error", lambda message: 0, arity=1)
+    term = compiler.parse(r'let div a b k = if b = 0 then error "zero" else k (a / b) in div 1 0 (\r. r + 100)')
+    assert evaluate(direct_style(term)) == evaluate(term) == 0
+
+
+def test_by_name_an_argument_escapes_before_its_callee_fails():
+    term = parse(
+        r"""case let a0 = 1 in let b0 = 2 in
+        let rec x1 = \x3. x2 x3 and x2 = \x3. if x3 < 1 then a0 else ((escape x7 in b0); 1 + x2 0) in x1 3
+        of #a x k -> k | #b x k -> k | v -> v"""
+    )
+    back = direct_style(cps(term, strategy="name", selective=True), strategy="name")
+    assert evaluate(back, strategy="name") == 2
+
+
+@given(programs(4, levels=1, escapes=True), st.sampled_from(["value", "name"]))
+def test_selective_output_comes_back_with_its_meaning(term, strategy):
+    back = direct_style(cps(term, strategy=strategy, selective=True), strategy=strategy)
+    assert observe(back, strategy=strategy) == observe_source(term, strategy=strategy)
+
+
+def test_selective_cps_keeps_a_procedure_eq_to_itself(host):
+    text = """(define (visit g) (g 1) visit) (display (eq? (visit (lambda (x) x)) visit))
+        (display (call/cc (lambda (k) (visit k))))"""
+    assert host(scheme.show(cps(scheme.parse(text), selective=True))) == "#t1"

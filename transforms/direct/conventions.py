@@ -29,6 +29,8 @@ def is_named_continuation(item: Term | str) -> bool:
 
 
 def is_identity(term: Term) -> bool:
+    if isinstance(term, n.Procedure) and term.variadic:  # it makes a list
+        return False
     return isinstance(term, s.Function) and isinstance(term.body, s.Var) and term.parameters == (term.body.name,)
 
 

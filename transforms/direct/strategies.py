@@ -22,9 +22,12 @@ def for_evaluation(term: Term, options: Options, assigned: set[str], names: Name
         if isinstance(term, s.Let):
             return (let if by_name else type(term))(term.name, *parts, position=at)
         named = []
-        if options.order == "right" and isinstance(term, s.Call | s.Prim):
+        # By name, a callee that is no function would fail before its argument could print, or escape.
+        may_skip = by_name and isinstance(term, s.Call) and not isinstance(term.function, s.Function)
+        if may_skip or (options.order == "right" and isinstance(term, s.Call | s.Prim)):
             inert = yield from each(is_inert, children(term))
-            for index in [index for index, flag in enumerate(inert) if not flag][:-1]:
+            serious = [index for index, flag in enumerate(inert) if not flag]
+            for index in serious if may_skip and serious != [0] else serious[:-1]:
                 named.append((names.fresh("v"), parts[index]))
                 parts[index] = s.Var(named[-1][0])
         result = rebuild(term, parts)

@@ -182,7 +182,8 @@ class TopLevel:
         """Bind what it imports. True if the output is to import it in the same words."""
         environment, name = self.environment, library_name(chosen.library)
         canonical, at = hosts.canonical(name), chosen.library.position
-        path = None if STANDARD_LIBRARY.fullmatch(canonical) else environment.files.library(name)
+        is_standard = STANDARD_LIBRARY.fullmatch(canonical) and hosts.has_library(name)
+        path = None if is_standard else environment.files.library(name)
         if name not in environment.libraries and (kinds := hosts.exports(canonical)) and not path:
             return self.take_from_host(chosen, canonical, kinds.items(), namespace)
         text = f"({' '.join(name)[:80]})"

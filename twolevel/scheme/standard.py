@@ -82,6 +82,11 @@ REFUSED_HOST_PROCEDURES = {
     **dict.fromkeys(["call-with-prompt", "abort-to-prompt", "shift*", "reset*", "with-throw-handler"], _NO_CONTROL),
     **dict.fromkeys(["make-engine", "call-with-new-thread", "make-thread", "fork-thread"], _NO_CONTROL),
 }
+RUNS_CODE = frozenset(
+    name
+    for name, reason in (REFUSED_PROCEDURES | REFUSED_HOST_PROCEDURES).items()
+    if reason != _NO_CONTROL and not name.endswith("environment")
+)
 REFUSED_SYNTAX = {
     "define-module": "write it with define-library",
     **dict.fromkeys(

@@ -21,7 +21,7 @@ from twolevel.scheme.origins import Origins
 from twolevel.scheme.prelude import standard_names
 from twolevel.scheme.program import opened
 from twolevel.scheme.rewrites import define_record_type
-from twolevel.scheme.standard import FIRST_ORDER, HOST, READING
+from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, map_children, run
 
@@ -110,6 +110,9 @@ class Source:
         internal = name[0] == "%" and variable.depth == STANDARD
         if internal and name not in runtime.standins():
             raise ParseError("direct does not support this macro; write what it stands for", variable.position)
+        if name in RUNS_CODE:
+            message = f"direct does not support {name}: the code that it runs would still pass continuations"
+            raise ParseError(message, variable.position)
         written = spelled(name)
         if imported and imported.alias:
             self.aliases[written := imported.alias] = imported.library, name

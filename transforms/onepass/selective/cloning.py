@@ -48,6 +48,13 @@ def _with_variants(term: Term, variants: Variants) -> Term:
     return term
 
 
+def _only_calls(function: Term, name: str) -> bool:
+    """Whether it only calls itself. Otherwise a copy could hand out an object that is not the original."""
+    parts = list(walk(function))
+    callees = [part.function for part in parts if isinstance(part, s.Call)]
+    return parts.count(s.Var(name)) == callees.count(s.Var(name))
+
+
 class Clones:
     def __init__(self, term: Term, analysis: Analysis, names: Names, fixed: frozenset[str] = frozenset()) -> None:
         self.names = names
@@ -63,7 +70,7 @@ class Clones:
                 takes_control |= any(analysis.in_cps(analysis.named(each)) for each in inner.parameters)
                 inner = inner.body
             nodes = sum(1 for _ in zip(range(MAX_SIZE + 1), walk(value), strict=False)) if takes_control else 0
-            if 0 < nodes <= MAX_SIZE and name not in fixed and s.Var(name) not in assigned:
+            if 0 < nodes <= MAX_SIZE and name not in fixed and s.Var(name) not in assigned and _only_calls(value, name):
                 self.candidates[name] = value, nodes
         self.copies: dict[str, list[tuple[str, Term]]] = {}
         self.originals: dict[str, str] = {}  # of each copy, callees first

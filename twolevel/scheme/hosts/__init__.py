@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 
 PROCEDURE, SYNTAX, VALUE = "procedure", "syntax", "value"
+# SRFI 97's names for those that count as standard.
+_TITLES = "cond-expand lists basic-string-ports records let-values case-lambda error exception-handling parameters lazy"
 
 
 @cache
@@ -22,6 +24,13 @@ def canonical(parts: Sequence[str]) -> str:
     if len(parts) > 1 and parts[0] == "srfi" and re.fullmatch(":?[0-9]+", parts[1]):
         parts = ["srfi", "srfi-" + parts[1].lstrip(":")]
     return "(chezscheme)" if list(parts) == ["scheme"] else f"({' '.join(parts)})"
+
+
+def has_library(parts: Sequence[str]) -> bool:
+    """Whether that very name is a host's. `(srfi :1 lists)` is, and `(srfi :1 extra)` may be the user's."""
+    library = canonical(parts)
+    has_other_title = library.startswith("(srfi srfi-") and " ".join(parts[2:]) not in ("", *_TITLES.split())
+    return exports(library) is not None and not has_other_title
 
 
 @cache
