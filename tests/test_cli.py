@@ -13,6 +13,7 @@ from twolevel import __version__, parse
 ANSWERS = {
     "all-answers": "(3, (4, 5)) :: (5, (12, 13)) :: (6, (8, 10)) :: nil",
     "church": "26",
+    "compiler": "<function>",
     "generators": "(true, false)",
     "interpreter": "3628800",
     "mergesort": "4 :: 5 :: 7 :: 8 :: 9 :: 9 :: 15 :: 26 :: 31 :: 35 :: nil",

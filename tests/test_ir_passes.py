@@ -101,10 +101,10 @@ def test_work_and_size_are_linear(shape):
         term = parse(SHAPES[shape](n))
         plain, translating = work(lambda: ir.to_ir(term))
         simple, simplifying = work(lambda: ir.simplify(plain))
-        source, writing = work(lambda: to_source(term))
+        source, writing = work(lambda: to_source(term, specialize=False))  # the specializer has a budget of its own
         return translating, simplifying, writing, ir.size(plain), ir.size(simple), len(source)
 
-    assert max(large / small for small, large in zip(measure(100), measure(400), strict=True)) < 5.2
+    assert max(large / small for small, large in zip(measure(75), measure(300), strict=True)) < 5.2
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -185,7 +185,7 @@ class Flattener:
         for name, parameter in zip(term.parameters, function.parameters, strict=True):
             self.bind(term, name, parameter)
         match term.body:
-            case s.App(s.Var() as k, r.Procedure() as curried):
+            case s.App(s.Var() as k, r.Procedure() as curried) if function is not self.graph.main:
                 self.jump(k, (yield self.closure(curried, None, function.origin.name)), term.body.position)
                 self.close_scopes(mark)
             case body:
