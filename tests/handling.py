@@ -51,7 +51,7 @@ class RecursivePrograms(OpenPrograms):
             ),
             lambda: (
                 f"let rec {f} {x} s = if {x} < 1 then fst s + snd s 1 else {f} ({x} - 1) "
-                f"(snd s {n(x)}, {r.choice(['snd s', function()])}) in {f} {count()} ({n()}, {function()})"
+                f"((snd s {n(x)}, {r.choice(['snd s', function()])})) in {f} {count()} (({n()}, {function()}))"
             ),
             lambda: (
                 f"let rec {f} {x} = if {x} < 1 then nil else {n(x)} :: {f} ({x} - 1) in "

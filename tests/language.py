@@ -35,23 +35,43 @@ def note(n):
     return n
 
 
-COMPILER = Compiler()
+def twice(n):
+    return 2 * n
+
+
+def small(n):
+    return type(n) is int and n < 4
+
+
+def ratio(a, b):
+    return a // (q if (q := b % 3) < 2 else 1)
+
+
+def box(x):
+    return [x]
+
+
+def call(f, x):
+    return f(x)
+
+
+COMPILER = Compiler()  # its primitives have names, so that a paused program can be pickled
 PRIMITIVES = [
-    COMPILER.primitive("twice", lambda n: 2 * n, arity=1, pure=True),
+    COMPILER.primitive("twice", twice, arity=1, pure=True),
     COMPILER.primitive("half", half, arity=1, fold=True, result=int),
     COMPILER.primitive("size", abs, arity=1, pure=True, fold=True, result=int),
     COMPILER.primitive("scaled", scaled, arity=1, pure=True, inline=True),
-    COMPILER.primitive("small", lambda n: type(n) is int and n < 4, arity=1, result=bool, inline=True),
-    COMPILER.primitive("ratio", lambda a, b: a // (q if (q := b % 3) < 2 else 1), arity=2, inline=True, fold=True),
+    COMPILER.primitive("small", small, arity=1, result=bool, inline=True),
+    COMPILER.primitive("ratio", ratio, arity=2, inline=True, fold=True),
     COMPILER.primitive("stop", stop, arity=1, returns=False),
     COMPILER.primitive("note", note, arity=1),
     COMPILER.primitive("minus", operator.sub, arity=2),
     COMPILER.primitive("below", operator.lt, arity=2),
     COMPILER.primitive("same", operator.is_, arity=2),
-    COMPILER.primitive("box", lambda x: [x], arity=1, result=list, inline=True),
+    COMPILER.primitive("box", box, arity=1, result=list, inline=True),
     COMPILER.primitive("item", operator.getitem, arity=2),
     COMPILER.primitive("put", operator.setitem, arity=3),
-    COMPILER.primitive("call", lambda f, x: f(x), arity=2),
+    COMPILER.primitive("call", call, arity=2),
 ]
 
 

@@ -18,6 +18,7 @@ from twolevel.semantics.options import Order, Strategy
 if TYPE_CHECKING:
     from transforms.ir.nodes import Program
     from transforms.ir.translation import ControlChoice
+    from transforms.python import Done, Paused
 
 Node = TypeVar("Node", bound=Term)
 Rule = Callable[[Transformer, Node, Continuation], Term]
@@ -149,6 +150,20 @@ class Compiler:
 
         program = optimized(term, self._own_rules(), Options(order=order).checked(), bindings or (), specialize)
         return as_callable(program, bindings or {}, depth)
+
+    def to_resumable(
+        self,
+        term: Term,
+        bindings: Mapping[str, Any] | None = None,
+        *,
+        order: Order = "left",
+        depth: int = DEPTH,
+        specialize: bool = True,
+    ) -> Callable[..., "Done | Paused"]:
+        """As `transforms.python.to_resumable`, with this compiler's rules."""
+        from transforms.python.pausing.steps import as_resumable
+
+        return as_resumable(term, self._own_rules(), Options(order=order).checked(), bindings or {}, depth, specialize)
 
 
 def _guard(t: Transformer, term: Term, kappa: Continuation) -> Continuation:

@@ -257,15 +257,15 @@ def equal(left: Any, right: Any, twins: bool = False) -> bool:
     return True
 
 
-def functions_in(whole: Any) -> Iterator[Any]:
-    """The functions that data holds, however deeply."""
-    seen: set[int] = set()
+def functions_in(whole: Any, seen: dict[int, Any] | None = None) -> Iterator[Any]:
+    """The functions that data holds, however deeply. It skips what `seen` has, by id, and adds the rest."""
+    seen = {} if seen is None else seen
     stack = [whole]
     while stack:
         value = stack.pop()
         if id(value) in seen:
             continue
-        seen.add(id(value))
+        seen[id(value)] = value
         if tag_of(value):
             stack += fields_of(value)
         elif callable(value):

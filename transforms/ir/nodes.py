@@ -4,7 +4,7 @@ Every function, label and variable has a name of its own. A variable is bound on
 is used only in its own function. Where a transfer's `label` is None, the value is the function's result.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import zip_longest
 from typing import Any
@@ -233,6 +233,29 @@ def atoms(transfer: Transfer) -> tuple[Atom, ...]:
         case Handle(body, clauses, result):
             return (body, result, *[clause.function for clause in clauses])
     return ()
+
+
+def map_atoms(transfer: Transfer, change: Callable[[Atom], Atom]) -> Transfer:
+    """The transfer, with each operand changed."""
+    match transfer:
+        case Jump(_, arguments):
+            return replace(transfer, arguments=tuple(map(change, arguments)))
+        case Call(function, arguments):
+            return replace(transfer, function=change(function), arguments=tuple(map(change, arguments)))
+        case Branch(test):
+            return replace(transfer, test=change(test))
+        case Switch(subject):
+            return replace(transfer, subject=change(subject))
+        case Return(value):
+            return replace(transfer, value=change(value))
+        case Reset(_, body) | Shift(_, body):
+            return replace(transfer, body=change(body))
+        case Perform(_, argument, cause):
+            return replace(transfer, argument=change(argument), cause=cause and change(cause))
+        case Handle(body, clauses, result):
+            changed = tuple([replace(each, function=change(each.function)) for each in clauses])
+            return replace(transfer, body=change(body), clauses=changed, result=change(result))
+    return transfer
 
 
 def targets(transfer: Transfer) -> tuple[str | None, ...]:

@@ -6,11 +6,14 @@ from typing import Any
 from transforms.ir import Program
 from transforms.onepass.options import Options
 from transforms.python.loading import as_callable, as_script, optimized
+from transforms.python.pausing.forkable import Forkable, ForkableClass
+from transforms.python.pausing.records import SnapshotError
+from transforms.python.pausing.steps import Done, Paused, as_resumable
 from twolevel.python import DEPTH
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
-__all__ = ["to_callable", "to_source"]
+__all__ = ["Done", "Forkable", "ForkableClass", "Paused", "SnapshotError", "to_callable", "to_resumable", "to_source"]
 
 
 def to_source(
@@ -47,3 +50,23 @@ def to_callable(
     """
     program = optimized(term, None, Options(order=order).checked(), bindings or (), specialize)
     return as_callable(program, bindings or {}, depth)
+
+
+def to_resumable(
+    term: Term,
+    bindings: Mapping[str, Any] | None = None,
+    *,
+    order: Order = "left",
+    depth: int = DEPTH,
+    specialize: bool = True,
+) -> Callable[..., Done | Paused]:
+    """As `to_callable`, but the function stops at the first operation that the program does not handle.
+
+    >>> from twolevel import parse
+    >>> step = to_resumable(parse('1 + #ask "how many?"'))()
+    >>> step.operation, step.argument
+    ('ask', 'how many?')
+    >>> step.resume(41)
+    Done(value=42)
+    """
+    return as_resumable(term, None, Options(order=order).checked(), bindings or {}, depth, specialize)

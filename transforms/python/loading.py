@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 from transforms import ir
+from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import freeze, thaw
 from transforms.ir.passes import LOCAL, run_passes, simplifying
 from transforms.ir.translation import flattened, lower_for, specializing
@@ -14,9 +15,9 @@ from transforms.python.module import ModuleWriter
 from transforms.python.names import Globals
 from twolevel.binding import free_occurrences
 from twolevel.errors import EvaluationError, OptionError
-from twolevel.lowering import is_foreign
+from twolevel.lowering import Lowered, is_foreign
 from twolevel.python.boundary import call_value, inward, outward
-from twolevel.python.running import trampoline
+from twolevel.python.running import run_direct
 from twolevel.python.script import LIBRARY, script
 from twolevel.term import Term, Var
 
@@ -32,19 +33,24 @@ def optimized(
         graph = thaw(source)
         _refuse_unbound({name: Var(name) for name in graph.free}, bound)
     else:
-        lowered = lower_for(source, own)
-        for kind, example in lowered.kinds.items():
-            refuse_foreign_calculus(kind, example)
-        uses = free_occurrences(lowered.term)
-        if own is None or not any(map(is_foreign, lowered.kinds.values())):  # a rule may bind what looks free
-            _refuse_unbound(uses, bound)
-        if specialize:
-            lowered, own, options = specializing(lowered, own, options, open_world=False)
-        graph = flattened(lowered, own, options)
-        _refuse_unbound({name: uses.get(name) or Var(name) for name in graph.free}, bound)
+        graph = translated(lower_for(source, own), own, options, bound, specialize)
         run_passes(graph, LOCAL)
     run_passes(graph, simplifying(grow=True))
     return freeze(graph)
+
+
+def translated(source: Lowered, own: Rules | None, options: Options, bound: Container[str], specialize: bool) -> Graph:
+    """The graph of a term, before any pass of the IR."""
+    for kind, example in source.kinds.items():
+        refuse_foreign_calculus(kind, example)
+    uses = free_occurrences(source.term)
+    if own is None or not any(map(is_foreign, source.kinds.values())):  # a rule may bind what looks free
+        _refuse_unbound(uses, bound)
+    if specialize:
+        source, own, options = specializing(source, own, options, open_world=False)
+    graph = flattened(source, own, options)
+    _refuse_unbound({name: uses.get(name) or Var(name) for name in graph.free}, bound)
+    return graph
 
 
 def _refuse_unbound(uses: Mapping[str, Term], bound: Container[str]) -> None:
@@ -53,13 +59,13 @@ def _refuse_unbound(uses: Mapping[str, Term], bound: Container[str]) -> None:
             raise EvaluationError(f"unbound variable {use}", use.position)
 
 
-def _check_depth(depth: int) -> None:
+def check_depth(depth: int) -> None:
     if depth < 1:
         raise OptionError(f"depth must be at least 1, not {depth}")
 
 
 def as_script(program: ir.Program, source_name: str, depth: int) -> str:
-    _check_depth(depth)
+    check_depth(depth)
     names = Globals(standalone=True)
     text = ModuleWriter(program, names).text(depth)
     constants = "".join(line + "\n" for line in names.definitions) + "\n\n" * bool(names.definitions)
@@ -68,7 +74,7 @@ def as_script(program: ir.Program, source_name: str, depth: int) -> str:
 
 
 def as_callable(program: ir.Program, bindings: Mapping[str, Any], depth: int) -> Callable[..., Any]:
-    _check_depth(depth)
+    check_depth(depth)
     names = Globals(standalone=False)
     writer = ModuleWriter(program, names)
     code = compile(writer.text(depth), "<twolevel>", "exec")
@@ -78,9 +84,9 @@ def as_callable(program: ir.Program, bindings: Mapping[str, Any], depth: int) ->
     namespace |= {names.name(name): inward(module, bindings[name]) for name in writer.plan.main.function.free}
 
     def call(*arguments: Any) -> Any:
-        value = trampoline(module, None, entry)
+        value = run_direct(module, None, entry)
         if arguments:
-            value = trampoline(module, None, call_value, module, value, *[inward(module, each) for each in arguments])
+            value = run_direct(module, None, call_value, module, value, *[inward(module, each) for each in arguments])
         return outward(module, value)
 
     return call

@@ -19,12 +19,12 @@ def _text(lines: Sequence[Line]) -> str:
 
 
 class ModuleWriter:
-    def __init__(self, program: ir.Program, names: Globals) -> None:
-        self.plan = plan = Plan(program)
+    def __init__(self, program: ir.Program, names: Globals, may_pause: bool = False) -> None:
+        self.plan = plan = Plan(program, may_pause)
         self.names = names
         self.source_map = SourceMapWriter()
         self.context = Context(plan, names, self.source_map, Inliner(names), dict(plan.kinds))
-        self.speculated = speculate(plan)
+        self.speculated = {} if may_pause else speculate(plan)  # a snapshot has one form for each function
         self.segments: list[list[Line]] = []
         for name in (*plan.main.function.free, *plan.plans):  # these get the best names
             names.name(name)
@@ -39,6 +39,7 @@ class ModuleWriter:
             self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
         code = [*map(_text, definitions), *map(_text, self.segments)]
         flags = f"calls_python={plan.calls_python}, shares={plan.shares_functions}"
+        flags += ", may_pause=True" if plan.may_pause else ""
         ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {depth}, {flags})"]
         if any("Function" in text for text in code):
             ending.append("Function = function_class(MODULE)")

@@ -11,7 +11,7 @@ from transforms import ir
 from transforms.ir.dominators import Dominators
 from transforms.ir.facts import known_callee, known_kinds, liveness, tested_kinds
 from transforms.ir.graph.freezing import thaw
-from transforms.ir.nodes import operations, successors, variables
+from transforms.ir.nodes import names, operations, successors, variables
 from transforms.ir.summary import summarize
 from transforms.python.preparing import Preparation, with_known_operands
 
@@ -57,26 +57,35 @@ class FunctionPlan:
         return not (self.in_cps or self.calls or self.assumed)
 
 
+def with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
+    """If it ends in a tail call of its own function, it jumps to the first block instead."""
+    match block.transfer:
+        case ir.Call(ir.Variable(function.name), arguments, None) if len(arguments) == len(function.parameters):
+            return replace(block, transfer=ir.Jump(function.blocks[0].label, arguments))
+    return block
+
+
 def _first_plan(function: ir.Function, capturing: bool) -> FunctionPlan:
     first, *others = function.blocks
-    blocks = {}
-    for block in (replace(first, parameters=function.parameters), *others):
-        match block.transfer:
-            case ir.Call(ir.Variable(function.name), arguments, None) if len(arguments) == len(function.parameters):
-                block = replace(block, transfer=ir.Jump(first.label, arguments))
-        blocks[block.label] = block
+    with_parameters = (replace(first, parameters=function.parameters), *others)
+    blocks = {block.label: with_jump_for_self_call(block, function) for block in with_parameters}
     in_cps = capturing or any(isinstance(block.transfer, ir.Control) for block in function.blocks)
     return FunctionPlan(function, blocks, first.label, in_cps)
 
 
 class Plan:
-    def __init__(self, source: ir.Program) -> None:
+    """With `may_pause`, any value may go to Python and come back, and any frame may be saved and returned to twice."""
+
+    def __init__(self, source: ir.Program, may_pause: bool) -> None:
+        self.may_pause = may_pause
         self.source = with_known_operands(source)
         # A call of what Python can see is always direct. If the callee captures, the frames are saved then.
         self.summary = summarize(thaw(self.source), through_outside=False)
-        preparation = Preparation(self.source, self.summary.exposed)
+        exposed = frozenset(names(self.source)) if may_pause else self.summary.exposed
+        preparation = Preparation(self.source, exposed)
         self.program = preparation.run(self.source, check=False)
-        self.exposed = self.summary.exposed | set(preparation.objects.values())
+        self.objects = preparation.objects
+        self.exposed = frozenset(names(self.program)) if may_pause else exposed | set(self.objects.values())
         self.functions = {each.name: each for each in self.program.functions}
         self.plans = {name: _first_plan(each, name in self.summary.capturing) for name, each in self.functions.items()}
         self.main = self.plans[self.program.entry]
@@ -122,12 +131,19 @@ class Plan:
 
     @cached_property
     def has_plain_escapes(self) -> bool:
-        return not (self.calls_python or any(isinstance(block.transfer, ir.Handle) for block in self.blocks))
+        has_handler = any(isinstance(block.transfer, ir.Handle) for block in self.blocks)
+        return not (self.may_pause or self.calls_python or has_handler)
+
+    @cached_property
+    def handled(self) -> frozenset[str]:
+        """The operations that some handler has a clause for."""
+        handlers = [block.transfer for block in self.blocks if isinstance(block.transfer, ir.Handle)]
+        return frozenset(clause.operation for handler in handlers for clause in handler.clauses)
 
     @cached_property
     def capturing(self) -> frozenset[str]:
         """The functions whose frames may be returned to twice, whatever their style."""
-        return ir.analyze(self.source).capturing
+        return frozenset(self.plans) if self.may_pause else ir.analyze(self.source).capturing
 
     def arm_of(self, clause: ir.Clause) -> FunctionPlan:
         assert isinstance(clause.function, ir.Variable)
@@ -169,16 +185,16 @@ class Plan:
 
     def defined(self, block: ir.Block) -> list[str]:
         """The Python variables that a block binds."""
-        names = list(block.parameters)
+        found = list(block.parameters)
         for each in block.statements:
-            names += [each.target] if isinstance(each, ir.Operation) else [f.name for f in self.closures(each)[0]]
-        return names
+            found += [each.target] if isinstance(each, ir.Operation) else [f.name for f in self.closures(each)[0]]
+        return found
 
     def used(self, block: ir.Block) -> list[str]:
-        names = variables(ir.atoms(block.transfer))
+        found = variables(ir.atoms(block.transfer))
         for each in block.statements:
-            names += variables(each.operands) if isinstance(each, ir.Operation) else self.closures(each)[1]
-        return names
+            found += variables(each.operands) if isinstance(each, ir.Operation) else self.closures(each)[1]
+        return found
 
     def live(self, plan: FunctionPlan) -> dict[str, tuple[str, ...]] | None:
         homes: dict[str, str | None] = dict.fromkeys(plan.captured)

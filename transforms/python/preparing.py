@@ -11,7 +11,7 @@ from functools import partial
 
 from transforms import ir
 from transforms.ir.facts import known_callee
-from transforms.ir.nodes import operations, variables
+from transforms.ir.nodes import map_atoms, operations, variables
 from twolevel import values
 from twolevel.primitives import PRIMITIVES, Standard
 
@@ -129,21 +129,11 @@ class Preparation(ir.Pass):
         return transfer
 
     def with_objects(self, transfer: ir.Transfer) -> ir.Transfer:
-        match transfer:
-            case ir.Jump(_, arguments):
-                return replace(transfer, arguments=self.values(arguments))
-            case ir.Return(value):
-                return replace(transfer, value=self.value(value))
-            case ir.Branch(test):
-                return replace(transfer, test=self.value(test))
-            case ir.Switch(subject):
-                return replace(transfer, subject=self.value(subject))
-            case ir.Call(function, arguments):
-                callee = function if known_callee(transfer, self.functions) else self.value(function)
-                return replace(transfer, function=callee, arguments=self.values(arguments))
-            case ir.Perform(_, argument, cause):
-                return replace(transfer, argument=self.value(argument), cause=cause and self.value(cause))
-        return transfer
+        if _control_operands(transfer):
+            return transfer
+        if isinstance(transfer, ir.Call) and known_callee(transfer, self.functions):
+            return replace(transfer, arguments=self.values(transfer.arguments))
+        return map_atoms(transfer, self.value)
 
     def binary_search(self, switch: ir.Switch) -> ir.Transfer:
         """Look up the number of the arm in a table, and then halve the arms until one is left."""

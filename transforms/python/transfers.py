@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from transforms import ir
 from transforms.python.expressions import Context, OperationWriter, called
+from transforms.python.names import Globals
 from transforms.python.plan import FunctionPlan
 from transforms.python.structure import Arm
 from twolevel.kinds import PLAIN, class_of
 from twolevel.python.module import Site
+from twolevel.syntax import ERROR
 
 # Calls in CPS never return, so they would keep crossing from one chunk of CPython's stack to the next, which is slow.
 # Counting each as five brings them back to the trampoline sooner.
@@ -48,8 +50,7 @@ class DirectWriter(OperationWriter):
         return False
 
     def segment(self, label: str) -> str:
-        """The name of the segment that starts at a block."""
-        return self.names.name(f"{self.function.name}_{label.rstrip('0123456789')}", ("segment", label))
+        return segment_name(self.names, self.function, label)
 
     def kept(self, label: str) -> list[str]:
         """What a frame for that block holds."""
@@ -195,6 +196,11 @@ class DirectWriter(OperationWriter):
         raise AssertionError("a function with a control transfer is in CPS")
 
 
+def segment_name(names: Globals, function: FunctionPlan, label: str) -> str:
+    """Of the Python function for the segment that starts at a block."""
+    return names.name(f"{function.name}_{label.rstrip('0123456789')}", ("segment", label))
+
+
 def maker_name(context: Context, members: Sequence[FunctionPlan]) -> str:
     """Of the Python function that makes a group of closures."""
     return context.names.name("make_" + members[0].name, ("maker", members[0].name))
@@ -315,6 +321,9 @@ class SegmentWriter(DirectWriter):
         resumes = "IN_PLACE" if is_in_place else clause.resumes
         return f"{clause.operation!r}: ({self.arm(clause.function)}, {resumes}, {adapter})"
 
+    def always_pauses(self, operation: str) -> bool:
+        return self.plan.may_pause and operation != ERROR and operation not in self.plan.handled
+
     def control(self, transfer: ir.Control) -> list[Arm]:
         self.note_frame(transfer)
         if isinstance(transfer, ir.Escape) and transfer.label:
@@ -329,6 +338,8 @@ class SegmentWriter(DirectWriter):
                 text = called("reset", k, str(level), self.arm(function))
             case ir.Shift(level, function):
                 text = called("shift", k, str(level), self.arm(function), self.adapter_for(function))
+            case ir.Perform(operation, argument) if self.always_pauses(operation):
+                text = "pause, " + tuple_of([k, repr(operation), *self.values([argument], transfer)])
             case ir.Perform(operation):
                 text = called("perform", k, repr(operation), *self.values(ir.atoms(transfer), transfer))
             case ir.Handle(function, clauses, result):

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeGuard
 
 from twolevel.errors import EvaluationError, Position
 from twolevel.python.module import Module
-from twolevel.python.running import trampoline
+from twolevel.python.running import run_direct
 from twolevel.python.runtime import (
     CALLBACK,
     Code,
@@ -54,8 +54,8 @@ class CompiledFunction:
         if converts or not module.shares:
             arguments = tuple([inward(module, each) for each in arguments])
         if caller or (module.calls_python and module.runs and not was_result):
-            return trampoline(module, (CALLBACK, None, None, caller), call_checked, self.entry, *arguments)
-        return outward(module, trampoline(module, None, call_checked, self.entry, *arguments))
+            return run_direct(module, (CALLBACK, None, None, caller), call_checked, self.entry, *arguments)
+        return outward(module, run_direct(module, None, call_checked, self.entry, *arguments))
 
     def __repr__(self) -> str:
         return "<function>"
@@ -108,7 +108,7 @@ def call_unknown(module: Module, function: Any, *arguments: Any) -> Any:
     if not callable(function):
         raise mismatch("a call", "a function", function)
     run = thread.run
-    converts = not module.shares or id(function) in module.imported or id(function) in module.imported_for_good
+    converts = not module.shares or is_imported(module, function)
     for argument in arguments if converts else ():
         if is_own(module, argument):
             argument.was_argument = True
@@ -131,10 +131,10 @@ def call_value(depth: int, module: Module, function: Any, *arguments: Any) -> An
     return call_unknown(module, function, *arguments)
 
 
-def outward(module: Module, result: Any) -> Any:
+def outward(module: Module, result: Any, seen: dict[int, Any] | None = None) -> Any:
     """The result of a call from Python. Only a module that has callbacks needs to tell its results from those."""
     if module.calls_python and type(result) not in ATOMIC:
-        for function in functions_in(result):
+        for function in functions_in(result, seen):
             if is_own(module, function):
                 function.was_result = True
     return result
@@ -168,6 +168,10 @@ def note_import(module: Module, function: Any) -> None:
         module.imported[id(function)] = function
     except TypeError:
         module.imported_for_good[id(function)] = function
+
+
+def is_imported(module: Module, function: Any) -> bool:
+    return id(function) in module.imported or id(function) in module.imported_for_good
 
 
 def converted(module: Module, whole: Any) -> Any:

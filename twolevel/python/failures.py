@@ -8,7 +8,7 @@ from types import FrameType, TracebackType
 
 from twolevel.errors import EvaluationError
 from twolevel.python.module import Module, Site, SourceMap
-from twolevel.python.runtime import CALLBACK, EMPTY, Frame, Run, check_call, directly
+from twolevel.python.runtime import CALLBACK, EMPTY, Delimiters, Frame, Run, check_call, directly, pause
 from twolevel.stacks import (
     StackEntry,
     is_from_callback,
@@ -27,6 +27,15 @@ def waiting_in(k: Frame, source_map: SourceMap) -> list[StackEntry]:
     while k is not None and k is not EMPTY:
         found += source_map.entries(source_map.frames.get(k[0].__name__))
         k = k[1]
+    return found
+
+
+def waiting_outside(delimiters: Delimiters, source_map: SourceMap) -> list[StackEntry]:
+    """The calls that the frames outside each delimiter wait for, innermost first."""
+    found = []
+    while delimiters is not None and delimiters[0] != CALLBACK:
+        found += waiting_in(delimiters[1], source_map)
+        delimiters = delimiters[2]
     return found
 
 
@@ -49,13 +58,10 @@ def stack_at(frames: list[tuple[FrameType, int]], run: Run) -> list[StackEntry]:
     for frame, line in reversed(frames):
         if site := site_of(frame, line, run.module):
             stack += source_map.entries(site[0])
-        if (site or frame.f_code is directly.__code__) and "k" in frame.f_locals:
+        if (site or frame.f_code in (directly.__code__, pause.__code__)) and "k" in frame.f_locals:
             stack += waiting_in(frame.f_locals["k"], source_map)
             break  # in CPS a return is a call, so the Python frames further out are finished
-    delimiters = run.delimiters
-    while delimiters is not None and delimiters[0] != CALLBACK:
-        stack += waiting_in(delimiters[1], source_map)
-        delimiters = delimiters[2]
+    stack += waiting_outside(run.delimiters, source_map)
     return stack[::-1]
 
 
@@ -73,7 +79,7 @@ def wrong_call(frame: FrameType, line: int, module: Module) -> Fault | None:
     return None
 
 
-def explained(error: Exception, run: Run, is_callback: bool) -> Exception:
+def explained(error: Exception, run: Run) -> Exception:
     """The program's own failure becomes an `EvaluationError`. Any other keeps its type. Both gain the stack."""
     frames = own_frames(error.__traceback__)
     stack = stack_at(frames, run)
@@ -89,6 +95,6 @@ def explained(error: Exception, run: Run, is_callback: bool) -> Exception:
     else:
         note = f"at {position} of the compiled program" if position and type(error) is not EvaluationError else None
     set_source_stack(error, stack, note)
-    if is_callback:
+    if run.is_callback:
         mark_from_callback(error)
     return error

@@ -32,16 +32,26 @@ class SourceMap(NamedTuple):
 
 
 class Module:
-    """`calls_python`: it may hand a function to Python code while it runs. `shares`: to a primitive, in particular."""
+    """`calls_python`: it may hand a function to Python code while it runs. `shares`: to a primitive, in particular.
+
+    `may_pause`: an operation that it does not handle is a pause, and no error.
+    """
 
     def __init__(
-        self, namespace: dict[str, Any], source_map: SourceMap, depth: int, calls_python: bool, shares: bool
+        self,
+        namespace: dict[str, Any],
+        source_map: SourceMap,
+        depth: int,
+        calls_python: bool,
+        shares: bool,
+        may_pause: bool = False,
     ) -> None:
         self.namespace = namespace
         self.source_map = source_map
         self.depth = depth
         self.calls_python = calls_python
         self.shares = shares
+        self.may_pause = may_pause
         self.runs: set[object] = set()  # that are under way, on any thread
         # By id: the Python functions that came in as converted values. Not all of them can be held weakly.
         self.imported: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -7,7 +7,7 @@ from typing import Any
 from twolevel.errors import EvaluationError
 from twolevel.python.failures import explained
 from twolevel.python.module import Module
-from twolevel.python.runtime import EMPTY, Code, Delimiters, Run, Unwinding, directly, thread
+from twolevel.python.runtime import EMPTY, Code, Delimiters, Run, Unwinding, directly, pause, thread
 from twolevel.stacks import is_shallow, show_stack, source_stack
 from twolevel.values import show_value
 
@@ -29,37 +29,53 @@ def room(wanted: int) -> int:
     return max(1, probe(0) // 2)
 
 
-def trampoline(module: Module, delimiters: Delimiters, function: Code, *arguments: Any) -> Any:
-    """Call a direct function.
+def run_direct(module: Module, delimiters: Delimiters, function: Code, *arguments: Any) -> Any:
+    """Call a direct function, in a run of its own."""
+    return trampoline(Run(module, delimiters), directly, (EMPTY, function, *arguments))
+
+
+def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
+    """Call a function in CPS, and then each that it returns. The result is the run itself if that has paused.
+
+    `first_depth` is for a return to a frame that is likely to pause again soon. It saves asking for the `room`.
 
     A finalizer or a signal handler can call this between any two instructions of another run, even while that is saving
     its frames. So it leaves the thread's state as it found it.
     """
-    depth = room(module.depth)
-    interrupted = thread.saved
-    run = Run(module, delimiters, thread.run)
-    step, given = directly, (EMPTY, function, *arguments)
+    state = thread.__dict__  # quicker than its attributes
+    interrupted = state["saved"]
+    runs = run.module.runs
+    run.outer = state["run"]
+    run.is_over = False
     try:
-        module.runs.add(run)
-        thread.run = run
+        runs.add(run)
+        state["run"] = run
         while True:
             try:
-                thread.saved = None
+                state["saved"] = None
+                if first_depth:
+                    frame, value = given
+                    step, given = step(first_depth, frame, value)
+                    if step is pause:
+                        run.paused_at = given
+                        return run
+                depth = room(run.module.depth)
                 while step is not None:
                     step, given = step(depth, *given)
                 return given
             except Unwinding as unwinding:
                 target, step, given = unwinding.args
+                first_depth = 0
                 if target is not run:
                     raise
     except Exception as error:
-        if (told := explained(error, run, is_callback=delimiters is not None)) is error:
+        if (told := explained(error, run)) is error:
             raise
         raise told from None
     finally:
-        thread.run = run.outer
-        thread.saved = interrupted
-        module.runs.discard(run)
+        state["run"] = run.outer
+        state["saved"] = interrupted
+        runs.discard(run)
         run.is_over = True
 
 
@@ -69,7 +85,7 @@ def main(module: Module, program: Code, source: str) -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         try:
-            print(show_value(trampoline(module, None, program)))
+            print(show_value(run_direct(module, None, program)))
         finally:
             if sys.stdout:
                 sys.stdout.flush()

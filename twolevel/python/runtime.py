@@ -33,21 +33,25 @@ class Unwinding(BaseException):
 
 
 class Run:
-    """One trampoline. `outer` is the run on this thread that was under way when it began."""
+    """A computation that a trampoline drives. `outer` is the run on this thread that was under way when it began."""
 
-    __slots__ = ("delimiters", "in_binding", "is_over", "module", "outer")
+    __slots__ = ("delimiters", "in_binding", "is_callback", "is_over", "module", "outer", "paused_at")
+    can_pause = False
+    outer: "Run | None"
+    paused_at: tuple[Frame, str, Any]  # the frames, the operation and its argument
 
-    def __init__(self, module: Module, delimiters: Delimiters, outer: "Run | None") -> None:
+    def __init__(self, module: Module, delimiters: Delimiters) -> None:
         self.module = module
         self.delimiters = delimiters
-        self.outer = outer
+        self.is_callback = delimiters is not None
         self.in_binding = False  # it is waiting for a Python function whose arguments and result are converted
         self.is_over = False
 
 
 class Thread(threading.local):
-    run: Any = None
-    saved: Any = None  # while direct functions return None: the call that was put off, then their frames
+    def __init__(self) -> None:
+        self.run: Any = None
+        self.saved: Any = None  # while direct functions return None: the call that was put off, then their frames
 
 
 thread = Thread()
@@ -65,7 +69,10 @@ def check_call(function: Code, hidden: int, given: int) -> None:
 def postpone(function: Code, *arguments: Any) -> None:
     """Put off a call of a direct function. A wrong call fails here, where its position is known."""
     check_call(function, 1, len(arguments))
-    thread.saved = [(directly, (function, *arguments))]
+    if function.__code__.co_flags & VARIABLE_ARGUMENTS:
+        function(0, *arguments)  # an adapter checks the call, and puts it off
+    else:
+        thread.saved = [(directly, (function, *arguments))]
 
 
 def divert(function: Code, *arguments: Any) -> None:
@@ -174,6 +181,11 @@ def escape_to(k: Frame) -> Code:
     taken_in = thread.run
     crossed, base = split(taken_in.delimiters, 1)
     home = base if base is not None and base[0] == CALLBACK else None  # then it holds in that callback alone
+    return escape(k, crossed, home, taken_in)
+
+
+def escape(k: Frame, crossed: list[Any], home: Delimiters, taken_in: Run) -> Code:
+    """A function that drops its caller's frames, and puts back the handlers that were `crossed`, and `k`."""
 
     def arrive(depth: int, caller: Frame, *given: Any) -> Step:
         value = given[0] if len(given) == 1 else packed(given)
@@ -228,7 +240,11 @@ def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
     if handler is None or handler[0] != HANDLER or operation not in handler[3]:  # it is mostly the nearest
         owner, handler = handler_of(operation, run)
     if handler is None:
-        return fail(*cause) if cause else unhandled(operation)
+        if cause:
+            fail(*cause)
+        if not run.module.may_pause or operation == "error":
+            unhandled(operation)
+        return pause, (k, operation, argument)
     _, outside, outer, clauses = handler
     arm, resumes, adapt = clauses[operation]
     if owner is not run:
@@ -239,6 +255,15 @@ def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
     if resumes:
         return arm, (outside, argument, continuation(k, delimiters_between(inside, handler), HANDLER, clauses, adapt))
     return arm, (outside, argument)
+
+
+def pause(depth: int, k: Frame, operation: str, argument: Any) -> Step:
+    """End the trampoline. Its result is the run, which no program can have as a value."""
+    run = thread.run
+    if not run.can_pause:
+        raise Fault(f"#{operation} cannot pause the program inside a function that Python called")
+    run.paused_at = k, operation, argument
+    return None, run
 
 
 def leave_clause(depth: int, frame: Frame, value: Any) -> Step:

@@ -1,4 +1,6 @@
-"""The built-in functions: `clock`, and generators.
+"""The built-in functions: `clock`, `input`, and generators.
+
+`input()` pauses the program. Whoever runs it answers with a line of text, or with None for nil.
 
 `generator(f)` gives a function that runs `f` up to its next call of `yield(x)`, at any depth, and returns `x`; or nil,
 once `f` has finished. The library does the work: this is one operation and one handler.
@@ -18,6 +20,10 @@ def clock(fresh: Fresh) -> Term:
     return function_value(NATIVE, 0, abstraction([], rt.primitive(time.time, 0, float)()), fresh)
 
 
+def input_(fresh: Fresh) -> Term:
+    return function_value(NATIVE, 0, abstraction([], rt.NIL_FOR_UNIT(Perform("input", NIL))), fresh)
+
+
 def yield_(fresh: Fresh) -> Term:
     return function_value(NATIVE, 1, Lam("x", Perform("yield", Var("x"))), fresh)
 
@@ -35,4 +41,4 @@ def generator(fresh: Fresh) -> Term:
     return function_value(NATIVE, 1, Lam("f", made), fresh)
 
 
-LIBRARY: dict[str, Callable[[Fresh], Term]] = {"clock": clock, "yield": yield_, "generator": generator}
+LIBRARY: dict[str, Callable[[Fresh], Term]] = {"clock": clock, "input": input_, "yield": yield_, "generator": generator}

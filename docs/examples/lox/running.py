@@ -1,7 +1,8 @@
 """From a file to its output, and from a failure to Lox's own message."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from lox.library import LIBRARY
 from lox.parsing import CompileError, parse
 from lox.resolving import Variable
 from lox.statements import Block, then
-from transforms.python import to_callable
+from transforms.python import Done, Paused, to_callable, to_resumable
 from twolevel import Const, Derived, EvaluationError, Let, Term, node, source_stack, walk
 
 USAGE, COMPILE_ERROR, NO_INPUT, RUNTIME_ERROR = 64, 65, 66, 70
@@ -33,6 +34,10 @@ class Program(Derived):
                 term = Let(variable.unique, built_in(fresh) if built_in else Const(rt.UNDEFINED), term)
         return term
 
+    @property
+    def reads_input(self) -> bool:
+        return any(variable.name == "input" and variable.is_used_early for variable in self.globals)
+
 
 def read(source: str) -> Program:
     body, variables = parse(source)
@@ -52,6 +57,18 @@ def report(error: Exception, program: Program) -> str:
     return "\n".join([message, *[line for line, _ in groupby(lines)][:MOST_LINES]])
 
 
+def answer_inputs(start: Callable[[], Done | Paused]) -> None:
+    """Run the program, with a line of standard input for each pause."""
+    step = start()
+    while isinstance(step, Paused):
+        if step.operation == "input":
+            sys.stdout.flush()
+            line = sys.stdin.readline()
+            step = step.resume(line.removesuffix("\n") if line else None)
+        else:
+            step = step.fail(f"nothing handles #{step.operation}")
+
+
 def run(source: str) -> int:
     """Gives the exit status."""
     try:
@@ -59,7 +76,7 @@ def run(source: str) -> int:
     except CompileError as error:
         print(*error.args, sep="\n", file=sys.stderr)
         return COMPILE_ERROR
-    compiled = to_callable(program)
+    compiled = partial(answer_inputs, to_resumable(program)) if program.reads_input else to_callable(program)
     try:
         compiled()
     except FAILURES as error:

@@ -7,10 +7,12 @@ at the position of the failure then says what went wrong.
 
 import math
 import operator
+import re
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
+from transforms.python import Forkable, ForkableClass
 from twolevel import Const, Prim, Primitive, Term
 
 
@@ -20,16 +22,20 @@ class Special:
     def __init__(self, text: str) -> None:
         self.text = text
 
+    def __reduce__(self) -> str:
+        """There is one of each, so a pickle holds its name."""
+        return self.text.upper()
+
 
 TRUE, FALSE = Special("true"), Special("false")
 UNDEFINED = Special("undefined")  # in a global, before its declaration has run
 
 
-class Instance:
+class Instance(Forkable):
     """Each class of Lox is a subclass. Its methods and its instances' fields are attributes, named by `attribute`."""
 
 
-class Function:
+class Function(Forkable):
     """A function, a bound method or a class. Its code is in an attribute that is named for its arity, by `entry`."""
 
     __slots__ = ("instances", "text")
@@ -38,7 +44,7 @@ class Function:
     instances: type[Instance]  # only if it is a class
 
 
-class Method:
+class Method(Forkable):
     """A method that has no `this` yet. Its code takes that first, and is under `entry` too.
 
     `bind` makes a function of it for an instance. The `construct` of an initializer makes one for a class.
@@ -58,6 +64,15 @@ def entry(arity: int) -> str:
 @cache
 def function_class(arity: int) -> type:
     return type(f"Function{arity}", (Function,), {"__slots__": (entry(arity),), "arity": arity})
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> type:
+        """How `pickle` finds a function's class."""
+        if not re.fullmatch(r"Function[0-9]+", name):
+            raise AttributeError(name)
+        return function_class(int(name.removeprefix("Function")))
 
 
 def show(value: Any) -> str:
@@ -95,7 +110,12 @@ def defined(value: Any) -> Any:
 
 
 def subclass(name: str, base: type) -> type:
-    return type(name, (base,), {})
+    return ForkableClass(name, (base,), {})
+
+
+def nil_for_unit(value: Any) -> Any:
+    """Python's None comes into a program as unit."""
+    return None if value == () else value
 
 
 def primitive(function: Callable[..., Any], arity: int, result: type | None = None) -> Callable[..., Term]:
@@ -124,6 +144,7 @@ IS_TRUTHY, IS_METHOD = primitive(is_truthy, 1, bool), primitive(is_method, 1, bo
 HAS_ATTRIBUTE = primitive(hasattr, 2, bool)
 NEW, SUBCLASS = primitive(operator.call, 1), primitive(subclass, 2)
 DEFINED, WRITE = primitive(defined, 1), primitive(write, 1)
+NIL_FOR_UNIT = primitive(nil_for_unit, 1)
 _GET, _SET = primitive(getattr, 2), primitive(setattr, 3)
 
 

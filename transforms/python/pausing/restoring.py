@@ -1,0 +1,150 @@
+"""From the bytes of a snapshot to a paused program. It builds frames and closures, and calls none of them."""
+
+import io
+import pickle
+import zlib
+from functools import lru_cache
+from types import FunctionType
+from typing import Any
+
+from transforms.python.pausing import records as r
+from transforms.python.pausing.execution import Execution
+from transforms.python.pausing.forkable import set_attributes
+from transforms.python.pausing.loaded import CompiledProgram, LoadedProgram, close_over, empty_closure
+from transforms.python.pausing.programs import StoredProgram, read_program, with_stand_ins
+from twolevel.primitives import Primitive
+from twolevel.python.boundary import CompiledFunction, note_import
+from twolevel.python.runtime import (
+    CALLBACK,
+    EMPTY,
+    HANDLER,
+    Code,
+    Frame,
+    as_cps,
+    as_direct,
+    continuation,
+    escape,
+)
+
+PROGRAMS_KEPT = 32
+
+
+def restore(version: object, payload: bytes) -> Execution:
+    if type(version) is int and version > r.VERSION:
+        newest = f"this twolevel reads formats up to {r.VERSION}"
+        raise r.SnapshotError(f"the paused program is in format {version}, and {newest}; upgrade it")
+    try:
+        pickles = zlib.decompress(payload, wbits=r.GZIP) if version == r.VERSION else b""
+    except (zlib.error, TypeError):
+        pickles = b""
+    if not pickles:
+        raise r.SnapshotError("the paused program is damaged")
+    try:
+        return _Restorer(_last(pickle.Unpickler(io.BytesIO(pickles)))).restored()
+    except Exception as error:  # the user's classes and modules may raise anything
+        raise r.SnapshotError(f"cannot load the paused program: {type(error).__name__}: {error}") from error
+
+
+def _last(unpickler: pickle.Unpickler) -> r.Snapshot:
+    while True:
+        if isinstance(loaded := unpickler.load(), r.Snapshot):
+            return loaded
+
+
+@lru_cache(PROGRAMS_KEPT)
+def _compiled(data: bytes, primitives: tuple[Primitive, ...], depth: int) -> CompiledProgram:
+    return CompiledProgram(read_program(data, primitives), depth)
+
+
+class _Restorer:
+    def __init__(self, snapshot: r.Snapshot) -> None:
+        self.snapshot = snapshot
+        self.compiled = _compiled(snapshot.program, with_stand_ins(snapshot.primitives), snapshot.depth)
+        origin = StoredProgram(snapshot.program, snapshot.primitives)
+        self.program = LoadedProgram(self.compiled, snapshot.constants, origin)
+        self.execution = Execution(self.program)
+        self.meanings = {id(each.blank): each.meaning for each in snapshot.functions}
+        self.closures = [self.blank_closure(each.function) for each in snapshot.closures]
+        self.frames: list[Frame] = []
+
+    def restored(self) -> Execution:
+        snapshot = self.snapshot
+        for frame in snapshot.frames:
+            self.frames.append(self.built_frame(frame))
+        for closure, record in zip(self.closures, snapshot.closures, strict=True):
+            close_over(closure, self.variables(record.variables))
+        for function in snapshot.functions:
+            self.fill_function(function)
+        for owner, attributes in snapshot.attributes:
+            set_attributes(owner, attributes)
+        for each in snapshot.imported:
+            note_import(self.program.module, each)
+        execution = self.execution
+        execution.paused_at = self.frame(snapshot.frame), snapshot.operation, snapshot.argument
+        execution.arguments = snapshot.arguments
+        for level, outside, clauses in map(self.delimiter, snapshot.delimiters):
+            execution.delimiters = level, outside, execution.delimiters, clauses
+        return execution
+
+    def blank_closure(self, function: str) -> FunctionType:
+        code = self.compiled.codes[self.compiled.names.name(function)]
+        return empty_closure(code, self.program.namespace)
+
+    def variables(self, saved: dict[str, Any]) -> dict[str, Any]:
+        """By their names in Python. A function is there as its closure, and as a value too if it was saved as one."""
+        plan = self.compiled.plan
+        found = {}
+        for name, value in saved.items():
+            if name not in plan.plans:
+                found[name] = value
+            elif isinstance(value, r.ClosureNumber):
+                found[name] = self.closures[value.number]
+            else:
+                meaning = self.meanings[id(value)]
+                assert isinstance(meaning, r.ClosureNumber)
+                found[name] = self.closures[meaning.number]
+                found[plan.objects[name]] = value
+        return {self.compiled.names.name(name): value for name, value in found.items()}
+
+    def built_frame(self, record: r.Frame) -> Frame:
+        wait = self.compiled.waits[record.block]
+        segment = self.program.namespace[self.compiled.segment_name(wait)]
+        return segment, self.frame(record.next), *self.compiled.packed(wait, self.variables(record.variables))
+
+    def frame(self, number: int | None) -> Frame:
+        return EMPTY if number is None else self.frames[number]
+
+    def code(self, number: int, in_cps: bool) -> Code:
+        """A closure, for a caller of that style."""
+        closure = self.closures[number]
+        if self.compiled.plan.plans[self.snapshot.closures[number].function].in_cps == in_cps:
+            return closure
+        return as_cps(closure) if in_cps else as_direct(closure)
+
+    def delimiter(self, record: r.Delimiter) -> tuple[int, Frame, Any]:
+        if isinstance(record, r.Reset):
+            return record.level, self.frame(record.outside), None
+        adapter = self.program.function_class.of_cps
+        clauses: dict[str | None, Any] = {None: self.code(record.result, in_cps=True)}
+        for operation, (number, resumes) in record.clauses.items():
+            clauses[operation] = self.code(number, in_cps=True), resumes, adapter
+        return HANDLER, self.frame(record.outside), clauses
+
+    def entry(self, meaning: r.Meaning) -> Code:
+        if isinstance(meaning, r.ClosureNumber):
+            return self.code(meaning.number, in_cps=False)
+        frame, crossed = self.frame(meaning.frame), list(map(self.delimiter, meaning.delimiters))
+        if isinstance(meaning, r.Escape):
+            home = (CALLBACK, None, None, None) if meaning.is_expired else None
+            return as_direct(escape(frame, crossed, home, self.execution))
+        level, _, clauses = self.delimiter(meaning.outermost)
+        return continuation(frame, crossed, level, clauses, as_direct)
+
+    def fill_function(self, record: r.Function) -> None:
+        function: CompiledFunction = record.blank
+        function.__class__ = self.program.function_class
+        function.entry = self.entry(record.meaning)
+        if record.was_argument:
+            function.was_argument = True
+        if record.was_result:
+            function.was_result = True
