@@ -2,7 +2,18 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import chez, handlers, intermediate, python, report, scaling, sizes, specializing, transformation
+from benchmarks import (
+    chez,
+    handlers,
+    intermediate,
+    pausing,
+    python,
+    report,
+    scaling,
+    sizes,
+    specializing,
+    transformation,
+)
 from benchmarks.lox import comparing
 from benchmarks.measuring import Results
 from benchmarks.workloads import ROOT
@@ -26,6 +37,7 @@ def main() -> None:
         python,
         comparing,
         specializing,
+        pausing,
         chez,
         handlers,
     ):  # scaling forks, so it goes first

@@ -2,6 +2,7 @@
 closure interpreter of the benchmarks.
 """
 
+import io
 import subprocess
 import sys
 
@@ -147,6 +148,12 @@ def test_the_command(tmp_path):
     assert command(EXAMPLES / "lox" / "programs" / "generators.lox") == (0, "true\nfalse\n", "")
     assert command(tmp_path / "bad.lox") == (70, "é\n", "Only instances have properties.\n[line 2] in script\n")
     assert (command()[0], command(tmp_path / "none.lox")[0]) == (64, 66)
+
+
+def test_input_pauses_the_program(lox, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("a\nb"))
+    assert lox("print input() + input(); print input();") == (0, ["ab", "nil"], [])
+    assert lox("input();\nyield(1);") == (70, [], ["Can't yield outside a generator.", "[line 2] in script"])
 
 
 @pytest.mark.parametrize("name", comparing.SIZES)

@@ -21,6 +21,7 @@ from twolevel import parse, scheme, show, walk
 
 RELEASED = json.loads((ROOT / "tests" / "cases" / "released.json").read_text(encoding="utf-8"))
 SECOND = json.loads((ROOT / "tests" / "cases" / "released-a67ce88.json").read_text(encoding="utf-8"))
+PAUSED = json.loads((ROOT / "tests" / "cases" / "released-paused.json").read_text(encoding="utf-8"))
 TERMS = RELEASED["terms"] + SECOND["terms"]
 # The insides of packages. No page named them, and they had no `__all__`.
 NEVER_PUBLIC = {
@@ -75,6 +76,14 @@ def test_stored_programs_of_the_ir(row):
     assert pickle.loads(base64.b64decode(row["pickle"])) == program == ir.from_json(ir.to_json(program))
     for action in (partial(ir.run, program), partial(ir.run, ir.simplify(program)), to_callable(program)):
         assert behaviour(action) == (row["printed"], row["result"])
+
+
+@pytest.mark.parametrize("row", PAUSED, ids=range(len(PAUSED)))
+def test_stored_paused_programs(row):
+    step = pickle.loads(base64.b64decode(row["pickle"]))
+    assert [step.operation, str(step.argument)] == row["at"]
+    for copy in (step.fork(), pickle.loads(pickle.dumps(step)), step):
+        assert str(copy.resume(5).value) == row["given 5"]
 
 
 def test_a_stored_scheme_program(host):
