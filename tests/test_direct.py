@@ -92,7 +92,7 @@ def test_a_variadic_lambda_is_not_the_identity(host):
     assert host(scheme.show(direct_program("(define (f x k) (k ((lambda items items) x))) (f 7 display)"))) == "(7)"
 
 
-@pytest.mark.parametrize("form", ["(eval '(add 1 2 display) (interaction-environment))", '(load "more.scm")'])
+@pytest.mark.parametrize("form", ["(eval '(add 1 2 display) (interaction-environment))", "(load (read))"])
 def test_code_that_is_run_later_is_refused(form):
     with pytest.raises(ParseError, match=f"2:2: direct does not support {form[1:5]}"):
         direct_program(f"(define (add a b k) (k (+ a b)))\n{form} (add 1 2 display)")

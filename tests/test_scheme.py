@@ -200,7 +200,7 @@ def test_literals_come_out_as_they_went_in():
     ("program", "message"),
     [
         ("(display (eval '(+ 1 2)))", "1:11: eval is not supported"),
-        ('\n (load "x.scm")', "2:3: load is not supported: put the file"),
+        ("\n (load (read))", "2:3: load is not supported: only"),
         ('(include "x.scm")', "1:10: cannot find x.scm"),
         ("(f (define-library (a)))", "1:4: define-library is not supported here"),
         ("(define-macro (f) 1)", "1:1: define-macro .* syntax-rules"),

@@ -8,7 +8,7 @@ from helpers import ROOT, cases
 from scheme_programs import HEADER, Program, batch, ordered, plain
 from schemes import transformed
 
-from twolevel import ParseError, scheme
+from twolevel import LimitError, ParseError, scheme
 from twolevel.scheme.hosts import generate
 
 
@@ -18,13 +18,96 @@ def lay_out(folder, files):
         (folder / name).write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize("case", cases("scheme-hosts"), ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", cases("scheme-hosts") + cases("scheme-files"), ids=lambda case: case["name"])
 def test_cases(case, host, cli, tmp_path):
     lay_out(tmp_path / "source", {"main.scm": case["program"], **case.get("files", {})})
-    status, output, errors = cli("onepass", tmp_path / "source" / "main.scm")
-    assert (status, errors) == (0, "")
-    if host.name in case["hosts"]:
-        assert host(output) == case["prints"]
+    for flags in ([], ["--selective"]):
+        status, output, errors = cli("onepass", *flags, tmp_path / "source" / "main.scm")
+        assert (status, errors) == (0, "")
+        if host.name in case["hosts"]:
+            assert host(output) == case["prints"]
+
+
+@pytest.mark.parametrize("case", cases("scheme-files", "selective"), ids=lambda case: case["direct"])
+def test_selective_cps_leaves_a_procedure_alone(case, host):
+    output = transformed(case["program"], selective=True)
+    assert f"(define {case['direct']}" in output and host(output) == host(case["program"])
+
+
+NO_CONTROL = """(define (split l) (partition odd? l)) (define (both values) (call-with-values (lambda () (split values)) list))
+(define (adder n) (if (number? n) (lambda (x) (+ x n)) (error 'adder "no" adder)))
+(let-values (((a b) (split '(1 2 3))) ((c . d) (values (adder 1) 5)))
+  (display (list (map c a) b d (both '(4 5)) (filter (lambda (x) (> (c x) 2)) '(1 2)) (map car '((1))))))"""
+
+
+def test_a_program_with_no_control_pays_for_nothing(host):
+    output = transformed("(import (rnrs))" + NO_CONTROL, selective=True)
+    assert not re.search(r"%export|%entry|%call\b|%values|%unpack|eval|\bk\d*\b", output)
+    assert host(output) == host("(import (rnrs))" + NO_CONTROL)
+
+
+def test_only_what_meets_the_host_is_boxed(host):
+    program = """(define (adder n) (lambda (x) (+ x n))) (define (twice f x) (f (f x)))
+      (display (call/cc (lambda (k) (filter (lambda (x) (k (twice (adder 1) 5))) '(1)))))"""
+    output = transformed(program, selective=True)
+    assert "(define (adder n) (lambda (x) (+ x n)))" in output and host(output) == "7"
+
+
+RECORDS = """(import (rnrs))
+(define-record-type a (fields x (mutable y)) (protocol (lambda (new) (lambda (x) (new x (* 2 x))))))
+(define-record-type (b new-b is-b) (parent a) (fields (mutable z)) (protocol (lambda (n) (lambda (z) ((n (+ z 1)) z)))))
+(define-record-type c (parent b) (fields (immutable w get-w)) (protocol (lambda (n) (lambda (f) (let ((p (n (f 1)))) (p (f 2)))))))
+(define-record-type d (fields p)) (define-record-type e (parent d) (fields q r)) (define-record-type f (parent e))
+(define-condition-type &low &error make-low low? (level low-level))
+(define-condition-type &lower &low make-lower lower? (action lower-action))
+(define (local) (define-record-type t (nongenerative)) (cons (make-t) t?))
+(define (fresh) (define-record-type t) (cons (make-t) t?))
+(define (kind f) (guard (e ((assertion-violation? e) 'assertion)) (f)))"""
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "(let ((v (make-c -))) (a-y-set! v 7) (b-z-set! v 8) (list (a-x v) (a-y v) (b-z v) (get-w v) (a? v) (is-b v)))",
+        "(list (c? (new-b 1)) (d? (make-a 1)) (a? 5) (a? (vector)) (a? (vector 1 2 3)))",
+        "(let ((v (make-f 1 2 3))) (list (d-p v) (e-q v) (e-r v) (d? v) (f? (make-e 1 2 3))))",
+        "(call/cc (lambda (k) (make-c k)))",
+        "(list ((cdr (local)) (car (local))) ((cdr (fresh)) (car (fresh))))",
+        "(map kind (list (lambda () (b-z (make-a 1))) (lambda () (assert #f)) (lambda () (make-e 1 2))))",
+        """(guard (e ((low? e) (list (lower? e) (error? e) (low-level e) ((lower-action e) 1) (condition-message e))))
+             (raise (condition (make-lower 3 (lambda (x) (+ x 1))) (make-message-condition "m"))))""",
+        """(let ((x 1) (f (lambda () 'outer)))
+             (let-syntax ((f (syntax-rules () ((_) x)))) (define (g) (let ((x 2)) (f))) (define y (f)))
+             (letrec-syntax ((or2 (syntax-rules () ((_) #f) ((_ a . b) (if a a (or2 . b)))))) (define z (or2 #f 3)))
+             (list (g) y z (f)))""",
+    ],
+)
+def test_r6rs_does_what_the_host_does(expression, host):
+    program = f"{RECORDS} (write {expression})"
+    assert host(transformed(program)) == host(transformed(program, selective=True)) == host(program)
+
+
+def test_the_let_syntax_of_r7rs_keeps_its_definitions(guile):
+    program = "(import (scheme base) (scheme write)) (display (let ((x 1)) (let-syntax () (define x 2) #f) x))"
+    assert guile(transformed(program)) == guile(program) == "1"
+
+
+def test_loads_nest_and_bring_macros(host, tmp_path):
+    files = {
+        "parts/outer.scm": '(load "inner") (define (assert x) (twice (display x)))',
+        "parts/inner.scm": "(define-syntax twice (syntax-rules () ((_ e) (begin e e))))",
+    }
+    lay_out(tmp_path / "source", files)
+    program = (
+        '(define (go) (assert 1)) (begin (load "parts/outer.scm") (go)) (twice (go)) (define (load x) x) (load "a")'
+    )
+    assert host(transformed(program, path=tmp_path / "source" / "main.scm")) == "111111"
+
+
+def test_a_file_is_loaded_a_limited_number_of_times(tmp_path):
+    lay_out(tmp_path, {f"{n}.scm": f'(load "{n + 1}.scm")' * 2 for n in range(30)} | {"30.scm": ""})
+    with pytest.raises(LimitError, match="loaded more than 100 times"):
+        scheme.parse('(load "0.scm")', path=tmp_path / "main.scm")
 
 
 @pytest.mark.parametrize("start", range(0, int(os.environ.get("SCHEME_PROGRAMS", "200")), 100))
@@ -154,6 +237,7 @@ LIBRARIES = {
     "twice.sls": "#!r6rs (library (twice (1)) (export (rename (again twice))) (import (rnrs) (stack)) (define (again x) (for-all push! (list x x))))",
     "a.sld": "(define-library (a) (import (b)))",
     "b.sld": "(define-library (b)\n (import (a)))",
+    "cycle.scm": '(load "cycle.scm")',
     "loop.scm": '(include "loop.scm")',
     "broken.sld": "(define-library (broken) (export x)\n (begin (define y 1)))",
 }
@@ -177,6 +261,11 @@ def test_an_error_names_its_file(cli, tmp_path):
     ("program", "message"),
     [
         ('(include "loop.scm")', "loop.scm:1:10: circular include"),
+        ('(load "cycle.scm")', "cycle.scm:1:7: circular load"),
+        ('(load "none.scm")', "1:7: cannot find none.scm"),
+        ('(define (f) (load "loop.scm"))', "1:14: load is not supported"),
+        ("(import (rnrs)) (define-record-type a (parent &error))", "1:47: a record's parent must be"),
+        ("(define-condition-type &a &b make-a a?)", "1:27: &b is not a condition type"),
         ("(import (broken))", "broken.sld:1:34: the library exports x, but does not define it"),
         ("(import (twice))", r"twice.sls:1:\d+: cannot find the library \(stack\)"),
         ("(define-library (c)) (import (only (c) x))", "1:40: the library has no x"),

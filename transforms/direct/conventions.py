@@ -13,7 +13,7 @@ from twolevel.term import Term
 from twolevel.traversal import descend
 
 _GENERATED_CONTINUATION, GENERATED_VALUE = re.compile(r"k\d*"), re.compile(r"v\d*")
-_NEVER_RETURN = ("error", "%error", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
+_NEVER_RETURN = ("error", "%error", "%violation", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
 
 
 def never_returns(term: Term) -> bool:

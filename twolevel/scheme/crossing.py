@@ -89,7 +89,7 @@ class Crossing:
                 arguments = tuple((yield each(self.operand, operands)))
                 if isinstance(term, n.CrossingCall) and not single:
                     return self.helper("%call", function, *arguments, writes=True)
-                return n.HostCall(function, arguments, term.writes, position=term.position)
+                return rebuild(term, [function, *arguments])
             case s.App() | s.MultiApp() | n.Apply():
                 return (yield from self.call(term))
         return (yield from map_children(term, self.visit))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from twolevel.errors import ParseError, Position
 from twolevel.traversal import Task, descend, each, run
@@ -97,6 +97,17 @@ def standard(name: str, position: Position | None) -> Symbol:
     return Symbol(name, name, Mark(name, 0), position)
 
 
+def standard_list(position: Position | None, *items: Datum | str | int) -> List:
+    """A form that a macro writes. A string stands for the standard name, and an integer for the number."""
+
+    def datum(item: Datum | str | int) -> Datum:
+        if isinstance(item, str):
+            return standard(item, position)
+        return Atom(str(item), position) if isinstance(item, int) else item
+
+    return List(tuple(map(datum, items)), None, position)
+
+
 def starts_with(form: Datum, *names: str) -> bool:
     return (
         isinstance(form, List) and bool(form.items) and isinstance(head := form.items[0], Symbol) and head.name in names
@@ -116,6 +127,11 @@ def inside(datum: Datum) -> Iterator[Datum]:
 
 def moved_into(namespace: Namespace | None, whole: Datum) -> Datum:
     """The datum as though that library had written it."""
+    return with_keys(whole, lambda symbol: key_in(namespace, symbol.name))
+
+
+def with_keys(whole: Datum, key_of: Callable[[Symbol], Key]) -> Datum:
+    """The same text, in which each name has the given key."""
 
     def compound(datum: List | Vector) -> Task[Datum]:
         items = tuple((yield each(visit, datum.items)))
@@ -123,13 +139,13 @@ def moved_into(namespace: Namespace | None, whole: Datum) -> Datum:
             return Vector(items, datum.opener, datum.position)
         return List(items, datum.tail and (yield visit(datum.tail)), datum.position)
 
-    def visit(datum: Datum) -> Any:
-        if isinstance(datum, Symbol):
-            return Symbol(datum.name, datum.text, key_in(namespace, datum.name), datum.position)
-        return compound(datum) if isinstance(datum, List | Vector) else datum
+    def atom(datum: Datum) -> Datum:
+        return Symbol(datum.name, datum.text, key_of(datum), datum.position) if isinstance(datum, Symbol) else datum
 
-    moved: Datum = run(visit(whole))
-    return moved
+    def visit(datum: Datum) -> Task[Datum] | Datum:
+        return compound(datum) if isinstance(datum, List | Vector) else atom(datum)
+
+    return run(compound(whole)) if isinstance(whole, List | Vector) else atom(whole)
 
 
 def words(datum: Datum, spend: Callable[[int], object] = id, label: Callable[[str], str] = str) -> list[str]:

@@ -9,6 +9,7 @@ from twolevel.scheme import nodes as n
 from twolevel.scheme.data import (
     Atom,
     Datum,
+    Key,
     Labeled,
     List,
     Mark,
@@ -19,6 +20,7 @@ from twolevel.scheme.data import (
     name_of,
     parts,
     standard,
+    with_keys,
     words,
 )
 from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Environment, Macro, Meaning, Special, Variable
@@ -175,6 +177,8 @@ class Expander:
             if keyword == "begin":
                 self.environment.spend(3)
                 stack += parts(form, "(begin form ...)")[:0:-1]
+            elif keyword in ("let-syntax", "letrec-syntax"):
+                stack += reversed(self.spliced(form, keyword))
             elif keyword == "define-syntax":
                 _, name, specification = parts(form, "(define-syntax name (syntax-rules ...))", 3, 3)
                 self.environment.bind(name_of(name, form).key, self.macro(specification, self.environment.depth))
@@ -182,6 +186,27 @@ class Expander:
                 self.environment.spend(3)
                 found.append(self.definition(form) if keyword == "define" else (None, form))
         return found
+
+    def spliced(self, form: Datum, keyword: str) -> Sequence[Datum]:
+        """The body of a `let-syntax`, whose definitions belong to the scope around it.
+
+        Its macros are bound in that scope too, but under new keys, which only the body has.
+        """
+        shape = f"({keyword} ((name (syntax-rules ...)) ...) body ...)"
+        environment = self.environment
+        _, bindings, *body = parts(form, shape, 2)
+        pairs = [parts(each, shape, 2, 2, within=form) for each in parts(bindings, shape, within=form)]
+        keys = [name_of(name, form).key for name, _ in pairs]
+        new_keys = {key: Mark(key, environment.depth) for key in keys}
+
+        def new_key(symbol: Symbol) -> Key:
+            environment.spend(1)
+            return new_keys.get(symbol.key, symbol.key)
+
+        for key, (_, rules) in zip(keys, pairs, strict=True):
+            scoped = with_keys(rules, new_key) if keyword == "letrec-syntax" else rules
+            environment.bind(new_keys[key], self.macro(scoped, environment.depth))
+        return [with_keys(each, new_key) for each in body]
 
     def statements(self, found: Sequence[tuple[Variable | None, Datum]]) -> Task[list[Statement]]:
         result = []

@@ -1,16 +1,18 @@
-"""The other files of a program: those that it includes, and its libraries."""
+"""The other files of a program: those that it includes or loads, and its libraries."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
 from twolevel import source
-from twolevel.errors import FilePosition, ParseError, Position, TwoLevelError
+from twolevel.errors import FilePosition, LimitError, ParseError, Position, TwoLevelError
 from twolevel.scheme.data import Datum
 from twolevel.scheme.reader import read
 
 Location = str | PathLike[str]
 LIBRARY_SUFFIXES = (".sld", ".sls", ".scm", ".ss", ".sch")
+MAX_LOADS = 100  # of one file; thirty files that each load the next twice would never finish
 
 
 class Files:
@@ -18,6 +20,7 @@ class Files:
         self.main = None if path is None else Path(path)
         self.folders = [self.main.parent if self.main else Path(), *map(Path, folders)]
         self.characters = characters
+        self.loads = Counter[Path]()
         self._read: set[Path] = set()
 
     def searched(self) -> str:
@@ -28,17 +31,29 @@ class Files:
         return _first_file(folder / (stem + suffix) for folder in self.folders for suffix in LIBRARY_SUFFIXES)
 
     def included(self, name: str, at: Position | None, fold_case: bool) -> list[Datum]:
+        return self.forms(self._found([name], "include", at), at, fold_case)
+
+    def loaded(self, name: str, at: Position | None) -> list[Datum]:
+        path = self._found([name, name + ".scm"], "load", at)
+        self.loads[path.resolve()] += 1
+        if self.loads[path.resolve()] > MAX_LOADS:
+            raise LimitError(f"{path} is loaded more than {MAX_LOADS} times, and the output would hold each", at)
+        return self.forms(path, at)
+
+    def _found(self, names: Sequence[str], action: str, at: Position | None) -> Path:
+        """The first file of those names: beside the file that names it, or else in the folders."""
         beside = [Path(at.path).parent] if isinstance(at, FilePosition) else []
-        path = _first_file(folder / name for folder in (*beside, *self.folders))
+        path = _first_file(folder / name for name in names for folder in (*beside, *self.folders))
         if path is None:
-            raise ParseError(f"cannot find {name[:80]} in {self.searched()}; add its folder with -I", at)
-        reading, outer = [self.main] if self.main else [], at
+            raise ParseError(f"cannot find {names[0][:80]} in {self.searched()}; add its folder with -I", at)
+        being_read = [self.main] if self.main else []
+        outer = at
         while isinstance(outer, FilePosition):
-            reading.append(Path(outer.path))
+            being_read.append(Path(outer.path))
             outer = outer.reached_from
-        if path.resolve() in [each.resolve() for each in reading]:
-            raise ParseError(f"circular include: {path} is being read already", at)
-        return self.forms(path, at, fold_case)
+        if path.resolve() in [each.resolve() for each in being_read]:
+            raise ParseError(f"circular {action}: {path} is being read already", at)
+        return path
 
     def forms(self, path: Path, at: Position | None, fold_case: bool = False) -> list[Datum]:
         def place(line: int, column: int) -> Position:

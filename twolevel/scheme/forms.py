@@ -10,13 +10,15 @@ from twolevel.scheme import nodes as n
 from twolevel.scheme.data import Datum, List, Symbol, Vector, make_list, malformed, name_of, parts, words
 from twolevel.scheme.environment import Macro, Special, Variable
 from twolevel.scheme.expander import HOST_MACRO, Expander, Statement, bind_in_sequence, refuse_host_macro, use
-from twolevel.scheme.rewrites import cond_expand, define_record_type, include, while_
+from twolevel.scheme.records import define_condition_type, define_record_type
+from twolevel.scheme.rewrites import cond_expand, include, while_
 from twolevel.scheme.standard import DECLARATIONS, REFUSED_SYNTAX
 from twolevel.term import Term
 from twolevel.traversal import Task
 
 KEYWORDS: dict[str, Special | Macro] = {
     "cond-expand": Macro(cond_expand),
+    "define-condition-type": Macro(define_condition_type),
     "define-record-type": Macro(define_record_type),
     "include": Macro(include),
     "include-ci": Macro(partial(include, fold_case=True)),
@@ -239,8 +241,9 @@ def do(x: Expander, form: List, keyword: str) -> Task[Term]:
     return _loop(loop, n.Procedure(tuple(v.unique for v in variables), turn, position=form.position), initial)
 
 
-@special("let-syntax", "letrec-syntax")
+@special("let-syntax", "letrec-syntax", "%r7rs-let-syntax")
 def let_syntax(x: Expander, form: List, keyword: str) -> Task[Term]:
+    """As an expression. Among definitions, `Expander.spliced` takes the first two."""
     _, bindings, *body = parts(form, f"({keyword} ((name (syntax-rules ...)) ...) body ...)", 3)
     depth = x.environment.depth + (keyword == "letrec-syntax")
     macros = [(name_of(name, form), x.macro(rules, depth)) for name, rules in _bindings(bindings, form)]

@@ -21,6 +21,12 @@
 
 (define %raise (%by-host 'raise-exception 'raise))
 
+;; Only a handler could tell an assertion violation from another error.
+(define (%violation who message . irritants) (apply %error message (if who (cons who irritants) irritants)))
+
+(define (%violation@handlers who message . irritants)
+  (apply (%by-host '(@ (rnrs base) assertion-violation) 'assertion-violation) who message irritants))
+
 (define %error-object? (%by-host 'exception? 'condition?))
 
 (define %file-error? (%by-host '(lambda (e) (eq? (exception-kind e) 'system-error)) 'i/o-filename-error?))
@@ -42,6 +48,28 @@
             '(lambda (e)
                (cons (if (message-condition? e) (condition-message e) "")
                      (if (irritants-condition? e) (condition-irritants e) '())))))
+
+;;; So are the program's own conditions.
+
+(define %in-r6rs
+  (%by-host '(let ((module (make-module)))
+               (module-use! module (resolve-interface '(rnrs)))
+               (lambda (code) (eval code module)))
+            '(lambda (code) (eval code (environment '(rnrs))))))
+
+(define (%standard-condition name) (%in-r6rs (if %chez? (list 'record-type-descriptor name) name)))
+
+(define %condition-type
+  (%in-r6rs '(lambda (name parent fields) (make-record-type-descriptor name parent #f #f #f (list->vector fields)))))
+
+(define %make-condition
+  (%in-r6rs '(lambda (type fields)
+               (apply (record-constructor (make-record-constructor-descriptor type #f #f)) fields))))
+
+(define %condition-of? (%in-r6rs '(lambda (type x) ((condition-predicate type) x))))
+
+(define %condition-ref
+  (%in-r6rs '(lambda (type index x) ((condition-accessor type (record-accessor type index)) x))))
 
 ;;; The program runs inside a loop, so that it can leave a host call that has failed or has called it back.
 ;;; A level is a pair: the escape to its loop, and whether its callback is still running.

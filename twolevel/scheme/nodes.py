@@ -45,7 +45,7 @@ class HostCall(Term):
 
 @node("function arguments")
 class CrossingCall(HostCall):
-    """While linking: a call of a host's procedure that may call, or return, a procedure."""
+    """A call of a host's procedure that may call, or return, a procedure."""
 
 
 @node()

@@ -11,7 +11,43 @@
     ((_ x type) (and (vector? x) (< 1 (vector-length x)) (eq? (vector-ref x 1) type) (eq? (vector-ref x 0) %record)))))
 (define (%vector? x)
   (and (vector? x) (not (and (< 1 (vector-length x)) (eq? (vector-ref x 0) %record)))))
-(define (%wrong-record who x) (error "wrong type of record" who x))
+(define (%wrong-record who x) (%host:%violation who "wrong type of record" x))
+
+;; An R6RS type is a list of its name and its ancestors. Its descriptor is #(type size parent protocol), where the
+;; size counts inherited fields too, and the last two may be #f.
+(define-syntax %extends?
+  (syntax-rules ()
+    ((_ x type)
+     (and (vector? x) (< 1 (vector-length x)) (eq? (vector-ref x 0) %record)
+          (or (eq? (vector-ref x 1) type) (pair? (memq type (cdr (vector-ref x 1)))))))))
+(define-syntax %size-of (syntax-rules () ((_ descriptor) (vector-ref descriptor 1))))
+(define-syntax %subtype
+  (syntax-rules () ((_ name parent) (cons name (cons (vector-ref parent 0) (cdr (vector-ref parent 0)))))))
+
+(define %named-types (list 'types))
+(define (%type-named name new)
+  (unless (assq name (cdr %named-types)) (set-cdr! %named-types (cons (cons name new) (cdr %named-types))))
+  (cdr (assq name (cdr %named-types))))
+
+(define (%record-constructor descriptor)
+  (%initializer descriptor (lambda (fields) (apply vector %record (vector-ref descriptor 0) fields))))
+
+;; What a type's protocol makes. It ends by giving finish the fields of that type, inherited ones first.
+(define (%initializer descriptor finish)
+  (define parent (vector-ref descriptor 2))
+  (define protocol (vector-ref descriptor 3))
+  (define size (- (%size-of descriptor) (if parent (%size-of parent) 0)))
+  (define (wrong-number fields)
+    (%host:%violation (car (vector-ref descriptor 0)) "wrong number of fields" fields))
+  (define (checked fields) (if (= (length fields) size) fields (wrong-number fields)))
+  (define (extend for-parent own)
+    (apply (%initializer parent (lambda (inherited) (finish (append inherited (checked own))))) for-parent))
+  (define (by-default . given)
+    (let split ((for-parent '()) (own given))
+      (if (> (length own) size) (split (cons (car own) for-parent) (cdr own)) (extend (reverse for-parent) own))))
+  (cond ((not parent) ((or protocol (lambda (new) new)) (lambda fields (finish (checked fields)))))
+        (protocol (protocol (lambda for-parent (lambda own (extend for-parent own)))))
+        (else by-default)))
 
 ;;; Lists, vectors and strings
 
@@ -62,7 +98,7 @@
         (((car same?) x (caar entries)) (car entries))
         (else (assoc x (cdr entries) (car same?)))))
 
-;;; Several values travel as one tagged pair.
+;;; Several values travel as one tagged pair. Only code for control may hold one in a variable; see unboxing.py.
 
 (define %values-tag (list 'values))
 (define (%values . items)
@@ -81,7 +117,8 @@
     (let improve ((root (if (= quarter 0) n (%host:ash (+ (%root (%host:ash n (* -2 quarter))) 1) quarter))))
       (if (<= (* root root) n) root (improve (quotient (+ root (quotient n root)) 2))))))
 (define (exact-integer-sqrt n)
-  (unless (and (integer? n) (exact? n) (>= n 0)) (error "exact-integer-sqrt needs a natural number" n))
+  (unless (and (integer? n) (exact? n) (>= n 0))
+    (%host:%violation #f "exact-integer-sqrt needs a natural number" n))
   (let ((root (%root n))) (values root (- n (* root root)))))
 
 (define-syntax let*-values
@@ -94,9 +131,11 @@
   (syntax-rules () ((_ (binding ...) body ...) (%let-values (binding ...) () body ...))))
 (define-syntax %let-values
   (syntax-rules ()
+    ((_ (binding) () body ...) (let*-values (binding) body ...))
     ((_ () computed body ...) (let*-values computed body ...))
     ((_ ((formals value) binding ...) (computed ...) body ...)
-     (let ((result value)) (%let-values (binding ...) (computed ... (formals result)) body ...)))))
+     (let*-values ((results value))
+       (%let-values (binding ...) (computed ... (formals (apply %values results))) body ...)))))
 
 (define-syntax define-values
   (syntax-rules ()
@@ -116,7 +155,7 @@
      (lambda arguments
        (cond ((%fits? formals arguments) (apply (lambda formals body ...) arguments))
              ...
-             (else (error "no clause of case-lambda takes these arguments" arguments)))))))
+             (else (%host:%violation #f "no clause of case-lambda takes these arguments" arguments)))))))
 (define-syntax %fits?
   (syntax-rules ()
     ((_ () items) (null? items))
@@ -321,7 +360,8 @@
 
 ;;; Ports
 
-(define (call-with-port port use) (let ((result (use port))) (close-port port) result))
+(define (call-with-port port use)
+  (let ((results (%unpack (use port)))) (close-port port) (apply %values results)))
 (define (call-with-input-file name use) (call-with-port (open-input-file name) use))
 (define (call-with-output-file name use) (call-with-port (open-output-file name) use))
 (define (with-input-from-file name body)
@@ -341,7 +381,7 @@
     ((_ ((name value) ...) body ...)
      (%swapping (list (cons (lambda (new) (let ((old name)) (set! name new) old)) value) ...) (lambda () body ...)))))
 
-(define-syntax assert (syntax-rules () ((_ test) (or test (error "failed assertion" 'test)))))
+(define-syntax assert (syntax-rules () ((_ test) (or test (%host:%violation #f "failed assertion" 'test)))))
 (define-syntax receive (syntax-rules () ((_ formals value body ...) (let*-values ((formals value)) body ...))))
 (define-syntax cons-stream (syntax-rules () ((_ head tail) (cons head (delay tail)))))
 (define-syntax let/ec (syntax-rules () ((_ name body ...) (%capture (lambda (name) body ...)))))

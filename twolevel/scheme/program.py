@@ -8,6 +8,7 @@ from twolevel.errors import ParseError, Position
 from twolevel.scheme import Free, hosts
 from twolevel.scheme import nodes as n
 from twolevel.scheme.data import (
+    Atom,
     Datum,
     Key,
     List,
@@ -29,7 +30,7 @@ from twolevel.scheme.imports import ImportSet, import_set, module_set
 from twolevel.scheme.linker import Linker
 from twolevel.scheme.origins import Origins
 from twolevel.scheme.prelude import internal_names, prelude, standard_names
-from twolevel.scheme.reader import read, script_header
+from twolevel.scheme.reader import read, script_header, value_of
 from twolevel.scheme.rewrites import cond_expand, include, library_name
 from twolevel.scheme.standard import (
     AUXILIARY_SYNTAX,
@@ -43,7 +44,18 @@ from twolevel.scheme.standard import (
 from twolevel.source import normalize
 from twolevel.traversal import Task, run
 
-_NOT_R7RS = frozenset(["shift", "reset", "include", "include-ci", *DECLARATIONS, *REFUSED_SYNTAX, *EVERYDAY_SYNTAX])
+_NOT_R7RS = frozenset(
+    [
+        "shift",
+        "reset",
+        "include",
+        "include-ci",
+        "define-condition-type",
+        *DECLARATIONS,
+        *REFUSED_SYNTAX,
+        *EVERYDAY_SYNTAX,
+    ]
+)
 _LIBRARY = "(define-library (name ...) (export name ...) (import library ...) (begin definition ...))"
 
 
@@ -114,13 +126,31 @@ class TopLevel:
             yield self.declaration(forms[start], namespace)
             start += 1
         self.look_ahead(forms[start:], namespace)
-        for form in forms[start:]:
+        yield self.expand(forms[start:], namespace)
+
+    def expand(self, forms: Sequence[Datum], namespace: Namespace | None) -> Task[None]:
+        for form in forms:
             self.environment.start(form)
             for variable, value in self.expander.scan([form]):
                 if variable is None and self.keyword(value) in DECLARATIONS:
                     yield self.declaration(value, namespace)
+                elif variable is None and (loaded := self.loaded(value, namespace)) is not None:
+                    yield self.expand(loaded, namespace)
                 else:
                     self.statements += yield self.expander.statements([(variable, value)])
+
+    def loaded(self, form: Datum, namespace: Namespace | None) -> list[Datum] | None:
+        """The forms of the file, if this is the host's `load` of a literal name."""
+        if namespace is not None or not isinstance(form, List) or len(form.items) != 2 or form.tail:
+            return None  # in a library, it would define nothing for the library
+        head = self.expander.head(form)
+        if not isinstance(head, Variable) or head.name != "load" or head.definitions or head.assigned:
+            return None
+        name = form.items[1]
+        match isinstance(name, Atom) and value_of(name):
+            case "string", str(path):
+                return self.environment.files.loaded(path, name.position)
+        return None
 
     def look_ahead(self, forms: Sequence[Datum], namespace: Namespace | None) -> None:
         """Learn whether the forms run anything, and what they define: such a name is theirs from the start."""
@@ -131,14 +161,8 @@ class TopLevel:
         variables, environment.variables = environment.variables, {}
         free, environment.free = environment.free, dict(environment.free)
         environment.enter()
-        for form in forms:
-            environment.start(form)
-            try:
-                found = self.expander.scan([form])
-            except ParseError:
-                continue  # it is reported in its turn, unless a later definition mends it
-            for variable, value in found:
-                origins.whole |= variable is None and isinstance(value, List) and self.keyword(value) != "lambda"
+        run(self.scan_ahead(forms, namespace))
+        environment.files.loads.clear()
         defined = [key for key, meaning in environment.leave() if isinstance(meaning, Variable)]
         environment.names, environment.variables, environment.free = names, variables, free
         if origins.uses_hosts:
@@ -149,6 +173,18 @@ class TopLevel:
             defined += sorted(LIKE_CALLS)
         for key in defined:
             self.make_own(key)
+
+    def scan_ahead(self, forms: Sequence[Datum], namespace: Namespace | None) -> Task[None]:
+        for form in forms:
+            self.environment.start(form)
+            try:
+                expressions = [value for variable, value in self.expander.scan([form]) if variable is None]
+                files = [self.loaded(value, namespace) for value in expressions]
+            except ParseError:
+                continue  # it is reported in its turn, unless a later definition mends it
+            self.origins.whole |= any(isinstance(each, List) and self.keyword(each) != "lambda" for each in expressions)
+            for loaded in filter(None, files):
+                yield self.scan_ahead(loaded, namespace)
 
     def make_own(self, key: Key) -> None:
         if isinstance(key, Mark):
@@ -222,7 +258,9 @@ class TopLevel:
         for visible, original in chosen.visible(kinds, checked=False).items():
             meaning: Meaning | None = prelude().keywords.get(original)
             usual = meaning or original in AUXILIARY_SYNTAX or (standard and original in standard_names())
-            if as_written and usual:
+            if (library, original) == ("(scheme base)", "let-syntax"):  # this one keeps its definitions to itself
+                meaning = prelude().keywords["%r7rs-let-syntax"]
+            elif as_written and usual:
                 continue
             if meaning is None and kinds[original] == hosts.SYNTAX and not usual:
                 meaning = HOST_SYNTAX

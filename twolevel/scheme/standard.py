@@ -74,7 +74,7 @@ REFUSED_PROCEDURES = {
     **dict.fromkeys(
         ["eval", "environment", "interaction-environment", "null-environment", "scheme-report-environment"], _NO_EVAL
     ),
-    "load": "put the file's text into the program, with include",
+    "load": 'only (load "file") at the top level of a program is followed; for any other, use include',
 }
 REFUSED_HOST_PROCEDURES = {
     **dict.fromkeys(["primitive-eval", "eval-string", "interpret", "compile", "top-level-value"], _NO_EVAL),

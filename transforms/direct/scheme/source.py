@@ -17,17 +17,17 @@ from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Variable
 from twolevel.scheme.expander import use
 from twolevel.scheme.files import Location
 from twolevel.scheme.linker import needed_before_defined, spelled
-from twolevel.scheme.origins import Origins
+from twolevel.scheme.origins import HOST_PREFIX, Origins
 from twolevel.scheme.prelude import standard_names
 from twolevel.scheme.program import opened
-from twolevel.scheme.rewrites import define_record_type
+from twolevel.scheme.records import define_record_type, is_r6rs
 from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, map_children, run
 
 Statement = tuple[Variable | None, Term]
 _KEYWORDS = (*n.SYNTAX, *n.DERIVED_SYNTAX)
-_DATA = ("%record", "%wrong-record", "%error", "error", "force", "make-promise")
+_DATA = ("%record", "%wrong-record", "%error", "%violation", "error", "force", "make-promise")
 _LINK = re.compile(r"rest\d*")
 
 
@@ -69,6 +69,9 @@ class Source:
     def record_type(self, form: Datum) -> n.Literal:
         """It passes through, and its procedures count as the host's."""
         assert isinstance(form, List)
+        for clause in form.items[2:] if is_r6rs(form) else ():
+            if starts_with(clause, "protocol"):  # its code might call a procedure that loses its continuation
+                raise ParseError("direct does not support a record's protocol", clause.position)
         self.first_order.update(
             map(str, map(runtime.defined_name, parts(define_record_type(self.environment, form), "")))
         )
@@ -106,7 +109,7 @@ class Source:
         """None if the program defines it."""
         if variable.depth > TOP_LEVEL or variable.definitions or not (variable.free or variable.imported):
             return None
-        name, imported = variable.name, variable.imported
+        name, imported = variable.name.removeprefix(HOST_PREFIX), variable.imported
         internal = name[0] == "%" and variable.depth == STANDARD
         if internal and name not in runtime.standins():
             raise ParseError("direct does not support this macro; write what it stands for", variable.position)

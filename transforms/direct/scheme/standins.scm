@@ -5,7 +5,10 @@
 
 (define %record (list 'record))
 
-(define (%wrong-record who x) (error "wrong type of record" who x))
+(define (%violation who message . irritants)
+  (apply (%by-host '(@ (rnrs base) assertion-violation) 'assertion-violation) who message irritants))
+
+(define (%wrong-record who x) (%violation who "wrong type of record" x))
 
 (define %values-tag (list 'values))
 

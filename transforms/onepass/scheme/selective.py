@@ -5,17 +5,20 @@ functions write, so that the operands of the others stay nested.
 """
 
 import re
+from functools import partial
 
 from transforms.flow import Region, Values, effects
 from transforms.onepass.scheme.rules import DirectCall, DirectProcedure
+from transforms.onepass.scheme.unboxing import called_by_host_code, has_no_control, is_boxed, unboxed
 from transforms.onepass.selective import Selection
 from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.selective.marking import Marker
 from twolevel import syntax as s
+from twolevel.binding import free_variables
 from twolevel.scheme import hosts
 from twolevel.scheme import nodes as n
 from twolevel.scheme.effects import Effect, Effects
-from twolevel.scheme.prelude import mentions
+from twolevel.scheme.standard import FIRST_ORDER, HOST
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, run
 
@@ -27,6 +30,9 @@ _KEEPS_NOTHING = re.compile(
 _CONTROL = frozenset(
     ["%capture", "%guard", "%handling", "%reset", "%return", "%shift", "%signal", "%travel", "%within"]
 )
+_BOXING = ("%export", "%entry")
+_CONVERTING = (*_BOXING, "%from-cps", "%to-cps", "%call")  # they call, in CPS, what they are given
+_RAISING = ("%error", "%violation", "%raise")
 _INDEXED = re.compile(r"(vector|list)-(ref|set!|tail)")
 
 
@@ -35,15 +41,20 @@ class SchemeAnalysis(Analysis):
 
     extra_effects = (_WRITES,)
 
-    def __init__(self, program: Term) -> None:
+    def __init__(self, program: Term, direct_outside: bool = False) -> None:
+        from_host = called_by_host_code(program) if isinstance(program, n.Program) else frozenset()
+        self.boxed = isinstance(program, n.Program) and is_boxed(program)
+        self.crosses = self.boxed or direct_outside  # the host may call any procedure that it gets
+        self.sees_irritants = self.crosses or "%signal" in from_host
         self.spread: list[Values] = []  # the functions that take or get some arguments as one list
-        super().__init__(program)
+        super().__init__(program, direct_outside=direct_outside)
 
     def gather(self, function: Values, start: int, items: Values) -> None:
         self.spread.append(function)
         self.flow.merge(function["rest", start], items)
 
     def finish(self) -> None:
+        self.flow.causes(self.flow.unknown, self.flow.operations[_WRITES], None)
         changed = True
         while changed:
             changed = False
@@ -67,15 +78,8 @@ class SchemeAnalysis(Analysis):
             case n.Read() | n.Assign() | n.Define():
                 both = self.joined((yield from self.all(children(term), region)))
                 return both if isinstance(term, n.Read) else Values()
-            case n.HostCall(s.Var(name), arguments):
-                parts = yield from self.all(arguments[name == "apply" :], region)
-                if (arguments[0].name if name == "apply" and isinstance(arguments[0], s.Var) else name)[0] == "%":
-                    return self.joined([*parts, flow.unknown])  # host.scm calls what it is given in CPS
-                return (
-                    Values()
-                    if _KEEPS_NOTHING.fullmatch(name)
-                    else self.joined(parts[::2] if _INDEXED.fullmatch(name) else parts)
-                )
+            case n.HostCall(s.Var("apply"), (s.Var(name), *arguments)) | n.HostCall(s.Var(name), [*arguments]):
+                return self.host_call(term, name, (yield from self.all(arguments, region)))
             case n.Procedure(parameters, _, True):
                 values = yield from self.function(term)
                 self.gather(values, len(parameters) - 1, self.named(parameters[-1]))
@@ -85,14 +89,27 @@ class SchemeAnalysis(Analysis):
                 self.gather(self.classes[id(term)], len(arguments) - 1, Values())
                 return result
             case n.Program(_, _, statements):
-                for name in _called_by_host_code(term):
+                for name in called_by_host_code(term):
                     flow.merge(self.named(name), flow.unknown)
                 return self.joined((yield from self.all(statements, region))[-1:])
         return (yield from super().compound(term, region))
 
+    def host_call(self, term: n.HostCall, name: str, parts: list[Values]) -> Values:
+        if self.boxed and name in _BOXING:  # the marker drops it, unless the procedure meets the host
+            return self.noted(term, parts[0])
+        if name in _RAISING:
+            self.joined([*parts, self.flow.unknown] if self.sees_irritants else [])
+            return Values()
+        if name in _CONVERTING or (self.crosses and _is_crossing(term, name)):
+            return self.joined([*parts, self.flow.unknown])
+        if _KEEPS_NOTHING.fullmatch(name):
+            return Values()
+        return self.joined(parts[::2] if _INDEXED.fullmatch(name) else parts)
 
-def _called_by_host_code(program: n.Program) -> frozenset[str]:
-    return frozenset(name for text in program.header for name in mentions(" ".join(text.words)) if name[0] == "%")
+
+def _is_crossing(call: n.HostCall, name: str) -> bool:
+    """A program that the first releases stored has no `CrossingCall`, so the name counts too."""
+    return isinstance(call, n.CrossingCall) or not (name[0] == "%" or name in HOST or FIRST_ORDER.fullmatch(name))
 
 
 class SchemeMarker(Marker):
@@ -107,6 +124,9 @@ class SchemeMarker(Marker):
     def marked(self, term: Term) -> Task[Term]:
         analysis, wraps = self.analysis, self.needs_wrapper(term)
         parts = yield each(self.marked, children(term))
+        if isinstance(term, n.HostCall) and id(term) in analysis.classes:
+            meets_host = analysis.classes[id(term)].find() is analysis.flow.unknown.find()
+            return rebuild(term, parts) if meets_host else parts[1]
         if isinstance(term, n.Procedure) and not analysis.in_cps(analysis.classes[id(term)]):
             return self.direct_function(term.parameters, parts[0], term)
         if isinstance(term, s.Call | n.Apply) and self.is_direct(term):
@@ -118,7 +138,9 @@ class SchemeMarker(Marker):
 
 
 def selection(program: n.Program) -> Selection:
-    return Selection(program, SchemeAnalysis, _called_by_host_code(program) | _CONTROL)
+    if has_no_control(program, free_variables(program)):
+        return Selection(unboxed(program), partial(SchemeAnalysis, direct_outside=True))
+    return Selection(program, SchemeAnalysis, called_by_host_code(program) | _CONTROL)
 
 
 def marked(program: n.Program) -> n.Program:
