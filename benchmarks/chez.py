@@ -67,10 +67,15 @@ CORNER = """
 (define (turn n) (+ (fib 15) (total (map (lambda (x) (* x n)) (upto 200))) (first-over 5 (upto 10))))
 (define (corner turns) (do ((n 0 (+ n 1)) (sum 0 (+ sum (turn n)))) ((= n turns) sum)))"""
 
+TITLES = {"corner": "control in one corner", "kanren": "no control, but `filter`, `values` and `error`"}
+
 
 def measure(results: Results) -> None:
     chez = shutil.which("chezscheme") or shutil.which("chez")
-    corner = Program("", CORNER, (10,), (40_000,))
+    whole_programs = {
+        "corner": Program("", CORNER, (10,), (40_000,)),
+        "kanren": Program("", Path(__file__).with_name("kanren.scm").read_text(encoding="utf-8"), (2,), (100_000,)),
+    }
     rows = []
     with tempfile.TemporaryDirectory() as folder:
 
@@ -80,7 +85,7 @@ def measure(results: Results) -> None:
             command = [str(chez), "--script", str(path)]
             return lambda: subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
-        for name, program in (PROGRAMS | {"corner": corner}).items() if chez else ():
+        for name, program in (PROGRAMS | whole_programs).items() if chez else ():
             progress(f"running {name} in Chez")
             source = f"{program.scheme} (display {_call(name, program.quick if results.quick else program.in_chez)})"
             contestants = {"source": runner("source", source)}
@@ -90,9 +95,9 @@ def measure(results: Results) -> None:
             require(len({action() for action in contestants.values()}) == 1, f"{name} in Chez")
             times = rounds(contestants, 1 if results.quick else 5)
             whole, selective = (ratio(times, kind, "source") for kind in ("whole", "selective"))
-            rows.append(["control in one corner" if program is corner else name, f"{whole:.2f}", f"{selective:.2f}"])
-            if program is corner:
-                what = "Scheme with control in one corner, `--selective`, over its source in Chez"
+            rows.append([TITLES.get(name, name), f"{whole:.2f}", f"{selective:.2f}"])
+            if name in whole_programs:
+                what = f"Scheme with {TITLES[name]}, `--selective`, over its source in Chez"
                 results.target(what, "at most 1.1", f"{selective:.2f}", selective <= 1.1)
     header = ["time, over the source", "CPS", "selective CPS"]
     results.table("chez", header, rows or [["Chez is not installed", "", ""]])

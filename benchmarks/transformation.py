@@ -148,12 +148,16 @@ def _start_up(results: Results) -> None:
 def _scheme(results: Results) -> None:
     progress("Scheme")
 
-    def transform(text: str) -> Callable[[], str]:
-        return lambda: scheme.show(onepass.cps(scheme.parse(text)))
+    def transform(text: str, selective: bool = False) -> Callable[[], str]:
+        return lambda: scheme.show(onepass.cps(scheme.parse(text), selective=selective))
 
     lines, items = (200, 1_000) if results.quick else (10_000, 100_000)
-    taken = median(rounds({"program": transform(scheme_program(lines))}, 1 if results.quick else 3)["program"])
+    program = scheme_program(lines)
+    times = rounds({"whole": transform(program), "selective": transform(program, True)}, 1 if results.quick else 3)
+    taken = median(times["whole"])
     results.target(f"{lines:,} lines of Scheme", "under 5 s", f"{taken:.1f} s", taken < 5)
+    slower = ratio(times, "selective", "whole")
+    results.target("the same with `--selective`, over without", "at most 2.5", f"{slower:.1f}", slower <= 2.5)
     for what, (start, item, end) in {
         "statements": ("", "(f 1)\n", ""),
         "items of a literal": ("'(", "a ", ")"),

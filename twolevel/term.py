@@ -149,9 +149,7 @@ def node(
             scopes=scopes,
             binders=tuple(reach),
             data=tuple(name for name in types if name not in child_fields and name not in reach),
-            children=_children_getter(
-                child_fields, single, not nested and all("tuple" in types[c] for c in child_fields)
-            ),
+            children=_children_getter(child_fields, None if nested else [types[child] for child in child_fields]),
             places=tuple(map(list(types).index, child_fields)) if single else None,
             roles={child: known.get(child, Role.UNKNOWN) for child in child_fields},
             holds=holds or (base.holds if base else "value"),
@@ -168,16 +166,20 @@ def node(
 _ONE_TERM = ("Term", str(Term))
 
 
-def _children_getter(names: list[str], single: bool, plain: bool) -> Callable[[Any], tuple[Term, ...]]:
+def _children_getter(names: list[str], types: list[str] | None) -> Callable[[Any], tuple[Term, ...]]:
+    """The quickest way to read these fields. Without their `types`, each may hold terms in any container."""
     if not names:
         return lambda term: ()
-    if single and len(names) > 1:
-        return attrgetter(*names)
-    if single:
-        only = attrgetter(names[0])
-        return lambda term: (only(term),)
-    if len(names) == 1:
-        return attrgetter(names[0]) if plain else lambda term: members(term, names[0])
+    fields_of: Callable[[Term], Any] = attrgetter(*names)
+    are_single = [each in _ONE_TERM for each in types or ()]
+    last_is_tuple = bool(types and types[-1].startswith("tuple"))
+    if types and all(are_single):
+        return fields_of if len(names) > 1 else lambda term: (fields_of(term),)
+    if last_is_tuple and len(names) == 1:
+        return fields_of
+    if last_is_tuple and are_single == [True, False]:  # a call and its arguments
+        first, rest = map(attrgetter, names)
+        return lambda term: (first(term), *rest(term))
     return lambda term: tuple([child for name in names for child in members(term, name)])
 
 

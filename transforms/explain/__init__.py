@@ -58,7 +58,7 @@ def _reasons(term: Term, options: Options) -> str:
 
         return selection(lower(term), options).reasons()
     from transforms.onepass.scheme import selective
-    from transforms.onepass.selective.cloning import definitions
+    from transforms.onepass.selective.candidates import definitions
 
     prelude = [name for each in term.statements if not each.position for name, _ in definitions(each)]
     return selective.selection(term).reasons(frozenset(prelude))

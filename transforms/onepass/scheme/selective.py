@@ -14,7 +14,6 @@ from transforms.onepass.selective import Selection
 from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.selective.marking import Marker
 from twolevel import syntax as s
-from twolevel.binding import free_variables
 from twolevel.scheme import hosts
 from twolevel.scheme import nodes as n
 from twolevel.scheme.effects import Effect, Effects
@@ -114,14 +113,17 @@ def _is_crossing(call: n.HostCall, name: str) -> bool:
 
 class SchemeMarker(Marker):
     def mark(self, term: Term) -> Term:
-        return run(self.marked(term))
+        return run(self.compound(term))
 
     def direct_function(self, parameters: tuple[str, ...], body: Term, source: Term) -> Term:
         return DirectProcedure(
             parameters, body, isinstance(source, n.Procedure) and source.variadic, position=source.position
         )
 
-    def marked(self, term: Term) -> Task[Term]:
+    def marked(self, term: Term) -> Task[Term] | Term:
+        return term if isinstance(term, s.Var | n.Literal) else self.compound(term)
+
+    def compound(self, term: Term) -> Task[Term]:
         analysis, wraps = self.analysis, self.needs_wrapper(term)
         parts = yield each(self.marked, children(term))
         if isinstance(term, n.HostCall) and id(term) in analysis.classes:
@@ -138,7 +140,7 @@ class SchemeMarker(Marker):
 
 
 def selection(program: n.Program) -> Selection:
-    if has_no_control(program, free_variables(program)):
+    if has_no_control(program):
         return Selection(unboxed(program), partial(SchemeAnalysis, direct_outside=True))
     return Selection(program, SchemeAnalysis, called_by_host_code(program) | _CONTROL)
 

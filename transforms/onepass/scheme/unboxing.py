@@ -4,10 +4,8 @@ The linker boxes procedures that the host may call, packs several values into on
 is used as a value. If nothing will be in CPS, the host's own procedures and values do as well, and cost nothing.
 """
 
-from collections.abc import Iterable
-
 from twolevel import syntax as s
-from twolevel.binding import names_for, renamed
+from twolevel.binding import free_variables, names_for, renamed
 from twolevel.rewriting import Rewriter
 from twolevel.scheme import nodes as n
 from twolevel.scheme.prelude import host_definitions, mentions
@@ -27,7 +25,7 @@ def is_boxed(program: n.Program) -> bool:
     return "%entry" in called_by_host_code(program)
 
 
-def has_no_control(program: n.Program, free: Iterable[str]) -> bool:
+def has_no_control(program: n.Program) -> bool:
     """Whether nothing in the program, or outside it, can want a continuation."""
     if "%within" in program.names or not called_by_host_code(program).isdisjoint(_CALLS_IN_CPS):
         return False  # a wind holds its body's values in a variable, so they must stay packed
@@ -40,7 +38,8 @@ def has_no_control(program: n.Program, free: Iterable[str]) -> bool:
                 return False
             case n.HostCall(s.Var("apply"), (s.Var(name), _)) | n.HostCall(s.Var(name)):
                 of_the_host.add(name)
-    return is_boxed(program) or of_the_host.union(["apply"]).issuperset(free)  # any other free name may be in CPS
+    # Unless procedures are boxed, a free name that is not called as the host's may be in CPS.
+    return is_boxed(program) or free_variables(program) <= {"apply", *of_the_host}
 
 
 def unboxed(program: n.Program) -> n.Program:

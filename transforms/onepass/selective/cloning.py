@@ -1,10 +1,13 @@
-"""One use of `map` with control must not put the others in CPS. So each call gets a copy to be analysed by itself,
-and the copies that come out alike are made one again.
+"""Copies of higher-order functions, so that one use of `map` with control does not put the others in CPS.
+
+Each call gets a copy, to be analysed by itself. After marking, the copies that came out alike are made one again.
+The binders of the term must be named apart.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from transforms.onepass.selective.analysis import Analysis
+from transforms.onepass.selective.candidates import candidates, definitions
 from twolevel import syntax as s
 from twolevel.binding import Names, renamed, resolved
 from twolevel.rewriting import map_variables
@@ -12,18 +15,10 @@ from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, outline, rebuild, walk
 from twolevel.traversal import Task, each, map_children, run
 
-MAX_SIZE, MAX_DEPTH = 400, 4
-NODES, NODES_PER_NODE = 20_000, 5  # what all the copies together may hold
+MAX_DEPTH = 4  # of copies that are made for calls inside copies
+EXTRA_NODES = 20_000  # all the copies together may hold this many nodes more than the program
 
 Variants = Callable[[str, Term], list[tuple[str, Term]]]
-
-
-def definitions(term: Term) -> Iterator[tuple[str, Term]]:
-    match term:
-        case s.Let(name, value) | n.Define(s.Var(name), value):
-            yield name, value
-        case s.LetRec(names, functions):
-            yield from zip(names, functions, strict=True)
 
 
 def _with_variants(term: Term, variants: Variants) -> Term:
@@ -48,38 +43,24 @@ def _with_variants(term: Term, variants: Variants) -> Term:
     return term
 
 
-def _only_calls(function: Term, name: str) -> bool:
-    """Whether it only calls itself. Otherwise a copy could hand out an object that is not the original."""
-    parts = list(walk(function))
-    callees = [part.function for part in parts if isinstance(part, s.Call)]
-    return parts.count(s.Var(name)) == callees.count(s.Var(name))
-
-
 class Clones:
     def __init__(self, term: Term, analysis: Analysis, names: Names, fixed: frozenset[str] = frozenset()) -> None:
         self.names = names
         parts = list(walk(term))
-        self.budget = NODES + NODES_PER_NODE * len(parts)
-        assigned = {
-            children(part)[isinstance(part, s.Assign)] for part in parts if isinstance(part, s.Assign | n.Assign)
-        }
-        self.candidates: dict[str, tuple[Term, int]] = {}
-        for name, value in (pair for part in parts for pair in definitions(part)):
-            inner, takes_control = value, False
-            while isinstance(inner, s.Function):
-                takes_control |= any(analysis.in_cps(analysis.named(each)) for each in inner.parameters)
-                inner = inner.body
-            nodes = sum(1 for _ in zip(range(MAX_SIZE + 1), walk(value), strict=False)) if takes_control else 0
-            if 0 < nodes <= MAX_SIZE and name not in fixed and s.Var(name) not in assigned and _only_calls(value, name):
-                self.candidates[name] = value, nodes
+        self.budget = EXTRA_NODES + len(parts)
+        self.candidates = candidates(parts, analysis, fixed)
         self.copies: dict[str, list[tuple[str, Term]]] = {}
         self.originals: dict[str, str] = {}  # of each copy, callees first
         self.renamings: dict[str, str] = {}  # of the binders inside the copies
 
     def separated(self, term: Term) -> Term:
-        return run(self.visit(term, ()))
+        return run(self.compound(term, ()))
 
-    def visit(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
+    def visit(self, term: Term, within: tuple[str, ...]) -> Task[Term] | Term:
+        """`within` has the innermost candidates whose definitions, or copies, the term is in."""
+        return term if isinstance(term, s.Var | s.Const | n.Literal) else self.compound(term, within)
+
+    def compound(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
         own = {id(value): name for name, value in definitions(term) if name in self.candidates}
         parts = yield each(
             lambda part: self.visit(part, (*within[-MAX_DEPTH:], own[id(part)]) if id(part) in own else within),
@@ -130,14 +111,17 @@ class Clones:
         def variants(name: str, value: Term) -> list[tuple[str, Term]]:
             return [] if name in replaced or same.get(name, name) != name else [(final.get(name, name), value)]
 
-        def visit(term: Term) -> Task[Term]:
+        def visit(term: Term) -> Task[Term] | Term:
             if isinstance(term, s.Var):
                 return renamed(term, final[same[term.name]]) if term.name in same else term
+            return compound(term)
+
+        def compound(term: Term) -> Task[Term]:
             if isinstance(term, n.Define):
                 return rebuild(term, [term.variable, (yield visit(term.value))])
             return _with_variants((yield from map_children(term, visit)), variants)
 
-        return run(visit(marked))
+        return run(compound(marked))
 
     def unused_originals(self, marked: Term, functions: dict[str, Term]) -> set[str]:
         """Those that only they themselves mention."""

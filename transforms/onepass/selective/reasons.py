@@ -3,7 +3,7 @@
 from itertools import islice
 
 from transforms.onepass.selective.analysis import Analysis
-from transforms.onepass.selective.cloning import definitions
+from transforms.onepass.selective.candidates import definitions
 from twolevel import syntax as s
 from twolevel.lowering import describe
 from twolevel.term import Term, walk
