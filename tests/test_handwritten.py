@@ -268,3 +268,108 @@ def test_a_long_scheme_program_is_cut_into_statements_again():
 def test_a_definition_does_not_capture_a_name_of_a_stand_in(host):
     text = "(define (list a k) (k (* a 2))) (display (guard (e (#t e)) (list 4 (lambda (x) x))))"
     assert host(inverse(text)) == "8"
+
+
+@pytest.mark.parametrize("case", cases("inverse", "scheme"), ids=lambda case: case["input"])
+def test_what_people_write(case, host):
+    back = inverse(case["input"])
+    assert f"(define {case['has']}" in back and "shift" not in back and host(back) == case["prints"]
+
+
+@pytest.mark.parametrize("case", cases("inverse", "refused"), ids=lambda case: case["says"])
+def test_a_refusal_names_its_cause(case, cli):
+    status, output, errors = cli("direct", "--syntax", "scheme", "-e", case["input"])
+    assert (status, output) == (1, "") and case["says"] in errors.splitlines()[0]
+
+
+BUILDERS = """
+(define (fib n k) (if (< n 2) (k n) (fib (- n 1) (after-first n k))))
+(define (after-first n k) (lambda (a) (fib (- n 2) (after-second a k))))
+(define (after-second a k) (lambda (b) (apply-k k (+ a b))))
+(define (apply-k k . results) (apply k results))
+(define (times n k) (lambda (v) (apply-k k (* n v))))
+(define (product l k) (if (null? l) (apply-k k 1) (product (cdr l) (times (car l) (times 2 k)))))
+(fib 10 display) (product '(3 4) display)"""
+
+
+def test_helpers_that_build_continuations(host):
+    back = " ".join(inverse(BUILDERS).split())
+    assert "(define (fib n) (if (< n 2) n (+ (fib (- n 1)) (fib (- n 2)))))" in back and "(define (product l)" in back
+    assert "after" not in back and host(back) == host(BUILDERS) == "5548"
+
+
+def test_a_helper_that_builds_a_continuation_in_the_notation():
+    text = r"let plus n k v = k (n + v) in let rec sum l k = if null l then k 0 else sum (tl l) (plus (hd l) k) in sum (1 :: 2 :: nil) (\r. r)"
+    back = direct_style(parse(text))
+    assert "let n = hd l in n + sum (tl l)" in " ".join(show(back).split()) and evaluate(back) == 3
+
+
+def test_a_builder_does_not_move_past_an_effect(host):
+    text = """(define cell (list 1)) (define (plus n k) (lambda (v) (k (+ n v)))) (define (id x k) (k x))
+      (define (f k) (let ((a (begin (set-car! cell 5) 2))) (id a (plus (begin (display (car cell)) 7) k)))) (f display)"""
+    assert host(inverse(text)) == host(text) == "59"
+
+
+def test_a_dropped_continuation_is_still_the_last_parameter():
+    back = direct_style(parse(r"let div a b k = if b = 0 then 0 else k (a / b) in div 1 0 (\r. r + 100)"))
+    assert_alpha_equal(back, "let div a b = if b = 0 then shift _ in 0 else a / b in div 1 0 + 100")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("(define (f x k) (k x)) (define (oops) (f 1))", "1:39: .* takes 2 arguments"),
+        ("(define (f x k) (if x (k 1) 0)) (f 1 display)", "1:29: .* not passed to the continuation"),
+        ("(define (f x k) (+ 1 (k x))) (f 1 (lambda (x) x))", "1:1: .* left as it is|called for its result"),
+        ("(define (f x k y) (k (+ x y))) (f 1 display 2)", "1:1: .* is not its last parameter"),
+        ("(define (f x cont) (cont x)) (for-each f '(1) (list display))", "1:1: .* given to the host"),
+    ],
+)
+def test_what_looks_like_cps_and_is_left_gets_a_warning(text, warning):
+    notes = []
+    assert "(define (f x " in inverse(text, warn=notes.append)
+    assert len(notes) == 1 and re.search(warning, str(notes[0]))
+
+
+def test_a_number_named_k_gets_no_warning():
+    notes = []
+    inverse("(define (choose n k) (if (= k 0) 1 (choose (- n 1) (- k 1)))) (display (choose 3 2))", warn=notes.append)
+    assert not notes
+
+
+def test_the_inverse_follows_a_load(host, tmp_path):
+    (tmp_path / "add.scm").write_text("(define (add a b k) (k (+ a b)))")
+    back = inverse('(load "add.scm") (add 1 2 display)', path=tmp_path / "main.scm")
+    assert "(define (add a b)" in back and host(back) == "3"
+
+
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize(
+    "program",
+    [
+        "(define (twice k x) (k (k x))) (define (drop k1 x) (if x (k1 x) 0)) (display (twice - (drop (lambda (v) v) 1)))",
+        """(define (tak k x y) (if (< y x) (tak (lambda (v) (tak k v (+ y 1))) (- x 1) y) (k x)))
+           (define (first-odd l) (call/cc (lambda (k) (for-each (lambda (x) (if (odd? x) (k x))) l))))
+           (display (tak (lambda (a) a) 3 1)) (display (first-odd (map (lambda (x) (tak - x 1)) '(2 3))))""",
+        "(define (f k) (+ 1 (k 1)))" + "(display (f (lambda (x) x))) (display (call/cc f))" * 30,
+    ],
+    ids=range(3),
+)
+def test_call_cc_alone_needs_no_shift(program, selective, host):
+    program += "(call/cc (lambda (k) (k (display 0))))"
+    back = inverse(transformed(program, selective))
+    assert "shift" not in back and host(back) == host(program)
+
+
+@pytest.mark.parametrize("shape", ["refuted", "composed", "nested"])
+def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
+    n = 2000
+    calls = "".join(f"let f{i + 1} x k = f{i} x (\\v. k (v + 1)) in " for i in range(n))
+    nested = "".join(f"let g{i} x k{i} = " for i in range(n)) + "k0 1 + 1"
+    nested += "".join(f" in g{i} 1 (\\v. k{max(i - 1, 0)} v)" for i in range(n - 1, 0, -1))
+    text = {
+        "refuted": f"let saved = 0 in let f0 x k = (saved := k; k x) in {calls} f{n} 0 (\\r. r)",
+        "composed": f"let f0 x k = k (k x) in {calls} f{n} 0 (\\r. r)",
+        "nested": nested + " in g0 1 (\\r. r)",
+    }[shape]
+    assert evaluate(direct_style(parse(text))) == evaluate(parse(text))

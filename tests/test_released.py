@@ -30,6 +30,8 @@ NEVER_PUBLIC = {
         "twolevel.python": "generator variables",
         "transforms.python": "lowering inference operations routines",
         "transforms.ir": "analysis calls freezing localizing shrinking",
+        "transforms.direct": "conventions frames groups inference labels objections readings returning strategies",
+        "transforms.direct.scheme": "forwarding",
         "transforms.scheme": "rules selective transformer",
         "transforms.selective": "analysis cloning marking reasons thunks",
     }.items()

@@ -1,19 +1,31 @@
-"""From continuation-passing style back to direct style. Continuations are found by position and use."""
+"""From continuation-passing style back to direct style.
 
-from collections.abc import Callable
+One engine serves the notation and Scheme, in three stages. `roles` finds what is a continuation, among the groups of
+functions and calls that `shapes` makes. `checking` withdraws what does not behave as one. `elimination` rewrites, and
+`unfolding` nests its result again.
+"""
 
-from transforms.direct.elimination import Control, Eliminator, Reading
-from transforms.direct.shapes import Shapes
-from transforms.direct.unfolding import Unfolder
+from transforms.direct.analysis import CallAnalysis
+from transforms.direct.by_name import ByName
+from transforms.direct.dialects import Notation
+from transforms.direct.faults import TAKES_NONE, Fault
+from transforms.direct.helpers import Inliner
+from transforms.direct.monadic import MetaLanguage
+from transforms.direct.reading import Reading, Warn, best_reading
+from transforms.direct.roles import Origin
+from transforms.direct.shapes import Groups, Layout, leaves
+from transforms.direct.unfolding import Inertness, NotationUnfolder
+from transforms.direct.uniform import Control, control_faults, layout_faults
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.binding import Apart, substitute
-from twolevel.errors import OptionError, TransformError
-from twolevel.lowering import lowered
+from twolevel.errors import OptionError
+from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
+from twolevel.type_syntax import ANNOTATED
 
 __all__ = ["check_cps", "direct_style", "eliminate"]
 
@@ -23,14 +35,42 @@ def with_halt(term: Term, halt: str | None) -> Term:
     return term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})
 
 
-def _eliminator(apart: Apart, options: Options, reading: Reading, control: Control) -> Eliminator:
-    shapes = Shapes(options.convention == "curried", options.continuation == "last")
-    return Eliminator(apart.term, apart.names, shapes, reading, options.context == "dynamic", control)
+def _prepared(term: Term, options: Options) -> Apart:
+    term, taken, kinds, *_ = lowered(term)
+    for example in kinds.values():
+        if is_foreign(example):
+            raise Fault(example, advice(example)).error()
+        if isinstance(example, (*ANNOTATED, *s.META_NODES)):
+            raise Fault(example, f"{describe(example)} has no place here").error()
+    if options.context == "dynamic" and not isinstance(term, s.Lam | s.Var):
+        raise Fault(term, r"expected a computation, \k. ..., that takes its continuation").error()
+    return Apart(term, taken)
 
 
-def _eliminated(term: Term, options: Options, reading: Reading, control: Control) -> tuple[Apart, Term]:
-    apart = Apart(*lowered(term)[:2])
-    return apart, _eliminator(apart, options.checked(), reading, control).eliminate()
+def _analysed(term: Term, options: Options) -> CallAnalysis:
+    """In the dynamic context, the program's answer is what the term gives once it has a continuation."""
+    return CallAnalysis(s.App(term, s.Const(())) if options.context == "dynamic" else term, {})
+
+
+def _read(term: Term, analysis: CallAnalysis, layout: Layout, origin: Origin) -> Reading:
+    groups = Groups(term, analysis, layout)
+    whole = groups.functions.get(id(term)) if layout.is_computation else None
+    return Reading(groups, origin, [whole.group] if whole else [])
+
+
+def _read_uniformly(term: Term, options: Options, by_name: bool | None, control: Control) -> tuple[Apart, Reading]:
+    apart = _prepared(term, options.checked())
+    curried = options.convention == "curried"
+    layout = Layout(options.continuation == "last", 2 if curried else 1, options.context == "dynamic")
+    reading = _read(
+        apart.term,
+        _analysed(apart.term, options),
+        layout,
+        Origin(by_name=by_name is not False, is_uniform=True, has_totals=by_name is None, has_shift=control == "all"),
+    )
+    reading.refuse(layout_faults(reading, curried, by_name))
+    reading.refuse(control_faults(reading, control))
+    return apart, reading
 
 
 def direct_style(
@@ -42,7 +82,7 @@ def direct_style(
     order: Order = "left",
     context: Context = "empty",
     halt: str | None = None,
-    warn: Callable[[TransformError], object] | None = None,
+    warn: Warn | None = None,
 ) -> Term:
     r"""The program that a CPS term stands for. The options say how the term was made, as for `onepass.cps`.
 
@@ -63,27 +103,44 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    apart = Apart(*lowered(with_halt(term, halt))[:2])
-    uniform: Term | TransformError
-    eliminator = _eliminator(apart, options, strategy, "all")
-    try:
-        uniform = Unfolder(eliminator.eliminate(), strategy == "name", order == "right").unfold()
-    except TransformError as error:
-        uniform = error
-    if isinstance(uniform, Term) and not eliminator.wrote_control:
-        return redeclared(term, apart.restore(uniform))
-    from transforms.direct.readings import best_reading
+    apart = _prepared(with_halt(term, halt), options)
+    inliner = Inliner(apart.term, {}, apart.names, set())
+    source = inliner.result()
+    apart.originals |= {new: apart.originals.get(old, old) for new, old in inliner.copied.items()}
+    analysis = _analysed(source, options)
+    analysis.direct += map(analysis.named, inliner.inlined)
+    levels = 1 if convention == "uncurried" else None
+    origin = Origin(by_name=strategy == "name")
+    reading = best_reading(
+        continuation, lambda last: _read(source, analysis, Layout(last, levels, context == "dynamic"), origin)
+    )
+    value = reading.groups.functions.get(id(next(leaves(source))))
+    if value and len(value.items) < 2 and not reading.chosen and not (origin.by_name and isinstance(value.rest, s.Var)):
+        raise Fault(value.term, TAKES_NONE).error()
+    reading.report(warn, inliner.inlined)
+    return redeclared(term, apart.restore(_natural(reading, apart, options)))
 
-    best = best_reading(apart, options, convention, continuation, eliminator, uniform, warn)
-    return redeclared(term, apart.restore(best))
+
+def _natural(reading: Reading, apart: Apart, options: Options) -> Term:
+    dialect = Notation(apart.names)
+    result, _ = reading.rewritten(dialect)
+    assigned = reading.groups.assigned
+    right_to_left = options.order == "right"
+    result = NotationUnfolder(result, Inertness(assigned, dialect.partial), apart.names, right_to_left).unfold()
+    if options.context == "dynamic":
+        result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
+    return ByName(result, assigned, apart.names, right_to_left).converted() if options.strategy == "name" else result
 
 
 def eliminate(
     term: Term, *, convention: Convention = "curried", continuation: Placement = "last", context: Context = "dynamic"
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
-    apart, monadic = _eliminated(term, Options("value", convention, continuation, "left", context), "any", "none")
-    return redeclared(term, apart.restore(monadic))
+    apart, reading = _read_uniformly(term, Options("value", convention, continuation, "left", context), None, "none")
+    dialect = MetaLanguage(apart.names, reading.roles.returning_computations, reading.groups.assigned)
+    result, _ = reading.rewritten(dialect)
+    is_variable = context == "dynamic" and isinstance(result, s.Var)
+    return redeclared(term, apart.restore(result if is_variable else dialect.translated(result)))
 
 
 def check_cps(
@@ -99,6 +156,5 @@ def check_cps(
 
     Every call must be a tail call, unless `composable` admits what shift and reset translate to.
     """
-    _eliminated(
-        term, Options(strategy, convention, continuation, "left", context), strategy, "all" if composable else "jumps"
-    )
+    options = Options(strategy, convention, continuation, "left", context)
+    _read_uniformly(term, options, strategy == "name", "all" if composable else "jumps")

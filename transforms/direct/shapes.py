@@ -1,56 +1,183 @@
-"""How calls and functions look under each calling convention."""
+"""The functions and calls of a term, in groups.
 
-from typing import NamedTuple
+Those of a group may meet, so either all of them take a continuation in the same place, or none does.
+Curried levels that always come together count as one, so `λx. λy. λk. M` has three parameters, like `λ(x, y, k). M`.
+"""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from transforms.direct.analysis import CallAnalysis
+from transforms.flow import Values
+from transforms.onepass.selective.analysis import RESULT
+from transforms.onepass.selective.candidates import assigned_variables
 from twolevel import syntax as s
-from twolevel.term import Term
+from twolevel.scheme import nodes as n
+from twolevel.term import Term, children
+from twolevel.traversal import descend
+
+AnyCall = s.App | s.MultiApp | n.Apply
+Shape = tuple[int, ...]  # how many items each curried level has
+Item = TypeVar("Item", str, Term)
+
+_CONTINUATION_NAME = re.compile(r"k\d*")
 
 
-class CpsCall(NamedTuple):
-    function: Term
-    arguments: tuple[Term, ...]
-    continuation: Term
+def is_named_continuation(item: Term | str) -> bool:
+    """Whether a parameter, or a variable, is named as `onepass` names continuations."""
+    name = item.name if isinstance(item, s.Var) else item
+    return isinstance(name, str) and bool(_CONTINUATION_NAME.fullmatch(name))
 
 
-class CpsFunction(NamedTuple):
-    parameters: tuple[str, ...]
-    continuation: str
-    body: Term
+class Member(NamedTuple, Generic[Item]):
+    """A function, with its parameters and its body; or a call, with its arguments and its callee."""
+
+    term: Term
+    group: "Group"
+    shape: Shape
+    items: tuple[Item, ...]
+    rest: Term
+    spreads: bool  # its last item is a list of further ones
+
+    def values(self, index: int) -> Values:
+        """The class of one item."""
+        level = self.group.values
+        for width in self.shape:
+            if index < width:
+                break
+            level = level[RESULT]
+            index -= width
+        return level[index].find()
 
 
-class Shapes(NamedTuple):
-    curried: bool
-    last: bool
-
-    def call(self, term: Term) -> CpsCall | None:
-        """None for all else, including a lone `p q`, which may be a return."""
-        if not self.curried:
-            if not isinstance(term, s.MultiApp) or not term.arguments:
-                return None
-            everything = term.arguments
-            return CpsCall(
-                term.function, *((everything[:-1], everything[-1]) if self.last else (everything[1:], everything[0]))
-            )
-        if not (isinstance(term, s.Call) and isinstance(inner := term.function, s.Call)):
-            return None
-        data, control = (inner, term) if self.last else (term, inner)
-        return CpsCall(inner.function, data.arguments, control.argument) if isinstance(control, s.App) else None
-
-    def function(self, term: s.Function) -> CpsFunction | None:
-        if not self.curried:
-            names = term.parameters
-            if not names:
-                return None
-            return CpsFunction(*((names[:-1], names[-1]) if self.last else (names[1:], names[0])), term.body)
-        if not isinstance(inner := term.body, s.Function):
-            return None
-        data, control = (term, inner) if self.last else (inner, term)
-        return CpsFunction(data.parameters, control.parameter, inner.body) if isinstance(control, s.Lam) else None
+AnyMember = Member[str] | Member[Term]
 
 
-def lambdas_in_a_row(term: Term) -> tuple[int, Term]:
-    """How many, and the body of the last."""
-    number = 0
-    while isinstance(term, s.Function):
-        number, term = number + 1, term.body
-    return number, term
+@dataclass(eq=False)
+class Group:
+    values: Values
+    functions: list[Member[str]] = field(default_factory=list)
+    calls: list[Member[Term]] = field(default_factory=list)
+
+    @property
+    def members(self) -> list[AnyMember]:
+        return [*self.functions, *self.calls]
+
+
+class Layout(NamedTuple):
+    """What is assumed of the whole term."""
+
+    last: bool  # or else a continuation comes first
+    most_levels: int | None = 1  # that may count as one
+    is_computation: bool = False  # the term is `λk. ...`
+
+
+def tails(term: Term) -> tuple[Term, ...]:
+    """The children in tail position, which are always the last ones."""
+    if isinstance(term, s.If | s.Case | s.Switch | s.Sequence | s.Let):
+        return children(term)[1:]
+    return (term.body,) if isinstance(term, s.LetRec) else ()
+
+
+def leaves(term: Term) -> Iterator[Term]:
+    """Where the term's value may come from."""
+    return (part for part in descend(term, tails) if not tails(part))
+
+
+class Groups:
+    """What is `hidden` counts for the flow of values alone."""
+
+    def __init__(self, term: Term, analysis: CallAnalysis, layout: Layout, hidden: Sequence[Term] = ()) -> None:
+        self.term = term
+        self.analysis = analysis
+        self.layout = layout
+        self.hidden = set(map(id, hidden))
+        self.parts = list(descend(term, lambda part: () if id(part) in self.hidden else children(part)))
+        self.fixed = set(map(Values.find, analysis.direct))
+        self.by_class: dict[Values, Group] = {}
+        self.functions: dict[int, Member[str]] = {}
+        self.calls: dict[int, Member[Term]] = {}
+        self.assigned = assigned_variables(self.parts)
+
+        functions = [part for part in self.parts if isinstance(part, s.Function)]
+        calls = [part for part in self.parts if isinstance(part, AnyCall)]
+        self._caller = {id(call.function): call for call in calls}
+        self._levels = self._common_levels(functions, calls)
+        self._add_calls(calls)
+        self._add_functions(functions)
+
+    def __iter__(self) -> Iterator[Group]:
+        return iter(self.by_class.values())
+
+    def of(self, values: Values) -> Group | None:
+        return self.by_class.get(values.find())
+
+    def _common_levels(self, functions: list[s.Function], calls: list[AnyCall]) -> dict[Values, int]:
+        """For each class, how many lambdas in a row all its functions have, and arguments in a row all its calls."""
+        in_a_row: dict[int, int] = {}
+        for function in reversed(functions):
+            in_a_row[id(function)] = 1 + (in_a_row[id(function.body)] if isinstance(function.body, s.Function) else 0)
+        for call in calls:
+            in_a_row[id(call)] = 1 + (in_a_row[id(self._caller[id(call)])] if id(call) in self._caller else 0)
+        if self.layout.is_computation:
+            in_a_row[id(self.term)] = 1
+        levels: dict[Values, int] = defaultdict(lambda: self.layout.most_levels or len(self.parts))
+        for part in (*functions, *calls):
+            values = self.analysis.of(part)
+            levels[values] = 1 if values in self.fixed else min(levels[values], in_a_row[id(part)])
+        return levels
+
+    def _group(self, part: Term) -> Group:
+        values = self.analysis.of(part)
+        return self.by_class.get(values) or self.by_class.setdefault(values, Group(values))
+
+    def _add_calls(self, calls: list[AnyCall]) -> None:
+        members = []
+        taken: set[int] = set()
+        for first in reversed(calls):  # so a callee comes before its call
+            if id(first) not in taken:
+                row = [first]
+                while len(row) < self._levels[self.analysis.of(first)]:
+                    row.append(self._caller[id(row[-1])])
+                taken.update(map(id, row))
+                members.append(row)
+        for row in reversed(members):
+            shape = tuple(len(each.arguments) for each in row)
+            items = tuple(argument for each in row for argument in each.arguments)
+            member = Member(row[-1], self._group(row[0]), shape, items, row[0].function, isinstance(row[0], n.Apply))
+            member.group.calls.append(member)
+            self.calls[id(member.term)] = member
+
+    def _add_functions(self, functions: list[s.Function]) -> None:
+        given = {
+            call.values(len(call.items) - 1 if self.layout.last else 0) for call in self.calls.values() if call.items
+        }
+        taken: set[int] = set()
+        decided: set[Group] = set()
+        for first in functions:
+            if id(first) in taken:
+                continue
+            group = self._group(first)
+            row = [first]
+            while len(row) < self._levels[group.values] and isinstance(inner := row[-1].body, s.Function):
+                row.append(inner)
+            if not group.calls and group not in decided:
+                decided.add(group)
+                row = row[: self._uncalled_levels(row, group.values in given)]
+                self._levels[group.values] = len(row)
+            taken.update(map(id, row))
+            shape = tuple(len(each.parameters) for each in row)
+            items = tuple(name for each in row for name in each.parameters)
+            member = Member(first, group, shape, items, row[-1].body, isinstance(first, n.Procedure) and first.variadic)
+            group.functions.append(member)
+            self.functions[id(first)] = member
+
+    def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
+        """No call says where the parameters end and a function that is the answer begins."""
+        if may_be_continuation and len(row) % 2 == 1:
+            return 1  # λv. λx. λk. M
+        named = [len(each.parameters) == 1 and is_named_continuation(each.parameters[0]) for each in row]
+        return 2 if len(row) > 3 and named[int(self.layout.last)] else len(row)  # λx. λk. λy. λk1. M

@@ -1,4 +1,4 @@
-"""From the meta-language to a natural program: unfold each let that can go (Hatcliff and Danvy, section 6).
+"""From a chain of `let x <= M` to a natural program: unfold each let that can go (Hatcliff and Danvy, section 6).
 
 The results that are still to be used form a stack. A computation goes back into the place of its variable when
 that is its only use, and it is on top of the stack as the operands are read from last to first. So it is
@@ -9,24 +9,23 @@ import re
 from collections import Counter
 from collections.abc import Container
 
-from transforms.direct.elimination import Jump
 from twolevel import syntax as s
+from twolevel.binding import Names
 from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each, run
 
 Pending = list[tuple[Term, list[Term]]]  # lets, each with its translated right-hand sides
 _UNNAMED = re.compile(r"[v_]\d*")
-_LETS = (s.Bind, s.Let, s.Def, s.LetRec)
+_LETS = (s.Bind, s.Let, s.LetRec)
 _FIRST_ONLY = (s.If, s.Case, s.Switch, s.ShortCircuit, s.Sequence)
 
 
 class Unfolder:
-    operating: tuple[type[Term], ...] = (s.App, s.MultiApp, s.Prim)  # all their children are operands
+    """A subclass says, in `compound`, how far among the operands of its language a result may move."""
 
-    def __init__(self, term: Term, by_name: bool = False, right_to_left: bool = False) -> None:
+    def __init__(self, term: Term, assigned: set[str]) -> None:
         self.term = term
-        self.by_name = by_name
-        self.backward = 1 if right_to_left else -1
+        self.assigned = assigned
         self.uses = Counter([each.name for each in walk(term) if isinstance(each, s.Var)])
 
     def unfold(self) -> Term:
@@ -35,10 +34,8 @@ class Unfolder:
     def block(self, term: Term) -> Task[Term]:
         pending: Pending = []
         while isinstance(term, _LETS):
-            if isinstance(term, s.Bind):
-                bound = [(yield self.statement(term.value, pending))]
-            elif isinstance(term, s.Def | s.LetRec) or (self.by_name and not isinstance(term, s.StrictLet)):
-                bound = yield each(self.block, children(term)[:-1])
+            if isinstance(term, s.LetRec):
+                bound = yield each(self.block, term.functions)
             else:
                 bound = [(yield self.statement(term.value, pending))]
             pending.append((term, bound))
@@ -49,87 +46,86 @@ class Unfolder:
         return result
 
     def named(self, let: Term, bound: list[Term], body: Term) -> Term:
-        is_statement = isinstance(let, s.Bind) and not self.uses[let.name] and _UNNAMED.fullmatch(let.name)
-        if is_statement and not isinstance(bound[0], s.Var):
+        """A let that could not go."""
+        if not isinstance(let, s.Bind):
+            return rebuild(let, [*bound, body])
+        if not self.uses[let.name] and _UNNAMED.fullmatch(let.name) and not isinstance(bound[0], s.Var):
             return s.Sequence(bound[0], body, position=let.position)
-        if isinstance(let, s.Bind) and self.by_name:  # by name, a let would not evaluate it
-            return s.App(s.StrictLam(let.name, body, position=let.position), bound[0], position=let.position)
-        if isinstance(let, s.Bind) or (isinstance(let, s.Def) and self.by_name):
-            return s.Let(let.name, bound[0], body, position=let.position)
-        return rebuild(let, [*bound, body])
+        return s.Let(let.name, bound[0], body, position=let.position)
+
+    def statement(self, term: Term, pending: Pending) -> Task[Term] | Term:
+        return self.place(term, pending)
 
     def place(self, term: Term, pending: Pending) -> Task[Term] | Term:
         """The term, with those pending results in it that it needs first."""
-        if type(term) is s.Unit:
-            term = term.value
         if not isinstance(term, s.Var):
             return term if type(term) is s.Const else self.compound(term, pending)
-        if pending and self.uses[term.name] == 1:
+        if pending and self.uses[term.name] == 1 and term.name not in self.assigned:
             let, bound = pending[-1]
             if isinstance(let, s.Bind) and let.name == term.name and self.may_move(let):
                 pending.pop()
                 return bound[0]
         return term
 
-    statement = place
-
     def may_move(self, let: s.Bind) -> bool:
         return True
 
     def compound(self, term: Term, pending: Pending) -> Task[Term]:
         parts = children(term)
-        if isinstance(term, _FIRST_ONLY) or (self.by_name and isinstance(term, s.Call)):
+        if isinstance(term, (*_FIRST_ONLY, s.Assign)):
             return rebuild(term, [(yield self.place(parts[0], pending)), *(yield from each(self.block, parts[1:]))])
-        if isinstance(term, self.operating):
-            return rebuild(term, (yield from self.operands(parts, pending)))
-        if isinstance(term, s.Function):
-            return self.function(term, (yield self.block(term.body)))
-        if isinstance(term, Jump):
-            return s.App(term.continuation, (yield self.place(term.value, pending)), position=term.position)
-        if isinstance(term, s.Assign):
-            return rebuild(term, [(yield self.place(term.value, pending)), parts[1]])
         if isinstance(term, _LETS):
             return (yield from self.block(term))
         return rebuild(term, (yield from each(self.block, parts)))
 
-    def operands(self, terms: tuple[Term, ...], pending: Pending) -> Task[list[Term]]:
-        results = []
-        for term in terms[:: self.backward]:
-            results.append((yield self.place(term, pending)))
-        return results[:: self.backward]
 
-    def function(self, term: s.Function, body: Term) -> Term:
-        match term, body:
-            case s.Lam(thunk), s.App(s.StrictLam() as strict, s.Var(forced)) if (
-                thunk == forced and self.uses[thunk] == 1 and self.by_name
-            ):
-                return strict
-        return rebuild(term, [body])
+class Inertness:
+    """Which terms can be evaluated at any time. `partial` has the ids of calls that only collect arguments."""
 
-
-class AmongEffects(Unfolder):
-    """For a term whose operands may have effects of their own, past which no result may move."""
-
-    def __init__(self, term: Term, assigned: set[str], partial: Container[int] = ()) -> None:
-        super().__init__(term)
-        self.partial = partial  # the ids of calls that only collect arguments
+    def __init__(self, assigned: set[str], partial: Container[int] = ()) -> None:
         self.assigned = assigned
-        self._inert: dict[int, bool] = {}
+        self.partial = partial
+        self._known: dict[int, bool] = {}
 
-    def is_inert(self, term: Term) -> Task[bool] | bool:
-        if (isinstance(term, s.Prim) and term.operator.pure) or id(term) in self.partial:
-            return self._inert[id(term)] if id(term) in self._inert else self._all_inert(term)
+    def __call__(self, term: Term) -> Task[bool] | bool:
         if isinstance(term, s.Var):
             return term.name not in self.assigned
+        if (isinstance(term, s.Prim) and term.operator.pure) or id(term) in self.partial:
+            return self._known[id(term)] if id(term) in self._known else self._of_all(term)
         return isinstance(term, s.Const | s.Function | s.Builtin)
 
-    def _all_inert(self, term: Term) -> Task[bool]:
-        return self._inert.setdefault(id(term), all((yield from each(self.is_inert, children(term)))))
+    def _of_all(self, term: Term) -> Task[bool]:
+        return self._known.setdefault(id(term), all((yield from each(self, children(term)))))
 
-    def operands(self, terms: tuple[Term, ...], pending: Pending) -> Task[list[Term]]:
-        inert = yield from each(self.is_inert, terms)
-        reachable = inert.index(False) if False in inert else len(terms)
-        results = []
-        for index in reversed(range(len(terms))):
-            results.append((yield self.place(terms[index], pending if index <= reachable else [])))
-        return results[::-1]
+
+class NotationUnfolder(Unfolder):
+    """The term's own operands run from left to right. The result's may run the other way."""
+
+    def __init__(self, term: Term, is_inert: Inertness, names: Names, right_to_left: bool) -> None:
+        super().__init__(term, is_inert.assigned)
+        self.is_inert = is_inert
+        self.names = names
+        self.right_to_left = right_to_left
+
+    def compound(self, term: Term, pending: Pending) -> Task[Term]:
+        if not isinstance(term, s.Call | s.Prim):
+            return (yield from super().compound(term, pending))
+        parts = list(children(term))
+        inert = yield from each(self.is_inert, parts)
+        serious = [index for index, flag in enumerate(inert) if not flag]
+        if self.right_to_left and len(serious) > 1:
+            return (yield from self.in_order(term, serious))
+        order = range(len(parts))[:: -1 if self.right_to_left else 1]
+        last = order.index(serious[0]) if serious else len(parts)  # no result may move past an operand with an effect
+        for turn, index in reversed(list(enumerate(order))):
+            parts[index] = yield self.place(parts[index], pending if turn <= last else [])
+        return rebuild(term, parts)
+
+    def in_order(self, term: Term, serious: list[int]) -> Task[Term]:
+        """Names keep the order of operands with effects."""
+        parts = yield from each(self.block, children(term))
+        named = {index: (self.names.fresh("v"), parts[index]) for index in serious[:-1]}
+        result = rebuild(term, [s.Var(named[index][0]) if index in named else part for index, part in enumerate(parts)])
+        for name, operand in reversed(named.values()):
+            result = s.Let(name, operand, result, position=term.position)
+        return result

@@ -58,6 +58,7 @@ class Expander:
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
         self.clock = 0
+        self.open_calls: list[List] = []  # those whose operands are being expanded, outermost first
 
     def head(self, form: Datum) -> Meaning | None:
         if isinstance(form, List) and form.items and isinstance(form.items[0], Symbol):
@@ -91,7 +92,9 @@ class Expander:
     def call(self, form: List) -> Task[Term]:
         if not form.items or form.tail:
             raise ParseError("expected a call such as (f x); write a list as '(...)", form.position)
+        self.open_calls.append(form)
         function, *arguments = yield from self.expressions(form.items)
+        self.open_calls.pop()
         return s.application(function, arguments, form.position)
 
     def standard_call(self, name: str, *arguments: Term) -> Term:

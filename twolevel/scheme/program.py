@@ -14,6 +14,7 @@ from twolevel.scheme.data import (
     List,
     Mark,
     Namespace,
+    Symbol,
     key_in,
     malformed,
     moved_into,
@@ -68,7 +69,7 @@ def read_program(
     warn: Callable[[str], object] | None,
 ) -> n.Program:
     top, forms = opened(text, Origins(frozenset(primitives), free), path, folders)
-    run(top.body(forms, None))
+    top.expand_program(forms)
     top.environment.hide_program()
     linker = Linker(top.expander, top.origins)
     program = linker.link(top.header, top.statements)
@@ -103,6 +104,7 @@ class TopLevel:
         self.expander = Expander(environment)
         self.header: list[n.Literal] = []
         self.statements: list[Statement] = []
+        self.defined: set[Key] = set()  # at some top level, sooner or later
         self.passed_through: set[str] = set()  # the host's libraries that the output imports whole
 
     def opening(self, text: str) -> None:
@@ -119,6 +121,27 @@ class TopLevel:
     def keyword(self, form: Datum) -> str | None:
         meaning = self.expander.head(form)
         return meaning.name if isinstance(meaning, Special) else None
+
+    def expand_program(self, forms: Sequence[Datum]) -> None:
+        try:
+            run(self.body(forms, None))
+        except ParseError as error:
+            heads = (form.items[0] for form in self.expander.open_calls)
+            macro = next((head for head in heads if isinstance(head, Symbol) and self.is_unknown(head)), None)
+            if macro is None:
+                raise
+            advice = "if it is a macro, define it with syntax-rules, or load the file that does"
+            raise ParseError(
+                f"{error.message}; this is inside {macro.name}, which is not defined: {advice}", error.position
+            ) from None
+
+    def is_unknown(self, name: Symbol) -> bool:
+        meaning = self.environment.lookup(name.key)
+        if not isinstance(meaning, Variable) or not meaning.free or meaning.definitions or name.key in self.defined:
+            return False
+        return not (
+            name.name in standard_names() or name.name in hosts.provided() or name.name in self.origins.primitives
+        )
 
     def body(self, forms: Sequence[Datum], namespace: Namespace | None) -> Task[None]:
         start = 0
@@ -165,6 +188,7 @@ class TopLevel:
         environment.files.loads.clear()
         defined = [key for key, meaning in environment.leave() if isinstance(meaning, Variable)]
         environment.names, environment.variables, environment.free = names, variables, free
+        self.defined.update(defined)
         if origins.uses_hosts:
             refused = [name for name, kind in hosts.provided().items() if kind == hosts.SYNTAX]
             for name in set(refused) - {*AUXILIARY_SYNTAX, *REFUSED_PROCEDURES, *origins.primitives}:

@@ -1,16 +1,18 @@
 """CPS Scheme in, direct Scheme out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
+from transforms.direct.analysis import CallAnalysis
 from transforms.direct.dialects import Scheme
-from transforms.direct.groups import Groups, Meetings
-from transforms.direct.inference import Inference, Inferred, inferred_in
+from transforms.direct.helpers import Inliner
+from transforms.direct.reading import Reading, Warn, best_reading
+from transforms.direct.roles import Origin
 from transforms.direct.scheme.finishing import finished
-from transforms.direct.scheme.forwarding import without_forwarding
-from transforms.direct.scheme.generated import check_nothing_is_left, known_in_cps, replaced_definitions
+from transforms.direct.scheme.generated import known_in_cps, replaced_definitions
 from transforms.direct.scheme.source import Source
+from transforms.direct.shapes import Groups, Layout
 from transforms.onepass.options import Placement
-from twolevel.errors import TransformError, check_choice
+from twolevel.errors import check_choice
 from twolevel.scheme import nodes as n
 from twolevel.scheme.files import Location
 
@@ -24,7 +26,7 @@ def direct_program(
     halt: str | None = None,
     path: Location | None = None,
     include: Iterable[Location] = (),
-    warn: Callable[[TransformError], object] | None = None,
+    warn: Warn | None = None,
 ) -> n.Program:
     """The direct-style program that some Scheme in CPS stands for. `twolevel.scheme.show` prints it.
 
@@ -35,20 +37,19 @@ def direct_program(
     check_choice("continuation", continuation or "last", Placement)
     source = Source(text, halt, path, include)
     redefined = {name for name in source.program.names if source.variables[name].assigned}
-    if continuation != "first" and not source.has_runtime:
-        source.program = without_forwarding(source.program, redefined)
+    inliner = Inliner(source.program, source.host, source.names, redefined)
+    if not source.has_runtime:
+        source.take_inlined(inliner)
     replaced = replaced_definitions(source)
-    meetings = Meetings(source.program, source.host)
-    meetings.direct += map(meetings.named, source.early)
-    groups = Groups(source.program, meetings, False, [function for _, function in replaced.values()], None)
-    required = known_in_cps(groups, replaced)
-    groups.assigned |= redefined
+    analysis = CallAnalysis(source.program, source.host)
+    analysis.direct += map(analysis.named, [*source.early, *sorted(inliner.inlined & {*source.program.names})])
 
-    def infer(last: bool) -> Inferred:
-        return Inference(source.program, groups, Scheme(source.names), last, required, source.has_runtime).infer()
+    def read(last: bool) -> Reading:
+        groups = Groups(source.program, analysis, Layout(last), [function for _, function in replaced.values()])
+        groups.assigned |= redefined
+        return Reading(groups, Origin(is_scheme=True, is_generated=source.has_runtime), known_in_cps(groups, replaced))
 
-    inferred = inferred_in("first" if source.has_runtime else continuation, infer)
-    if source.has_runtime:
-        check_nothing_is_left(groups, inferred)
-    inferred.report(warn)
-    return finished(source, inferred, groups.assigned, {unique: name for unique, (name, _) in replaced.items()})
+    reading = best_reading("first" if source.has_runtime else continuation, read)
+    program, eliminator = reading.rewritten(Scheme(source.names))
+    reading.report(warn, inliner.inlined)
+    return finished(source, program, eliminator, {unique: name for unique, (name, _) in replaced.items()})

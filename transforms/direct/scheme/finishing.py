@@ -1,8 +1,8 @@
-"""From an inferred reading to a program that a host runs: its control operators, and what they need."""
+"""From the rewritten term to a program that a host runs: its control operators, and what they need."""
 
 from collections.abc import Mapping
 
-from transforms.direct.inference import Inferred
+from transforms.direct.elimination import Eliminator
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.nesting import Nester
 from transforms.direct.scheme.source import Source, host_names
@@ -18,9 +18,8 @@ from twolevel.traversal import Task, map_children, run
 _CALL_CC = ("call/cc", "call-with-current-continuation")
 
 
-def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: Mapping[str, str]) -> n.Program:
+def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Mapping[str, str]) -> n.Program:
     """`replaced` gives the stand-in for each of the program's variables that has one."""
-    program = inferred.term
     assert isinstance(program, n.Program)
     used = {replaced.get(name, name) for name in _reached(source, program, {})}
     tagged = bool(used & {"%values", "%unpack"}) or any(
@@ -32,8 +31,8 @@ def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: M
     spelling = {unique: call_cc if name == "%capture" and not tagged else name for unique, name in replaced.items()}
     host = source.host | dict.fromkeys([*spelling.values(), "call-with-values", "%ready"], False)
     plain = run(_Unlinking(spelling, boxed).visit(program))
-    nested = Nester(plain, host, assigned, source.whole).unfold()
-    result = run(_Control(source, call_cc, inferred.delimits).visit(nested))
+    nested = Nester(plain, host, eliminator.groups.assigned, source.whole).unfold()
+    result = run(_Control(source, call_cc, eliminator.writes_resets).visit(nested))
     assert isinstance(result, n.Program)
 
     texts = runtime.support(boxed, tagged)
@@ -49,7 +48,7 @@ def finished(source: Source, inferred: Inferred, assigned: set[str], replaced: M
     )
     if delimited and not any("(ice-9 control)" in " ".join(line.words) for line in header):
         header.append(n.Literal(("(use-modules", "(ice-9", "control))")))
-    if not (inferred.operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
+    if not (eliminator.operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
         statements = defined_in_place([part for each in statements for part in separated(each)])
     names = tuple(name for name in result.names if name not in replaced)
     unused = {

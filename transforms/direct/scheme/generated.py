@@ -1,15 +1,16 @@
 """What is known of a program because `onepass` wrote it, with its runtime."""
 
-from transforms.direct.conventions import GENERATED_VALUE, is_named_continuation
-from transforms.direct.groups import Group, Groups, Member, leaves
-from transforms.direct.inference import Inferred
+from collections.abc import Sequence
+
+from transforms.direct.elimination import GENERATED_VALUE
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.source import Source
+from transforms.direct.shapes import AnyCall, AnyMember, Group, Groups, Member, is_named_continuation, leaves
 from transforms.flow import Values
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
-from twolevel.term import walk
+from twolevel.term import Term, walk
 
 Replaced = dict[str, tuple[str, n.Procedure]]  # for each variable, its name and its value
 
@@ -26,48 +27,50 @@ def replaced_definitions(source: Source) -> Replaced:
 
 
 def known_in_cps(groups: Groups, replaced: Replaced) -> list[Group]:
-    meetings = groups.meetings
-    known = [*meetings.marked, *[meetings.free[name] for name in runtime.CALLED_IN_CPS if name in meetings.free]]
-    for _, function in replaced.values():
-        made = [part for part in walk(function) if isinstance(part, n.Procedure) and part.parameters]
-        known += [groups.of(each) for each in made if is_named_continuation(each.parameters[0])]
-    found = [groups.by_class[values] for values in dict.fromkeys(map(Values.find, known)) if values in groups.by_class]
+    """The groups that a stand-in calls or belongs to, and those that the host calls."""
+    analysis = groups.analysis
+    known = [*analysis.marked, *[analysis.free[name] for name in runtime.CALLED_IN_CPS if name in analysis.free]]
+    for part in (part for _, function in replaced.values() for part in walk(function)):
+        takes_one = isinstance(part, n.Procedure) and _is_continuation(part.parameters[:1])
+        passes_one = (
+            isinstance(part, AnyCall)
+            and _is_continuation(part.arguments[:1])
+            and not is_named_continuation(part.function)
+        )
+        known += [analysis.of(part)] if takes_one or passes_one else []
+    found = list(dict.fromkeys(filter(None, map(groups.of, known))))
     for group in found:
         _split(groups, group)
     return found
 
 
-def _may_be_in_cps(member: Member) -> bool:
-    first = member.items[0] if len(member.items) > member.spreads else None
-    return first is not None and (
-        is_named_continuation(first) or (isinstance(first, s.Function) and len(first.parameters) == 1)
+def _is_continuation(first: Sequence[Term | str]) -> bool:
+    """Whether a first parameter or argument, if there is one, is a continuation as `onepass` writes them."""
+    return any(
+        is_named_continuation(each) or (isinstance(each, s.Function) and len(each.parameters) == 1) for each in first
     )
+
+
+def _may_be_in_cps(member: AnyMember) -> bool:
+    return len(member.items) > member.spreads and _is_continuation(member.items[:1])
 
 
 def _split(groups: Groups, group: Group) -> None:
     """Selective CPS tells apart uses of a function that it writes once, so direct code may seem to meet CPS."""
     direct = Group(Values())
-    groups.meetings.direct.append(direct.values)
-    moved = [member for member in group.members if not _may_be_in_cps(member)]
-    groups.member |= {id(member.term): member._replace(group=direct) for member in moved}
-    group.functions, group.calls = (list(filter(_may_be_in_cps, each)) for each in (group.functions, group.calls))
-    for call in group.calls if any(isinstance(member.term, s.Function) for member in moved) else ():
+    groups.fixed.add(direct.values)
+    direct.functions = [each._replace(group=direct) for each in group.functions if not _may_be_in_cps(each)]
+    direct.calls = [each._replace(group=direct) for each in group.calls if not _may_be_in_cps(each)]
+    groups.functions |= {id(each.term): each for each in direct.functions}
+    groups.calls |= {id(each.term): each for each in direct.calls}
+    group.functions = list(filter(_may_be_in_cps, group.functions))
+    group.calls = list(filter(_may_be_in_cps, group.calls))
+    for call in group.calls if direct.functions else ():
         k = call.items[0]
         ends = leaves(k.body) if isinstance(k, s.Function) and not GENERATED_VALUE.fullmatch(k.parameters[0]) else ()
-        if not all(isinstance(end, s.Call | n.Apply) and _continues(groups.member[id(end)]) for end in ends):
+        if not all(id(end) in groups.calls and _continues(groups.calls[id(end)]) for end in ends):
             raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
 
 
-def _continues(call: Member) -> bool:
+def _continues(call: Member[Term]) -> bool:
     return is_named_continuation(call.rest) or _may_be_in_cps(call)
-
-
-def check_nothing_is_left(groups: Groups, inferred: Inferred) -> None:
-    """A stand-in would call a procedure that still wants a continuation without one."""
-    calls = [call for group in groups.by_class.values() for call in group.calls]
-    continued = [call.items[0] if call.group in inferred.chosen else call.rest for call in calls]
-    names = {each.name for each in continued if isinstance(each, s.Var) and is_named_continuation(each)}
-    for group in groups.by_class.values():
-        for function in () if group in inferred.chosen else group.functions:
-            if function.items and function.items[0] in names and id(function.term) not in groups.hidden:
-                raise TransformError("cannot tell which calls reach this procedure", function.term.position)

@@ -2,7 +2,8 @@
 
 from itertools import accumulate
 
-from transforms.direct.groups import AnyCall, Meetings
+from transforms.direct.analysis import CallAnalysis
+from transforms.direct.shapes import AnyCall
 from transforms.direct.unfolding import Pending, Unfolder
 from transforms.flow import Values, effects
 from twolevel import syntax as s
@@ -12,7 +13,7 @@ from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each
 
 
-class _Writers(Meetings):
+class _Writers(CallAnalysis):
     """A procedure that comes from elsewhere may do anything."""
 
     def __init__(self, program: Term, host: dict[str, bool], whole: bool) -> None:
@@ -30,12 +31,9 @@ class _Writers(Meetings):
 
 
 class Nester(Unfolder):
-    operating = (s.App, s.MultiApp, n.HostCall, n.Apply, n.Assign, n.Define)
-
     def __init__(self, program: Term, host: dict[str, bool], assigned: set[str], whole: bool) -> None:
-        super().__init__(program)
+        super().__init__(program, assigned)
         self.classes = _Writers(program, host, whole).classes
-        self.assigned = assigned
         self.known: dict[int, Effect] = {}
         self.beside = Effect.NONE  # of the operands beside the place that is being filled
         self.moved = Effect.NONE  # of the results that have gone into this statement
@@ -65,7 +63,7 @@ class Nester(Unfolder):
 
     def may_move(self, let: s.Bind) -> bool:
         own, others = self.known[id(let.value)], max(self.beside, self.moved)
-        if let.name in self.assigned or (own and others and max(own, others) > Effect.READS):
+        if own and others and max(own, others) > Effect.READS:
             return False
         self.moved = max(self.moved, own)
         return True
@@ -83,6 +81,8 @@ class Nester(Unfolder):
     def compound(self, term: Term, pending: Pending) -> Task[Term]:
         if isinstance(term, n.Assign):  # its variable is not read
             return rebuild(term, [term.variable, (yield self.place(term.value, pending))])
+        if isinstance(term, AnyCall | n.HostCall | n.Define):
+            return rebuild(term, (yield from self.operands(children(term), pending)))
         return (yield from super().compound(term, pending))
 
     def named(self, let: Term, bound: list[Term], body: Term) -> Term:

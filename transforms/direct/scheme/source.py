@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
-from transforms.direct.conventions import GENERATED_VALUE, is_identity
+from transforms.direct.elimination import GENERATED_VALUE
+from transforms.direct.helpers import Inliner
+from transforms.direct.roles import is_identity
 from transforms.direct.scheme import runtime
+from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s
 from twolevel.binding import free_variables
 from twolevel.errors import ParseError
@@ -54,7 +58,7 @@ class Source:
         ]
         passed = list(map(self.record_type, records))
         left_out = {*map(id, records), *[id(form) for form in forms if runtime.is_host_code(form)]}
-        run(top.body([form for form in forms if id(form) not in left_out], None))
+        top.expand_program([form for form in forms if id(form) not in left_out])
         self.whole = top.origins.whole
         early = needed_before_defined(top.statements, self.variables)
         self.early = sorted(each.unique for each in early if each.definitions and each.name in host_names())
@@ -65,6 +69,18 @@ class Source:
             for variable, value in statements
         ]
         self.program = n.Program((*top.header, *passed), tuple(defined), tuple(forms_of))
+
+    def take_inlined(self, inliner: Inliner) -> None:
+        """A whole program loses the builders of continuations that it no longer uses."""
+        program = inliner.result()
+        assert isinstance(program, n.Program)
+        self.variables |= {
+            new: replace(self.variables[old], unique=new)
+            for new, old in inliner.copied.items()
+            if old in self.variables
+        }
+        builders = inliner.inlined.intersection(inliner.builders, program.names if self.whole else ())
+        self.program = without_unused(program, builders) if builders else program
 
     def record_type(self, form: Datum) -> n.Literal:
         """It passes through, and its procedures count as the host's."""

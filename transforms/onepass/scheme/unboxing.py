@@ -49,7 +49,7 @@ def unboxed(program: n.Program) -> n.Program:
         return program
     result = _Unboxer(program, wrappers).rewrite(program)
     assert isinstance(result, n.Program)
-    return _without_unused(result, {*wrappers, *_VALUES})
+    return without_unused(result, {*wrappers, *_VALUES})
 
 
 def _wrapped_procedure(statement: Term) -> tuple[str, str] | None:
@@ -105,7 +105,7 @@ class _Unboxer(Rewriter[str]):
         return term
 
 
-def _without_unused(program: n.Program, removable: set[str]) -> n.Program:
+def without_unused(program: n.Program, removable: set[str]) -> n.Program:
     """Of the header's definitions and the `removable` ones, keep those that the rest reaches."""
     defining = {text: name.partition("@")[0] for name, text in host_definitions().items()}
     needs = {defining[line.words[0]]: mentions(line.words[0]) for line in program.header if line.words[0] in defining}

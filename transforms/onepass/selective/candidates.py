@@ -26,13 +26,19 @@ def definitions(term: Term) -> Iterator[tuple[str, Term]]:
             yield from zip(names, functions, strict=True)
 
 
+def assigned_variables(parts: list[Term]) -> set[str]:
+    """The variables that these nodes assign, in either language."""
+    targets = [part.variable for part in parts if isinstance(part, n.Assign)]
+    return {part.name for part in parts if isinstance(part, s.Assign)} | {
+        each.name for each in targets if isinstance(each, s.Var)
+    }
+
+
 def candidates(parts: list[Term], analysis: Analysis, fixed: frozenset[str]) -> dict[str, tuple[Term, int]]:
     """Each with its size. `parts` are all the subterms of the program."""
     values = dict(pair for part in parts for pair in definitions(part))
     parameters = {name: _curried_parameters(value) for name, value in values.items()}
-    targets = [part.variable for part in parts if isinstance(part, n.Assign)]
-    assigned = {target.name for target in targets if isinstance(target, s.Var)}
-    assigned |= {part.name for part in parts if isinstance(part, s.Assign)}
+    assigned = assigned_variables(parts)
     called = _called_variables(parts, values, parameters)
     found = {}
     for name, value in values.items():

@@ -1,0 +1,121 @@
+"""From a program that is meant by value to one that means the same by name.
+
+CPS by name is CPS by value of a program with thunks (Hatcliff and Danvy), so a suspended computation comes back from
+the other stages as `λ(). M`, and running it as `x ()`. Both are erased where a whole class of thunks is only ever
+passed, bound and run. Every other parameter and let becomes strict. The binders must be named apart.
+"""
+
+from collections.abc import Iterator
+
+from transforms.direct.analysis import CallAnalysis
+from transforms.direct.faults import Fault
+from transforms.direct.unfolding import Inertness
+from transforms.flow import Values
+from transforms.onepass.selective.analysis import RESULT
+from twolevel import syntax as s
+from twolevel.binding import Names
+from twolevel.term import Term, binders, children, rebuild, walk
+from twolevel.traversal import Task, each, run
+
+
+def _is_thunk(term: Term) -> bool:
+    return isinstance(term, s.MultiLam) and not term.parameters
+
+
+def _is_force(term: Term) -> bool:
+    return isinstance(term, s.MultiApp) and not term.arguments
+
+
+class ByName:
+    def __init__(self, term: Term, assigned: set[str], names: Names, right_to_left: bool) -> None:
+        self.term = term
+        self.names = names
+        self.right_to_left = right_to_left
+        self.is_inert = Inertness(assigned)
+        self.analysis = analysis = CallAnalysis(term, {})
+        parts = list(walk(term))
+        # Plotkin writes λx. y, which returns a thunk for its caller to run at once.
+        forced = {id(part.function) for part in parts if isinstance(part, s.MultiApp) and _is_force(part)}
+        self.returning = {
+            analysis.of(f) for f in parts if isinstance(f, s.Function) and isinstance(f.body, s.Var) and f.parameters
+        }
+        self.returning -= {analysis.of(call) for call in parts if isinstance(call, s.Call) and id(call) not in forced}
+        self.strict = {values.find() for part in parts for values in self._strict_classes(part)}
+        self.strict.update(analysis.named(name).find() for name in assigned)
+        for values in (*analysis.direct, analysis.given_to_primitives):  # the host and continuations take values
+            self.strict.update(each.find() for each in (values, *values.find().parts.values()))
+        if isinstance(term, s.Var) or _is_thunk(term):
+            self.strict.add(self._class(term))
+        for part in parts:
+            if isinstance(part, s.Var) and part.name in analysis.free and not self._is_lazy(part.name):
+                raise Fault(part, "expected a value, but this is a suspended computation").error()
+
+    def _class(self, term: Term) -> Values:
+        return self.analysis.named(term.name).find() if isinstance(term, s.Var) else self.analysis.of(term)
+
+    def _is_lazy(self, name: str) -> bool:
+        return self.analysis.named(name).find() not in self.strict
+
+    def _lazy_places(self, term: Term) -> dict[int, Values]:
+        """The children that may be suspended, by their index, each with the class of its place."""
+        if isinstance(term, s.Call):
+            callee = self.analysis.of(term)
+            return {index + 1: callee[index] for index in range(len(term.arguments))} or {0: callee}
+        if isinstance(term, s.Function) and self.analysis.of(term) in self.returning:
+            return {0: self.analysis.of(term)[RESULT]}
+        return {0: self.analysis.named(term.name)} if isinstance(term, s.Let) else {}
+
+    def _strict_classes(self, term: Term) -> Iterator[Values]:
+        """The classes that one node shows not to be erasable thunks."""
+        if isinstance(term, s.Function | s.Call) and not (_is_thunk(term) or _is_force(term)):
+            yield self.analysis.of(term)
+        if not isinstance(term, s.Function | s.Let):
+            yield from map(self.analysis.named, binders(term))
+        places = self._lazy_places(term)
+        for index, child in enumerate(children(term)):
+            is_suspension = isinstance(child, s.Var) or _is_thunk(child)
+            is_returned = _is_force(term) and isinstance(child, s.Call) and self.analysis.of(child) in self.returning
+            if index in places and not (is_suspension or is_returned):
+                yield places[index]
+            elif index not in places and is_suspension:
+                yield self._class(child)
+
+    def converted(self) -> Term:
+        return run(self._visit(self.term))
+
+    def _visit(self, term: Term) -> Task[Term]:
+        parts: list[Term] = yield from each(self._visit, children(term))
+        at = term.position
+        if (_is_thunk(term) or _is_force(term)) and self.analysis.of(term) not in self.strict:
+            return parts[0]
+        match term:
+            case s.Lam(name) if not self._is_lazy(name):
+                return s.StrictLam(name, parts[0], position=at)
+            case s.MultiLam(names):
+                body = parts[0]
+                for name in reversed(names):
+                    body = body if self._is_lazy(name) else s.StrictLet(name, s.Var(name), body, position=at)
+                return rebuild(term, [body])
+            case s.Let(name):
+                return (s.Let if self._is_lazy(name) else s.StrictLet)(name, parts[0], parts[1], position=at)
+            case s.App() | s.MultiApp():
+                return (yield from self._call(term, parts))
+        return rebuild(term, parts)
+
+    def _call(self, term: s.Call, parts: list[Term]) -> Task[Term]:
+        """An argument with an effect is evaluated first, since a callee that is no function would never do it."""
+        inert = yield from each(self.is_inert, children(term))
+        serious = [index for index, flag in enumerate(inert) if not flag]
+        callee = term.function
+        evaluates_it = isinstance(callee, s.Lam) or (
+            isinstance(callee, s.Var) and callee.name in self.analysis.captured
+        )
+        if serious == [0] or evaluates_it:
+            return rebuild(term, parts)
+        named = {index: self.names.fresh("v") for index in serious}
+        result: Term = rebuild(
+            term, [s.Var(named[index]) if index in named else part for index, part in enumerate(parts)]
+        )
+        for index in serious if self.right_to_left else reversed(serious):
+            result = s.StrictLet(named[index], parts[index], result, position=term.position)
+        return result

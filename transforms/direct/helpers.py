@@ -1,0 +1,191 @@
+"""Helpers that apply a continuation or build one are replaced by their bodies, before anything else is looked for.
+
+    (define (return k . vs) (apply k vs))            (return k 0)  becomes  (k 0)
+    (define (plus1 k) (lambda (n) (k (+ n 1))))      (plus1 k)     becomes  (lambda (n) (k (+ n 1)))
+
+This is β, so it keeps the meaning whether or not they are continuations. The binders must be named apart, and stay so.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from transforms.direct.analysis import CallAnalysis
+from transforms.onepass.selective.candidates import assigned_variables, definitions
+from twolevel import syntax as s
+from twolevel.binding import Names, renamed
+from twolevel.rewriting import map_variables
+from twolevel.scheme import nodes as n
+from twolevel.term import Term, children, rebuild, size, walk
+from twolevel.traversal import Task, each, map_children, run
+
+MAX_SIZE = 400  # of a helper that builds a continuation
+EXTRA_NODES = 20_000  # all their copies together may hold this many nodes more than the program
+
+
+class _Builder(NamedTuple):
+    parameters: list[str]
+    continuation: s.Function
+
+
+class Inliner:
+    """Afterwards `inlined` has the helpers that were used, and `copied` the old name of each copied binder."""
+
+    def __init__(self, term: Term, host: Mapping[str, bool], names: Names, redefined: set[str]) -> None:
+        self.term = term
+        self.names = names
+        self.inlined: set[str] = set()
+        self.copied: dict[str, str] = {}
+        parts = list(walk(term))
+        self.budget = EXTRA_NODES + len(parts)
+        self.assigned = redefined | assigned_variables(parts)
+        bound = (pair for part in parts for pair in definitions(part))
+        functions = {
+            name: value for name, value in bound if isinstance(value, s.Function) and name not in self.assigned
+        }
+        self.appliers = {name: value for name, value in functions.items() if _applies_first(value)}
+        procedures = [part.parameters for part in parts if isinstance(part, n.Procedure) and part.parameters[1:]]
+        self.first_parameters = {each[0] for each in procedures}
+        self.last_parameters = {each[-1] for each in procedures}
+        self.builders = self._builders(parts, functions, host)
+
+    def _builders(
+        self, parts: list[Term], functions: dict[str, s.Function], host: Mapping[str, bool]
+    ) -> dict[str, _Builder]:
+        """The functions whose call is an argument, and whose result is a lambda in the class of a parameter."""
+        found = {}
+        for argument in (inner for part in parts if isinstance(part, s.Call) for inner in part.arguments):
+            name, rows = _spine(argument)
+            if rows and name in functions and name not in found and (builder := _as_builder(functions[name], rows)):
+                found[name] = builder
+        if not found:
+            return {}
+        analysis = CallAnalysis(self.term, host)
+        return {
+            name: builder
+            for name, builder in found.items()
+            if analysis.of(builder.continuation) in {analysis.named(each).find() for each in builder.parameters}
+            and self.assigned.isdisjoint(builder.parameters)
+        }
+
+    def result(self) -> Term:
+        return run(self._visit(self.term, ())) if self.appliers or self.builders else self.term
+
+    def _visit(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
+        """`within` has the builders whose copies the term is in, so that recursion ends."""
+        if not isinstance(term, s.Call):
+            return (yield from map_children(term, lambda part: self._visit(part, within)))
+        named: list[tuple[str, Term]] = []
+        result: Term = yield self._call(term, within, named)
+        for name, value in reversed(named):
+            result = s.Let(name, value, result, position=term.position)
+        match result:
+            case s.App(s.Var(name), s.Var(k)) | s.MultiApp(s.Var(name), (s.Var(k), *_)):
+                if name in self.appliers and self._is_continuation(k, self.appliers[name]):
+                    self.inlined.add(name)
+                    return s.application(result.arguments[0], result.arguments[1:], term.position)
+        return result
+
+    def _is_continuation(self, name: str, applier: s.Function) -> bool:
+        """Where continuations come first, `(lambda (k v) (k v))` is the identity in CPS, and is inverted as such."""
+        return name in self.last_parameters or (name in self.first_parameters and isinstance(applier.body, n.Apply))
+
+    def _call(self, call: s.Call, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
+        # A builder's arguments are computed before the call's other operands, so none of those may have an effect.
+        levels = _levels(call)
+        operands = [levels[0].function, *[each for level in levels for each in level.arguments]]
+        may_move = self.builders and all(map(self._only_reads, operands))
+        result: Term = yield self._visit(operands[0], within)
+        for level in levels:
+            arguments = yield each(
+                lambda part: self._built(part, within, named) if may_move else self._visit(part, within),
+                level.arguments,
+            )
+            result = rebuild(level, [result, *arguments])
+        return result
+
+    def _only_reads(self, term: Term) -> bool:
+        waiting = [term]
+        for part in islice(waiting, MAX_SIZE):
+            name, rows = _spine(part)
+            if rows and name in self.builders:
+                waiting += [each for row in rows for each in row]
+            elif isinstance(part, n.HostCall | s.Prim) and not _writes(part):
+                waiting += children(part)
+            elif not isinstance(part, s.Var | s.Const | n.Literal | s.Function):
+                return False
+        return len(waiting) <= MAX_SIZE
+
+    def _built(self, term: Term, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
+        name, rows = _spine(term)
+        builder = self.builders.get(name)
+        arguments = [each for row in rows for each in row]
+        if not builder or len(arguments) != len(builder.parameters) or name in within or self.budget < 0:
+            return (yield from self._visit(term, within))
+        self.inlined.add(name)
+        self.budget -= size(builder.continuation)
+        given = {}
+        for parameter, argument in zip(builder.parameters, arguments, strict=True):
+            value = yield self._built(argument, within, named)
+            if not isinstance(value, s.Var) or value.name in self.assigned:
+                named.append((self._copy_of(parameter), value))
+                value = s.Var(named[-1][0], position=argument.position)
+            given[parameter] = value.name
+        copy = map_variables(builder.continuation, lambda old, _: (self._copy_of(old),) * 2, renamed, given.items())
+        return (yield from self._visit(copy, (*within, name)))
+
+    def _copy_of(self, name: str) -> str:
+        new = self.names.fresh(name)
+        self.copied[new] = self.copied.get(name, name)
+        for names in (self.assigned, self.last_parameters):
+            if name in names:
+                names.add(new)
+        return new
+
+
+def _applies_first(function: s.Function) -> bool:
+    """Whether it is a procedure that calls its first parameter on the others."""
+    if not isinstance(function, n.Procedure) or not function.parameters:
+        return False
+    body = function.body
+    form = n.Apply if function.variadic else s.Call
+    return (
+        isinstance(body, form)
+        and children(body) == tuple(map(s.Var, function.parameters))
+        and len(function.parameters) > 1
+    )
+
+
+def _levels(call: s.Call) -> list[s.Call]:
+    """Of a curried call, innermost first."""
+    levels = [call]
+    while isinstance(inner := levels[-1].function, s.Call):
+        levels.append(inner)
+    return levels[::-1]
+
+
+def _spine(term: Term) -> tuple[str, list[Sequence[Term]]]:
+    """The name that a term calls, and the arguments of each level."""
+    levels = _levels(term) if isinstance(term, s.Call) else []
+    if not levels or not isinstance(levels[0].function, s.Var):
+        return "", []
+    return levels[0].function.name, [each.arguments for each in levels]
+
+
+def _as_builder(function: s.Function, rows: list[Sequence[Term]]) -> _Builder | None:
+    parameters: list[str] = []
+    for row in rows:
+        if len(function.parameters) != len(row) or getattr(function, "variadic", False):
+            return None
+        parameters += function.parameters
+        if not isinstance(function.body, s.Function):
+            return None
+        function = function.body
+    return _Builder(parameters, function) if len(list(islice(walk(function), MAX_SIZE + 1))) <= MAX_SIZE else None
+
+
+def _writes(term: n.HostCall | s.Prim) -> bool:
+    """A failure does not count: whichever of two comes first, the program fails."""
+    return (
+        term.writes if isinstance(term, n.HostCall) else not (term.operator.pure or term.operator.name in ("hd", "tl"))
+    )

@@ -1,0 +1,141 @@
+"""The rewriting's result in the monadic meta-language, where a computation that stands as a value is suspended."""
+
+from collections.abc import Sequence
+
+from transforms.direct.dialects import Notation, without
+from transforms.direct.faults import Fault
+from transforms.direct.shapes import Group, Member, tails
+from twolevel import syntax as s
+from twolevel.binding import Names
+from twolevel.errors import Position
+from twolevel.term import Term, children, node, rebuild
+from twolevel.traversal import Task, each, run
+
+Before = list[tuple[str, Term]]  # computations found inside a value, to be run first
+
+
+@node("body")
+class _Suspend(Term):
+    """What was `λk. α`."""
+
+    body: Term
+
+
+@node("computation")
+class _Run(Term):
+    """What was given a continuation."""
+
+    computation: Term
+
+
+class MetaLanguage(Notation):
+    """A dialect that marks where each continuation was, so that `translated` can tell computations from values."""
+
+    def __init__(self, names: Names, returning_computations: set[Group], assigned: set[str]) -> None:
+        super().__init__(names)
+        self.returning_computations = returning_computations
+        self.assigned = assigned
+
+    def returning(self, function: Member[str], place: int, body: Term) -> Term:
+        suspended = _Suspend(body, position=body.position)
+        if function.shape == (1,):
+            return suspended
+        return self.abstraction(*without(function.shape, function.items, place), suspended, function.term.position)
+
+    def returning_call(self, call: Member[Term], place: int, callee: Term, arguments: Sequence[Term]) -> Term:
+        at = call.term.position
+        if call.shape != (1,):
+            callee = self.application(callee, *without(call.shape, arguments, place), at)
+        return callee.body if isinstance(callee, _Suspend) else _Run(callee, position=at)
+
+    def function(self, function: Member[str], body: Term) -> Term:
+        """`λx. y`, where `y` is a computation, stands for `λx. λk. y k`."""
+        if function.group in self.returning_computations and isinstance(body, s.Var):
+            body = _Suspend(_Run(body))
+        return super().function(function, body)
+
+    def pack(self, values: Sequence[Term], at: Position | None) -> Term:
+        return s.Unit(super().pack(values, at), position=at)
+
+    def translated(self, term: Term) -> Term:
+        return run(self._computation(term.body if isinstance(term, _Suspend) else term))
+
+    def _computation(self, term: Term) -> Task[Term]:
+        before: Before = []
+        result: Term
+        at = term.position
+        match term:
+            case _Run(s.App() | s.MultiApp() as call):
+                result = rebuild(call, (yield each(lambda part: self._value(part, before), children(call))))
+            case _Run(computation):
+                result = yield self._value(computation, before)
+            case s.Bind(name, first, rest):
+                result = rebuild(term, (yield each(self._computation, (first, rest))))
+            case s.App(s.Lam(name, rest), value) if not isinstance(rest, _Suspend):  # a continuation, given its value
+                result = yield self._computation(s.Bind(name, value, rest, position=at))
+            case s.Unit(value):
+                result = s.Unit((yield self._value(value, before)), position=at)
+            case s.Sequence(first, rest):
+                result = s.Bind(
+                    self.names.fresh("v"),
+                    (yield self._computation(first)),
+                    (yield self._computation(rest)),
+                    position=at,
+                )
+            case s.Let(name, s.Prim() | s.Assign() as effect, rest) if _has_effect(effect):
+                result = s.Bind(name, (yield self._computation(effect)), (yield self._computation(rest)), position=at)
+            case _ if tails(term) or _has_effect(term):
+                values = children(term)[: len(children(term)) - len(tails(term))]
+                parts = yield each(
+                    lambda part: self._value(part, before), values[:1] if isinstance(term, s.Assign) else values
+                )
+                parts += values[1:] if isinstance(term, s.Assign) else (yield each(self._computation, tails(term)))
+                result = rebuild(term, parts)
+            case _:
+                result = s.Unit((yield self._value(term, before)), position=at)
+        for name, computation in reversed(before):
+            result = s.Bind(name, computation, result, position=computation.position)
+        return result
+
+    def _value(self, term: Term, before: Before) -> Task[Term]:
+        at = term.position
+        match term:
+            case s.Var(name) if name in self.assigned:
+                return self._named(s.Unit(term, position=at), before)
+            case s.Var() | s.Const():
+                return term
+            case s.Prim(operator, operands) if operator.pure:
+                return rebuild(term, (yield each(lambda part: self._value(part, before), operands)))
+            case s.ShortCircuit(operator, left, right):
+                decided = s.Const(operator == "||")
+                choice = s.If(left, right, decided) if operator == "&&" else s.If(left, decided, right)
+                return self._named((yield self._computation(choice)), before)
+            case _Suspend() | s.Lam() | s.MultiLam() | s.App() | s.MultiApp():
+                return (yield from self._total(term))
+        return self._named((yield self._computation(term)), before)
+
+    def _total(self, term: Term) -> Task[Term]:
+        """A value with no effect. The totality encoding leaves functions and calls in direct style among them."""
+        match term:
+            case _Suspend(body):
+                return (yield from self._computation(body))
+            case s.Lam(_, _Suspend(body)) | s.MultiLam(_, _Suspend(body)):
+                return rebuild(term, [(yield self._computation(body))])
+            case s.Var() | s.Const():
+                return term
+        if _has_effect(term) or isinstance(term, s.LetRec | s.Sequence | _Run):
+            raise Fault(
+                term.computation if isinstance(term, _Run) else term,
+                "this is not in tail position, and is not known to be total",
+            ).error()
+        parts = yield each(self._total, children(term))
+        result = s.Let(term.name, *parts, position=term.position) if isinstance(term, s.Bind) else rebuild(term, parts)
+        return result if isinstance(result, s.Prim | s.ShortCircuit) else s.Total(result, position=term.position)
+
+    def _named(self, computation: Term, before: Before) -> Term:
+        before.append((self.names.fresh("v"), computation))
+        return s.Var(before[-1][0], position=computation.position)
+
+
+def _has_effect(term: Term) -> bool:
+    return isinstance(term, s.Assign) or (isinstance(term, s.Prim) and not term.operator.pure)

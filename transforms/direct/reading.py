@@ -1,0 +1,141 @@
+"""The first two stages together: a checked reading of a term, with the continuation last or first, and its warnings."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+from transforms.direct.checking import Check
+from transforms.direct.delimiters import Delimiters
+from transforms.direct.dialects import Notation
+from transforms.direct.elimination import GENERATED_VALUE, Eliminator
+from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
+from transforms.direct.roles import Origin, Roles
+from transforms.direct.shapes import Group, Groups
+from transforms.flow import Values
+from transforms.onepass.options import Placement
+from twolevel import syntax as s
+from twolevel.errors import TransformError
+from twolevel.scheme import nodes as n
+from twolevel.term import Term, walk
+
+Warn = Callable[[TransformError], object]
+
+_CONTROL = (s.Escape, s.CallCC, s.Throw, s.Handle, s.Perform, s.Shift, s.Reset)
+_USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
+
+
+class Reading:
+    """It raises `TransformError` if what must be in CPS is not. `known` has groups that must be."""
+
+    def __init__(self, groups: Groups, origin: Origin, known: Iterable[Group] = ()) -> None:
+        self.groups = groups
+        self.is_scheme = origin.is_scheme
+        self.roles = Roles(groups, origin, known)
+        self.wrong = wrong = wrong_calls(self.roles)
+        if faults := list(faults_with_unknown_code(self.roles)):
+            self.refuse([*wrong.values(), *faults])  # a wrong call is the likelier cause
+        self.check = Check(self.roles, wrong)
+        self.chosen = self.check.chosen
+        self.refuse(fault for group, fault in self.check.faults.items() if group in self.roles.required)
+        if not self.chosen:  # a wrong call costs only its own function, unless that leaves nothing to do
+            self.refuse(fault for fault in wrong.values() if not self.is_scheme or self._is_run_at_once(fault.term))
+        self.delimiters = Delimiters(self.check)
+
+    def refuse(self, faults: Iterable[Fault]) -> None:
+        for fault in faults:
+            raise fault.error(self.is_scheme)
+
+    def _is_run_at_once(self, term: Term) -> bool:
+        """Whether it is outside every definition of a Scheme program."""
+        assert isinstance(self.groups.term, n.Program)
+        statements = [each for each in self.groups.term.statements if not isinstance(each, n.Define)]
+        return any(part is term for statement in statements for part in walk(statement))
+
+    def rewritten(self, dialect: Notation) -> tuple[Term, Eliminator]:
+        """Stage 3. The term has `Bind` where a result was given to a continuation."""
+        operators = [part for part in self.groups.parts if isinstance(part, _CONTROL)]
+        eliminator = Eliminator(self.check, self.delimiters, dialect)
+        has_jumps = self.delimiters.jumps or any(convention.fails for convention in self.chosen.values())
+        if operators and (eliminator.writes_resets or has_jumps):
+            # Shift and reset go up one level, past the new ones. Other operators would capture those.
+            others = [each for each in operators if self.is_scheme or not isinstance(each, s.Shift | s.Reset)]
+            self.refuse(Fault(each, "a control operator is left") for each in others)
+            eliminator.writes_resets = eliminator.raises_levels = True
+        return eliminator.eliminate(), eliminator
+
+    def report(self, warn: Warn | None, helpers: Iterable[str]) -> None:
+        """Warn of each function that looks meant to be in CPS, and is left as it is."""
+        if warn is None:
+            return
+        for fault in self._left({self.groups.analysis.named(name).find() for name in helpers}):
+            warn(fault.error(self.is_scheme, "; so its function is left as it is"))
+
+    def _left(self, ignored: set[Values]) -> Iterator[Fault]:
+        continuations = {each for group, rule in self.chosen.items() for each in self.roles.continuations(group, rule)}
+        for group in self.groups:
+            if (
+                group in self.chosen
+                or group.values in continuations
+                or group.values in ignored
+                or self.roles.origin.is_generated
+            ):
+                continue
+            if group in self.wrong or (group in self.check.faults and self.roles.looks_like_cps(group)):
+                yield self.check.faults[group]
+            elif problem := self._problem(group):
+                yield self.check.faults.get(group) or Fault(group.functions[0].term, problem)
+
+    def _problem(self, group: Group) -> str | None:
+        """Why a function that calls a parameter with a continuation's name was not inverted."""
+        for function in group.functions[:1]:
+            for index, name in enumerate(function.items if len(function.items) > 1 else ()):
+                other = self.groups.of(function.values(index))
+                if not (_USUAL_NAME.fullmatch(name) and other and other.calls):
+                    continue
+                if group.values in self.groups.fixed:
+                    return "this function is given to the host"
+                if index != self.roles.plain.place(function):
+                    return f"the continuation is not its {'last' if self.roles.plain.last else 'first'} parameter"
+                return "a continuation is not used on every path, or is not passed by every call"
+        return None
+
+    def evidence(self) -> tuple[int, int]:
+        """How many groups are plainly in CPS, and how many are in all."""
+        plainly = sum(
+            (group in self.roles.evident and bool(group.functions)) or group in self.roles.required
+            for group in self.chosen
+        )
+        return plainly, len(self.chosen)
+
+    def calls_as_onepass(self) -> bool:
+        """Whether it gives unknown code a continuation whose parameter is v, v1, ..."""
+        given = [call.items[0] for group in self.roles.unknown if group in self.chosen for call in group.calls]
+        return any(isinstance(k, s.Function) and GENERATED_VALUE.fullmatch(" ".join(k.parameters)) for k in given)
+
+
+def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Reading:
+    """`read` is told whether the continuation is last. First needs evidence, since many functions take a function."""
+    if place:
+        return read(place == "last")
+    try:
+        last = read(True)
+    except TransformError as error:
+        first = _attempt(read)
+        if (
+            first
+            and first.evidence()[0]
+            and len(first.chosen) > len(first.delimiters.drops + first.delimiters.composes)
+        ):
+            return first
+        raise error from None
+    is_plain = last.roles.is_throughout and last.chosen and all(map(last.roles.is_named, last.chosen))
+    first = None if is_plain else _attempt(read)
+    if first and first.evidence()[0] and first.evidence() > last.evidence():
+        return first
+    return first if first and first.calls_as_onepass() and not last.chosen else last
+
+
+def _attempt(read: Callable[[bool], Reading]) -> Reading | None:
+    try:
+        return read(False)
+    except TransformError:
+        return None
