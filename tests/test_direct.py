@@ -1,5 +1,5 @@
 import pytest
-from generators import OPTIONS, programs, pure_terms
+from generators import OPTIONS, Programs, programs, pure_terms, randoms
 from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +8,7 @@ from transforms import Compiler, plotkin
 from transforms.direct import check_cps, direct_style
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
-from twolevel import ParseError, TransformError, evaluate, parse, scheme, show
+from twolevel import ParseError, TransformError, alpha_equal, evaluate, parse, scheme, show, substitute
 
 options = st.sampled_from(OPTIONS)
 contexts = st.sampled_from(["empty", "dynamic"])
@@ -125,3 +125,46 @@ def test_selective_cps_keeps_a_procedure_eq_to_itself(host):
     text = """(define (visit g) (g 1) visit) (display (eq? (visit (lambda (x) x)) visit))
         (display (call/cc (lambda (k) (visit k))))"""
     assert host(scheme.show(cps(scheme.parse(text), selective=True))) == "#t1"
+
+
+@pytest.mark.parametrize("strategy", ["value", "name"])
+@pytest.mark.parametrize(
+    "source",
+    [
+        r"g (\x. shift _ in \y. y)",
+        r"f x; \y. y",
+        r"\x. reset2 (1 + (shift2 k in k x))",
+        r"let id = \x. x in f (unbox (box (id 1))) (id id)",
+    ],
+)
+def test_open_terms_whose_levels_or_values_could_be_confused(source, strategy):
+    compiler = Compiler()
+    compiler.primitive("box", lambda x: [x], arity=1)
+    compiler.primitive("unbox", lambda x: x[0], arity=1)
+    term = compiler.parse(source)
+    back = direct_style(cps(term, strategy=strategy), strategy=strategy)
+    if strategy == "name" and "shift2" in source:  # x may capture up to k's call, which a reset says outright
+        term = parse(r"\x. reset2 (1 + (shift2 k in reset (k x)))")
+    assert alpha_equal(back, term)
+
+
+@pytest.mark.parametrize("source", [r"\x. \k. k x", r"f x (\v. v)", r"\x. \k. k (x + 1)"])
+def test_the_check_tells_the_strategies_apart(source):
+    assert check_cps(parse(source)) is None
+    with pytest.raises(TransformError, match="this is a suspended computation"):
+        check_cps(parse(source), strategy="name")
+
+
+def open_program(r, **features):
+    """With free functions, which the judge binds to functions of the program's own kind."""
+    first, second = (Programs(r, **features).integer(depth, {}) for depth in (3, 2))
+    return parse(f"unknown (\\z. z + ({first})) ({second})")
+
+
+@given(randoms, options)
+def test_unknown_code_is_still_called_in_its_own_way(r, chosen):
+    term = open_program(r, levels=r.randint(0, 1), escapes=True, state=True)
+    back = direct_style(cps(term, **chosen), **chosen)
+    closed = [substitute(each, {"unknown": parse(r"\f. \x. f (f 1) + x")}) for each in (term, back)]
+    expected = observe_source(closed[0], **chosen)
+    assert observe(closed[1], strategy=chosen["strategy"], order=chosen["order"]) == expected

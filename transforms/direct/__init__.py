@@ -8,11 +8,11 @@ functions and calls that `shapes` makes. `checking` withdraws what does not beha
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.by_name import ByName
 from transforms.direct.dialects import Notation
+from transforms.direct.evidence import Origin
 from transforms.direct.faults import TAKES_NONE, Fault
 from transforms.direct.helpers import Inliner
 from transforms.direct.monadic import MetaLanguage
 from transforms.direct.reading import Reading, Warn, best_reading
-from transforms.direct.roles import Origin
 from transforms.direct.shapes import Groups, Layout, leaves
 from transforms.direct.unfolding import Inertness, NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
@@ -61,7 +61,9 @@ def _read(term: Term, analysis: CallAnalysis, layout: Layout, origin: Origin) ->
 def _read_uniformly(term: Term, options: Options, by_name: bool | None, control: Control) -> tuple[Apart, Reading]:
     apart = _prepared(term, options.checked())
     curried = options.convention == "curried"
-    layout = Layout(options.continuation == "last", 2 if curried else 1, options.context == "dynamic")
+    layout = Layout(
+        options.continuation == "last", 2 if curried else 1, options.context == "dynamic", by_name is not False
+    )
     reading = _read(
         apart.term,
         _analysed(apart.term, options),
@@ -112,7 +114,8 @@ def direct_style(
     levels = 1 if convention == "uncurried" else None
     origin = Origin(by_name=strategy == "name")
     reading = best_reading(
-        continuation, lambda last: _read(source, analysis, Layout(last, levels, context == "dynamic"), origin)
+        continuation,
+        lambda last: _read(source, analysis, Layout(last, levels, context == "dynamic", origin.by_name), origin),
     )
     value = reading.groups.functions.get(id(next(leaves(source))))
     if value and len(value.items) < 2 and not reading.chosen and not (origin.by_name and isinstance(value.rest, s.Var)):
@@ -129,7 +132,9 @@ def _natural(reading: Reading, apart: Apart, options: Options) -> Term:
     result = NotationUnfolder(result, Inertness(assigned, dialect.partial), apart.names, right_to_left).unfold()
     if options.context == "dynamic":
         result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
-    return ByName(result, assigned, apart.names, right_to_left).converted() if options.strategy == "name" else result
+    return (
+        ByName(result, reading.roles, apart.names, right_to_left).converted() if options.strategy == "name" else result
+    )
 
 
 def eliminate(
@@ -137,7 +142,7 @@ def eliminate(
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
     apart, reading = _read_uniformly(term, Options("value", convention, continuation, "left", context), None, "none")
-    dialect = MetaLanguage(apart.names, reading.roles.returning_computations, reading.groups.assigned)
+    dialect = MetaLanguage(apart.names, reading.roles.survey, reading.groups.assigned)
     result, _ = reading.rewritten(dialect)
     is_variable = context == "dynamic" and isinstance(result, s.Var)
     return redeclared(term, apart.restore(result if is_variable else dialect.translated(result)))

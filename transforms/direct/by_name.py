@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.faults import Fault
+from transforms.direct.roles import Roles
 from transforms.direct.unfolding import Inertness
 from transforms.flow import Values
 from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.term import Term, binders, children, rebuild, walk
-from twolevel.traversal import Task, each, run
+from twolevel.traversal import Task, descend, each, run
 
 
 def _is_thunk(term: Term) -> bool:
@@ -27,7 +28,8 @@ def _is_force(term: Term) -> bool:
 
 
 class ByName:
-    def __init__(self, term: Term, assigned: set[str], names: Names, right_to_left: bool) -> None:
+    def __init__(self, term: Term, roles: Roles, names: Names, right_to_left: bool) -> None:
+        assigned = roles.groups.assigned
         self.term = term
         self.names = names
         self.right_to_left = right_to_left
@@ -42,13 +44,31 @@ class ByName:
         self.returning -= {analysis.of(call) for call in parts if isinstance(call, s.Call) and id(call) not in forced}
         self.strict = {values.find() for part in parts for values in self._strict_classes(part)}
         self.strict.update(analysis.named(name).find() for name in assigned)
-        for values in (*analysis.direct, analysis.given_to_primitives):  # the host and continuations take values
+        callable_by_primitives = [] if roles.is_throughout else [analysis.given_to_primitives]
+        for values in (*analysis.direct, *callable_by_primitives):  # the host and continuations take values
             self.strict.update(each.find() for each in (values, *values.find().parts.values()))
         if isinstance(term, s.Var) or _is_thunk(term):
             self.strict.add(self._class(term))
-        for part in parts:
-            if isinstance(part, s.Var) and part.name in analysis.free and not self._is_lazy(part.name):
-                raise Fault(part, "expected a value, but this is a suspended computation").error()
+        self._check_unknown_code([part for part in parts if isinstance(part, s.Var) and part.name in analysis.free])
+
+    def _check_unknown_code(self, free: list[s.Var]) -> None:
+        """It is by name, so a free variable, and every argument that passes to or from it, must be erased."""
+        seen: set[Values] = set()
+
+        def unseen_parts(values: Values) -> list[Values]:
+            parts = [part for part in map(Values.find, values.parts.values()) if part not in seen]
+            seen.update(parts)
+            return parts
+
+        for variable in free:
+            start = self._class(variable)
+            reached = [] if start in seen else list(descend(start, unseen_parts))
+            seen.add(start)
+            arguments = [part for values in reached for key, part in values.parts.items() if isinstance(key, int)]
+            if not self.strict.isdisjoint(map(Values.find, [start, *arguments])):
+                raise Fault(
+                    variable, "by name, this and the arguments that it meets are suspended computations"
+                ).error()
 
     def _class(self, term: Term) -> Values:
         return self.analysis.named(term.name).find() if isinstance(term, s.Var) else self.analysis.of(term)

@@ -16,8 +16,9 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
+from transforms.direct.evidence import never_returns
 from transforms.direct.faults import Fault, last_continuation_fault
-from transforms.direct.roles import Roles, never_returns
+from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Member, Shape, is_named_continuation, tails
 from transforms.flow import Values
 from transforms.onepass.selective.candidates import definitions
@@ -205,8 +206,8 @@ class Check:
     def redex(self, call: Member[Term]) -> Member[str] | None:
         """The callee, if it is a lambda whose body has the call's answer, as a let's does."""
         function = self.groups.functions.get(id(call.rest))
-        is_let = not (
-            call.spreads or call.group in self.roles.chosen or call.group in self.roles.returning_computations
+        is_let = function and not (
+            call.spreads or call.group in self.roles.chosen or self.roles.survey[call.group].returns_computation
         )
         return function if is_let else None
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
+from transforms.direct.evidence import never_returns
 from transforms.direct.faults import changes
-from transforms.direct.roles import never_returns
 from transforms.direct.shapes import Member, Shape, is_named_continuation, tails
 from transforms.onepass.selective.candidates import definitions
 from twolevel import syntax as s
@@ -66,7 +66,6 @@ class Eliminator:
         self.groups = check.groups
         self.roles = check.roles
         self.writes_resets = delimiters.are_needed()
-        self.raises_levels = self.writes_resets  # the term's own shifts and resets then enclose the new ones
         self.targets: dict[str, Target] = {}
         self.operators = 0  # the shifts and escapes written
 
@@ -135,7 +134,7 @@ class Eliminator:
         parts, last = children(term), tails(term)
         operands = yield each(self.value, parts[: len(parts) - len(last)])
         branches = yield each(lambda part: self.answer(part, here), last)
-        if isinstance(term, s.Shift | s.Reset) and self.raises_levels:
+        if isinstance(term, s.Shift | s.Reset) and self.writes_resets:  # the term's own must enclose the new ones
             return self.dropped(rebuild(term, operands, level=term.level + 1), here)
         result = rebuild(term, [*operands, *branches])
         return result if last or never_returns(term) else self.dropped(result, here)

@@ -55,16 +55,16 @@ def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:
     """A required group cannot be left as it is, so each of these is an error."""
     groups = roles.groups
     is_notation = not roles.origin.is_scheme
-    for group in roles.required:
+    for group in (each for each in roles.required if each.members):
         for function in group.functions:
             is_alone = len(function.items) == 1 and function.term is not groups.term and is_notation
             ends_in_call = all(id(leaf) in groups.calls for leaf in leaves(function.rest))
-            if not function.items or (is_alone and not (ends_in_call or roles.is_named(group))):
+            if not function.items or (is_alone and not (ends_in_call or roles.survey[group].is_named)):
                 yield Fault(function.term, TAKES_NONE)
         for call in group.calls:
             if not call.items or (len(call.items) == 1 and is_notation and not _may_continue(roles, call)):
                 yield Fault(call.term, PASSES_NONE)
-        if not roles.fits(group):
+        if not roles.survey[group].fits:
             yield Fault(
                 group.members[0].term, "this meets both unknown code, which is in CPS, and a function that is not"
             )
@@ -74,7 +74,7 @@ def _may_continue(roles: Roles, call: Member[Term]) -> bool:
     given = call.items[0]
     if isinstance(given, s.Var):
         is_join = given.name in roles.times_passed and is_named_continuation(given)
-        return given.name not in roles.groups.analysis.free and (is_join or id(call.term) in roles.tail_calls)
+        return given.name not in roles.groups.analysis.free and (is_join or id(call.term) in roles.survey.tail_calls)
     return isinstance(given, s.Function)
 
 
@@ -83,8 +83,8 @@ def wrong_calls(roles: Roles) -> dict[Group, Fault]:
     found: dict[Group, Fault] = {}
     in_language = _unfinished_chains(roles) if roles.origin.is_scheme else _partial_calls(roles)
     for group, fault in (*_calls_by_name(roles), *in_language):
-        takes_function = all(roles.groups.of(each.values(roles.plain.place(each))) for each in group.functions)
-        if group in roles.chosen or (roles.is_plausible(group) and takes_function):
+        evidence = roles.survey.get(group)
+        if group in roles.chosen or (evidence and evidence.is_plausible and evidence.items):
             found.setdefault(group, fault)
     return found
 

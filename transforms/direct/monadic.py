@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from transforms.direct.dialects import Notation, without
+from transforms.direct.evidence import Survey
 from transforms.direct.faults import Fault
-from transforms.direct.shapes import Group, Member, tails
+from transforms.direct.shapes import Member, tails
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import Position
@@ -31,9 +32,9 @@ class _Run(Term):
 class MetaLanguage(Notation):
     """A dialect that marks where each continuation was, so that `translated` can tell computations from values."""
 
-    def __init__(self, names: Names, returning_computations: set[Group], assigned: set[str]) -> None:
+    def __init__(self, names: Names, survey: Survey, assigned: set[str]) -> None:
         super().__init__(names)
-        self.returning_computations = returning_computations
+        self.survey = survey
         self.assigned = assigned
 
     def returning(self, function: Member[str], place: int, body: Term) -> Term:
@@ -50,7 +51,7 @@ class MetaLanguage(Notation):
 
     def function(self, function: Member[str], body: Term) -> Term:
         """`λx. y`, where `y` is a computation, stands for `λx. λk. y k`."""
-        if function.group in self.returning_computations and isinstance(body, s.Var):
+        if self.survey[function.group].returns_computation and isinstance(body, s.Var):
             body = _Suspend(_Run(body))
         return super().function(function, body)
 

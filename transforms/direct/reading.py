@@ -7,8 +7,9 @@ from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
 from transforms.direct.elimination import GENERATED_VALUE, Eliminator
+from transforms.direct.evidence import Origin
 from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
-from transforms.direct.roles import Origin, Roles
+from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups
 from transforms.flow import Values
 from transforms.onepass.options import Placement
@@ -55,11 +56,12 @@ class Reading:
         operators = [part for part in self.groups.parts if isinstance(part, _CONTROL)]
         eliminator = Eliminator(self.check, self.delimiters, dialect)
         has_jumps = self.delimiters.jumps or any(convention.fails for convention in self.chosen.values())
-        if operators and (eliminator.writes_resets or has_jumps):
+        has_levels = self.roles.is_throughout and all(isinstance(each, s.Shift | s.Reset) for each in operators)
+        if operators and (eliminator.writes_resets or has_jumps or has_levels):
             # Shift and reset go up one level, past the new ones. Other operators would capture those.
             others = [each for each in operators if self.is_scheme or not isinstance(each, s.Shift | s.Reset)]
             self.refuse(Fault(each, "a control operator is left") for each in others)
-            eliminator.writes_resets = eliminator.raises_levels = True
+            eliminator.writes_resets = True
         return eliminator.eliminate(), eliminator
 
     def report(self, warn: Warn | None, helpers: Iterable[str]) -> None:
@@ -70,7 +72,7 @@ class Reading:
             warn(fault.error(self.is_scheme, "; so its function is left as it is"))
 
     def _left(self, ignored: set[Values]) -> Iterator[Fault]:
-        continuations = {each for group, rule in self.chosen.items() for each in self.roles.continuations(group, rule)}
+        continuations = {each for group, rule in self.chosen.items() for each in rule.classes(group)}
         for group in self.groups:
             if (
                 group in self.chosen
@@ -79,7 +81,7 @@ class Reading:
                 or self.roles.origin.is_generated
             ):
                 continue
-            if group in self.wrong or (group in self.check.faults and self.roles.looks_like_cps(group)):
+            if group in self.wrong or (group in self.check.faults and self.roles.survey[group].looks_like_cps):
                 yield self.check.faults[group]
             elif problem := self._problem(group):
                 yield self.check.faults.get(group) or Fault(group.functions[0].term, problem)
@@ -100,10 +102,8 @@ class Reading:
 
     def evidence(self) -> tuple[int, int]:
         """How many groups are plainly in CPS, and how many are in all."""
-        plainly = sum(
-            (group in self.roles.evident and bool(group.functions)) or group in self.roles.required
-            for group in self.chosen
-        )
+        with_functions = [group for group in self.chosen if group.functions or group in self.roles.required]
+        plainly = sum(map(self.roles.is_plainly_cps, with_functions))
         return plainly, len(self.chosen)
 
     def calls_as_onepass(self) -> bool:
@@ -127,7 +127,9 @@ def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Re
         ):
             return first
         raise error from None
-    is_plain = last.roles.is_throughout and last.chosen and all(map(last.roles.is_named, last.chosen))
+    is_plain = (
+        last.roles.is_throughout and last.chosen and all(last.roles.survey[group].is_named for group in last.chosen)
+    )
     first = None if is_plain else _attempt(read)
     if first and first.evidence()[0] and first.evidence() > last.evidence():
         return first

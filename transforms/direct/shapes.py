@@ -73,6 +73,7 @@ class Layout(NamedTuple):
     last: bool  # or else a continuation comes first
     most_levels: int | None = 1  # that may count as one
     is_computation: bool = False  # the term is `λk. ...`
+    by_name: bool = False  # then a function may be `λx. y`, with one level
 
 
 def tails(term: Term) -> tuple[Term, ...]:
@@ -177,7 +178,11 @@ class Groups:
 
     def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
         """No call says where the parameters end and a function that is the answer begins."""
-        if may_be_continuation and len(row) % 2 == 1:
-            return 1  # λv. λx. λk. M
         named = [len(each.parameters) == 1 and is_named_continuation(each.parameters[0]) for each in row]
-        return 2 if len(row) > 3 and named[int(self.layout.last)] else len(row)  # λx. λk. λy. λk1. M
+        end = row[-1].body
+        is_suspended = isinstance(end, s.Var) and (not named[-1] or end.name in row[-1].parameters)
+        length = len(row) + (is_suspended and self.layout.by_name and self.layout.last)  # λx. y is λx. λk. y k
+        if may_be_continuation and length % 2 == 1:
+            return 1  # λv. λx. λk. M
+        has_answer = length > 3 and named[1 if self.layout.last else 0]
+        return 2 if has_answer else len(row)  # λx. λk. λy. λk1. M

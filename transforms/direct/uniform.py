@@ -15,19 +15,19 @@ Control = Literal["none", "jumps", "all"]
 def layout_faults(reading: Reading, curried: bool, by_name: bool | None) -> Iterator[Fault]:
     """The functions and calls that neither are a continuation nor take one. If `by_name` is None, some may be total."""
     groups, roles = reading.groups, reading.roles
-    continuations = {each for group, rule in reading.chosen.items() for each in roles.continuations(group, rule)}
+    continuations = {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
     continuations |= {
         groups.analysis.named(name).find() for name in (*reading.check.continuations, *groups.analysis.captured)
     }
 
     def is_suspension(group: Group | None) -> bool:
-        return group in reading.chosen and group is not None and len(group.members[0].items) == 1
+        return group in reading.chosen and group is not None and not roles.survey[group].has_data
 
     def problem(member: AnyMember) -> str | None:
         lacking = TAKES_NONE if isinstance(member.term, s.Function) else PASSES_NONE
         if member.group not in reading.chosen:
             is_continuation = member.group.values in continuations or _is_redex(member.group)
-            is_allowed = (is_continuation and member.shape == (1,)) or member.group in roles.returning_computations
+            is_allowed = (is_continuation and member.shape == (1,)) or roles.survey[member.group].returns_computation
             return None if is_allowed or by_name is None else lacking
         for index in range(len(member.items)) if by_name is not None else ():
             other = groups.of(member.values(index)) if index != roles.plain.place(member) else None
@@ -38,12 +38,31 @@ def layout_faults(reading: Reading, curried: bool, by_name: bool | None) -> Iter
         return None
 
     yield from reading.check.faults.values() if by_name is not None else ()
+    yield from _suspensions_as_values(reading) if by_name else ()
     for part in groups.parts:
         member = groups.functions.get(id(part)) or groups.calls.get(id(part))
         if member and (found := problem(member)):
             yield Fault(part, found)
         if isinstance(part, s.Builtin):
             yield Fault(part, "a primitive must be applied")
+
+
+def _suspensions_as_values(reading: Reading) -> Iterator[Fault]:
+    """By name, a parameter or a free variable can only be run, or passed on."""
+    groups = reading.groups
+    taking = [each for group in reading.chosen for each in group.functions]
+    suspended = {name for each in taking for name in each.items if name not in reading.check.continuations}
+    suspended.update(groups.analysis.free)
+    values = [each for part in groups.parts if isinstance(part, s.Prim) for each in part.operands]
+    for call in groups.calls.values():
+        evidence = reading.roles.survey[call.group]
+        if call.group in reading.chosen:
+            values += [call.rest] if evidence.has_data else []
+        elif not evidence.returns_computation:
+            values += call.items
+    for value in values:
+        if isinstance(value, s.Var) and value.name in suspended and value.name not in groups.assigned:
+            yield Fault(value, "expected a value, but this is a suspended computation")
 
 
 def _is_redex(group: Group) -> bool:

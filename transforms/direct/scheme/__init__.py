@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.dialects import Scheme
+from transforms.direct.evidence import Origin
 from transforms.direct.helpers import Inliner
 from transforms.direct.reading import Reading, Warn, best_reading
-from transforms.direct.roles import Origin
 from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.generated import known_in_cps, replaced_definitions
 from transforms.direct.scheme.source import Source

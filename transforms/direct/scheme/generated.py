@@ -63,6 +63,8 @@ def _split(groups: Groups, group: Group) -> None:
     direct.calls = [each._replace(group=direct) for each in group.calls if not _may_be_in_cps(each)]
     groups.functions |= {id(each.term): each for each in direct.functions}
     groups.calls |= {id(each.term): each for each in direct.calls}
+    if direct.members:
+        groups.by_class[direct.values] = direct
     group.functions = list(filter(_may_be_in_cps, group.functions))
     group.calls = list(filter(_may_be_in_cps, group.calls))
     for call in group.calls if direct.functions else ():

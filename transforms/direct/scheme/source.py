@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cache
 
 from transforms.direct.elimination import GENERATED_VALUE
+from transforms.direct.evidence import is_identity
 from transforms.direct.helpers import Inliner
-from transforms.direct.roles import is_identity
 from transforms.direct.scheme import runtime
 from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s

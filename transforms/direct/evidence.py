@@ -1,0 +1,221 @@
+"""What each group's own functions and calls say about whether it takes a continuation. `roles.py` weighs it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from transforms.direct.shapes import AnyMember, Group, Groups, Shape, is_named_continuation, leaves
+from transforms.flow import Values
+from transforms.onepass.selective.candidates import definitions
+from twolevel import syntax as s
+from twolevel.scheme import nodes as n
+from twolevel.term import Term
+
+_NEVER_RETURN = ("error", "%error", "%violation", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
+
+
+def never_returns(term: Term) -> bool:
+    if isinstance(term, s.Prim):
+        return not term.operator.returns
+    return isinstance(term, n.HostCall) and isinstance(term.function, s.Var) and term.function.name in _NEVER_RETURN
+
+
+def is_identity(term: Term) -> bool:
+    if isinstance(term, n.Procedure) and term.variadic:  # it makes a list
+        return False
+    return isinstance(term, s.Function) and isinstance(term.body, s.Var) and term.parameters == (term.body.name,)
+
+
+class Convention(NamedTuple):
+    last: bool
+    fails: bool = False  # a failure continuation follows the continuation
+
+    def place(self, member: AnyMember) -> int:
+        return len(member.items) - 1 - self.fails if self.last else 0
+
+    def places(self, member: AnyMember) -> range:
+        return range(self.place(member), self.place(member) + 1 + self.fails)
+
+    def classes(self, group: Group) -> set[Values]:
+        """Of the continuations that the group takes."""
+        return {each.values(index) for each in group.members for index in self.places(each)}
+
+
+class Origin(NamedTuple):
+    """What is known of where the term comes from."""
+
+    is_scheme: bool = False
+    is_generated: bool = False  # it is Scheme with the runtime of `onepass`
+    by_name: bool = False
+    is_uniform: bool = False  # every function is meant to be in CPS
+    has_totals: bool = False  # but for the total ones
+    has_shift: bool = True  # the result may have one
+
+
+class Survey(dict[Group, "Evidence"]):
+    """The evidence for each group, and the facts about the whole term that it rests on."""
+
+    def __init__(self, groups: Groups, origin: Origin) -> None:
+        self.groups = groups
+        self.origin = origin
+        self.plain = Convention(groups.layout.last)
+        self.result = next(leaves(groups.term))
+        self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
+        self.callees = {id(call.rest) for call in groups.calls.values()}
+        self.uses = Counter([part.name for part in groups.parts if isinstance(part, s.Var)])
+        lets = [part for part in groups.parts if isinstance(part, s.Let | s.LetRec | n.Define)]
+        self.named_joins = {
+            id(value) for let in lets for name, value in definitions(let) if is_named_continuation(name)
+        }
+
+        may_continue = [let.value for let in lets if isinstance(let, s.Let)]
+        self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
+        for call in groups.calls.values():
+            number = 2 if len(call.items) > 2 else 1  # there may be a failure continuation
+            may_continue += call.rest, *(call.items[-number:] if self.plain.last else call.items[:number])
+            given = groups.functions.get(id(call.items[self.plain.place(call)])) if call.items else None
+            if given and given.items and id(call.term) in self.tail_calls:
+                ends = filter(None, [groups.calls.get(id(leaf)) for leaf in leaves(given.rest)])
+                self.extended.update(end.group for end in ends if end.group is given.group)
+        self.used_as_data = set(self.uses - Counter([each.name for each in may_continue if isinstance(each, s.Var)]))
+        super().__init__({group: Evidence(group, self) for group in groups if group.members})
+
+    def of(self, values: Values) -> "Evidence | None":
+        group = self.groups.of(values)
+        return self.get(group) if group else None
+
+
+class Evidence:
+    """The *item* of a function or a call is the parameter or argument that would be its continuation."""
+
+    def __init__(self, group: Group, survey: Survey) -> None:
+        self.group = group
+        self.survey = survey
+        self.origin = survey.origin
+        self.has_data = all(len(each.items) > 1 for each in group.functions or group.calls)
+        self.has_thunk = any(not each.items for each in group.members)
+        self.tail_calls = sum(id(call.term) in survey.tail_calls for call in group.calls)
+        self.fits = self.has_room(1)
+        place = survey.plain.place
+        self.classes = survey.plain.classes(group) if self.fits else set()  # of its items
+        self.names = [each.items[place(each)] for each in group.functions] if self.fits else []
+        self.given = [each.items[place(each)] for each in group.calls] if self.fits else []
+
+    def has_room(self, continuations: int) -> bool:
+        groups = self.survey.groups
+        last = groups.layout.last
+        for member in self.group.members:
+            if len(member.items) < continuations + member.spreads or (member.spreads and last):
+                return False
+            if groups.layout.most_levels == 2 and member.shape[-1 if last else 0] != 1:
+                return False  # the term is curried throughout, so a continuation comes by itself
+        return self.group.values not in groups.fixed
+
+    @cached_property
+    def items(self) -> list["Evidence"]:
+        """The evidence for the classes of its items, where they hold functions or are called."""
+        return list(filter(None, map(self.survey.of, self.classes)))
+
+    @cached_property
+    def shape(self) -> Shape | None:
+        """If it is a continuation: how it is given its values, unless that varies."""
+        functions = self.group.functions
+        members: Sequence[AnyMember] = self.group.calls or [each for each in functions if not each.spreads][:1]
+        shapes = {None if each.spreads else each.shape for each in members} or {(1,)}
+        if not self.origin.is_scheme and shapes <= {(0,), (1,)} and all(each.items for each in functions):
+            return (1,)  # `k ()` returns unit
+        return shapes.pop() if len(shapes) == 1 else None
+
+    @cached_property
+    def is_named(self) -> bool:
+        """Its functions name a continuation as `onepass` does, and its calls could be passing one."""
+        return all(map(is_named_continuation, self.names)) and all(
+            isinstance(k, s.Var | s.Function) for k in self.given
+        )
+
+    @cached_property
+    def only_continues(self) -> bool:
+        """Its functions do nothing with their item but call it and hand it on."""
+        if self.origin.by_name and any(item.has_thunk for item in self.items):
+            return False  # by name, a function of no parameter is a suspension, and no continuation
+        return self.survey.used_as_data.isdisjoint(self.names)
+
+    @cached_property
+    def is_extended(self) -> bool:
+        return any(item.group in self.survey.extended for item in self.items)
+
+    @cached_property
+    def uses_item(self) -> bool:
+        return any(name in self.survey.uses for name in self.names)
+
+    @cached_property
+    def is_evident(self) -> bool:
+        """It is so plainly in CPS that a shift is a better reading than a function that takes a function."""
+        last = self.survey.plain.last
+        if self.names and self.origin.is_scheme and not last and self.is_named and self.only_continues:
+            passes_one = all(isinstance(k, s.Function) or is_named_continuation(k) for k in self.given)
+            if passes_one and (self.given or self.uses_item):
+                return True
+        if self.origin.is_generated or not (self.names and self.has_data):
+            return False
+        return self.is_extended or (last and not self.origin.is_scheme and any(map(is_identity, self.given)))
+
+    @cached_property
+    def is_plausible(self) -> bool:
+        if self.origin.is_generated and self.group.functions:
+            return self.is_evident
+        if not (self.fits and self.only_continues) or self.returns_computation:
+            return False
+        if self.is_evident or (self.origin.is_uniform and not self.origin.has_totals and self.has_data):
+            return True
+        ends = (leaf for each in self.group.functions for leaf in leaves(each.rest))
+        return all(never_returns(end) or id(end) in self.survey.groups.calls for end in ends)
+
+    @cached_property
+    def may_be_generated(self) -> bool:
+        """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
+        if self.origin.is_scheme or not self.fits or self.is_join or self.returns_computation:
+            return False
+        passes_data = any(isinstance(k, s.Var) and k.name in self.survey.used_as_data for k in self.given)
+        is_result = self.has_data and any(each.term is self.survey.result for each in self.group.functions)
+        is_used = bool(self.given or self.items or is_result or self.origin.is_uniform)
+        return self.is_named and self.only_continues and is_used and not passes_data
+
+    @cached_property
+    def looks_like_cps(self) -> bool:
+        """A warning is due if it is left as it is."""
+        is_like = self.is_extended or (self.is_named and bool(self.items))
+        return is_like and bool(self.names) and self.has_data and not self.origin.is_generated
+
+    @cached_property
+    def is_join(self) -> bool:
+        """Its functions are bound to the names that `onepass` gives to join points, and are given no continuation."""
+        is_named = all(id(each.term) in self.survey.named_joins for each in self.group.functions)
+        return bool(self.names) and is_named and not self.has_data and all(item.has_data for item in self.items)
+
+    @cached_property
+    def returns_computation(self) -> bool:
+        """It has `λx. y`, where `y` is suspended, in the place of `λx. λk. y k`."""
+        groups = self.survey.groups
+        bodies = [each.rest for each in self.group.functions]
+        variable = next((each for each in bodies if isinstance(each, s.Var)), None)
+        if variable is None or not groups.layout.last or groups.layout.most_levels == 1:
+            return False
+        held = self.survey.of(groups.analysis.named(variable.name))
+        is_suspended = not held.has_data if held else self.origin.by_name
+        is_run = all(id(call.term) in self.survey.callees for call in self.group.calls)
+        return is_suspended and is_run and all(isinstance(each, s.Var | s.Function) for each in bodies)
+
+    @cached_property
+    def succeeds_or_fails(self) -> bool:
+        """It takes two continuations. With no other parameter, it more likely chooses between two functions."""
+        if self.origin.is_generated or self.origin.is_uniform or not self.has_room(3):
+            return False
+        both = Convention(self.survey.plain.last, fails=True)
+        names = [each.items[place] for each in self.group.functions for place in both.places(each)]
+        items = list(map(self.survey.of, both.classes(self.group)))
+        are_called_last = all(item and item.tail_calls == len(item.group.calls) for item in items)
+        takes_one = any(item and item.is_plausible and item.items for item in items)
+        is_called = any(item and item.tail_calls for item in items)
+        return are_called_last and is_called and not takes_one and self.survey.used_as_data.isdisjoint(names)
