@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 from typing import NamedTuple
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# As the command does. At Python's thresholds, the collector takes half the time of a test on a large term.
+gc.set_threshold(200_000, 50, 100)
 
 
 class Outcome(NamedTuple):

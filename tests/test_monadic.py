@@ -119,6 +119,20 @@ def test_theorem_3_elimination_inverts_introduction(term, strategy, normalize):
     assert_alpha_equal(monadic.introduce(eliminate(passing)), passing)
 
 
+@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize(
+    "source",
+    [
+        r"(\x. \k. k x) (f g) (\x. g)",
+        r"\v. (\a. \k1. \k1. v) g (\a. \a. \k. a)",
+        r"(\k. \a. (\v1. \a. v1) (\v. k x)) (\v. v (x x) (\k. k x k)) k",
+    ],
+)
+def test_elimination_tells_a_total_function_from_one_in_cps(source, normalize):
+    passing = monadic.cps(parse(source), strategy="totality", normalize=normalize)
+    assert_alpha_equal(monadic.introduce(eliminate(passing)), passing)
+
+
 @given(programs(4), encodings, st.booleans())
 def test_elimination_keeps_the_meaning_of_any_encoding(term, strategy, normalize):
     expected = observe_source(term, MEANS[strategy])

@@ -10,16 +10,17 @@ from types import GeneratorType
 from typing import Any, TypeVar, overload
 
 T = TypeVar("T")
-Task = Generator[Any, Any, T]
+Task = Generator[object, Any, T]  # what a `yield` gives depends on what is yielded, which no type can say
 
 
 @overload
 def run(task: Task[T]) -> T: ...
 @overload
 def run(task: Task[T] | T) -> T: ...
-def run(task: Any) -> Any:
-    stack: list[Any] = []
-    result: Any = task
+def run(task: object) -> object:
+    """The task's result."""
+    stack: list[Task[object]] = []
+    result = task
     while True:
         if type(result) is GeneratorType:
             stack.append(result)
@@ -33,7 +34,8 @@ def run(task: Any) -> Any:
             result = finished.value
 
 
-def each(visit: Callable[[Any], Any], items: Iterable[Any]) -> Task[list[Any]]:
+def each(visit: Callable[..., object], items: Iterable[object]) -> Task[list[Any]]:
+    """The result of each visit, in order."""
     results = []
     for item in items:
         results.append((yield visit(item)))

@@ -10,7 +10,7 @@ from twolevel.term import Term, children, rebuild
 __all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]
 
 
-def map_children(term: Term, visit: Callable[[Term], Any]) -> Task[Term]:
+def map_children(term: Term, visit: Callable[[Term], Task[Term] | Term]) -> Task[Term]:
     """`term` over its visited children, for passes that do not care about scope."""
     return rebuild(term, (yield from each(visit, children(term))))
 
@@ -31,7 +31,7 @@ class Scope(Generic[T]):
         meanings = self.meanings.get(name)
         return meanings[-1] if meanings else None
 
-    def within(self, bindings: Iterable[tuple[str, T]], visit: Callable[..., Any], *what: Any) -> Task[Any]:
+    def within(self, bindings: Iterable[tuple[str, T]], visit: Callable[..., object], *what: object) -> Task[Any]:
         """`visit(*what)` with the bindings in force."""
         bindings = list(bindings)
         for name, meaning in bindings:

@@ -62,7 +62,11 @@ def _read_uniformly(term: Term, options: Options, by_name: bool | None, control:
     apart = _prepared(term, options.checked())
     curried = options.convention == "curried"
     layout = Layout(
-        options.continuation == "last", 2 if curried else 1, options.context == "dynamic", by_name is not False
+        last=options.continuation == "last",
+        most_levels=2 if curried else 1,
+        is_computation=options.context == "dynamic",
+        by_name=by_name is not False,
+        has_totals=by_name is None,
     )
     reading = _read(
         apart.term,

@@ -61,6 +61,7 @@ class Survey(dict[Group, "Evidence"]):
         self.origin = origin
         self.plain = Convention(groups.layout.last)
         self.result = next(leaves(groups.term))
+        self.results = set(map(id, leaves(groups.term)))
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
         self.uses = Counter([part.name for part in groups.parts if isinstance(part, s.Var)])
@@ -167,16 +168,31 @@ class Evidence:
             return self.is_evident
         if not (self.fits and self.only_continues) or self.returns_computation:
             return False
+        if self.origin.has_totals and self.is_total:
+            return False
         if self.is_evident or (self.origin.is_uniform and not self.origin.has_totals and self.has_data):
             return True
         ends = (leaf for each in self.group.functions for leaf in leaves(each.rest))
         return all(never_returns(end) or id(end) in self.survey.groups.calls for end in ends)
 
     @cached_property
+    def is_total(self) -> bool:
+        """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
+        calls = [id(call.term) for call in self.group.calls]
+        is_operand = any(call not in self.survey.tail_calls and call not in self.survey.results for call in calls)
+        return bool(self.names) and (is_operand or not (self.uses_item or self.may_fail))
+
+    @cached_property
+    def may_fail(self) -> bool:
+        return any(never_returns(end) for each in self.group.functions for end in leaves(each.rest))
+
+    @cached_property
     def may_be_generated(self) -> bool:
         """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
         if self.origin.is_scheme or not self.fits or self.is_join or self.returns_computation:
             return False
+        if self.origin.has_totals and self.group.functions and not self.is_plausible:
+            return False  # the meta-language has no shift, so it is total, whatever it calls its parameters
         passes_data = any(isinstance(k, s.Var) and k.name in self.survey.used_as_data for k in self.given)
         is_result = self.has_data and any(each.term is self.survey.result for each in self.group.functions)
         is_used = bool(self.given or self.items or is_result or self.origin.is_uniform)

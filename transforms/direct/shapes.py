@@ -5,7 +5,6 @@ Curried levels that always come together count as one, so `λx. λy. λk. M` has
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
@@ -74,6 +73,7 @@ class Layout(NamedTuple):
     most_levels: int | None = 1  # that may count as one
     is_computation: bool = False  # the term is `λk. ...`
     by_name: bool = False  # then a function may be `λx. y`, with one level
+    has_totals: bool = False  # then a function may be `λx. λy. λk. M`, of which the first level is direct
 
 
 def tails(term: Term) -> tuple[Term, ...]:
@@ -125,10 +125,15 @@ class Groups:
             in_a_row[id(call)] = 1 + (in_a_row[id(self._caller[id(call)])] if id(call) in self._caller else 0)
         if self.layout.is_computation:
             in_a_row[id(self.term)] = 1
-        levels: dict[Values, int] = defaultdict(lambda: self.layout.most_levels or len(self.parts))
+        common: dict[Values, int] = {}
         for part in (*functions, *calls):
             values = self.analysis.of(part)
-            levels[values] = 1 if values in self.fixed else min(levels[values], in_a_row[id(part)])
+            common[values] = min(common.get(values, len(self.parts)), in_a_row[id(part)])
+        written = set(map(self.analysis.of, functions)) & set(map(self.analysis.of, calls))
+        levels = {}
+        for values, number in common.items():
+            is_total = self.layout.has_totals and number > 2 and values in written
+            levels[values] = 1 if values in self.fixed or is_total else min(number, self.layout.most_levels or number)
         return levels
 
     def _group(self, part: Term) -> Group:

@@ -6,25 +6,20 @@ depend on the depth alone, so they are worked out here. A closure of a few free 
 just those, so that it keeps nothing else alive.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
-from twolevel.errors import EvaluationError
-from twolevel.lowering import Binder
+from twolevel.errors import EvaluationError, Position
+from twolevel.lowering import Binder, assigned_binders
 from twolevel.primitives import Primitive, branch_key, is_constructor, is_standard
+from twolevel.semantics import instructions as i
+from twolevel.semantics.instructions import Code
 from twolevel.semantics.options import no_meaning
 from twolevel.term import Term, binders, bound_in, members
-from twolevel.traversal import Scope, Task, each
-
-Code = tuple[Any, ...]  # an operation, then its fields
-
-# The first four take no step and need no frame.
-VARIABLE, CONSTANT, CLOSURE, SUSPEND = range(4)
-CALL, PRIMITIVE, IF, CASE, LET, LET_REC, RESET, SHIFT, ESCAPE, CALLCC, ABORT = range(4, 15)
-SEQUENCE, SWITCH, PERFORM, HANDLE, FORCE = range(15, 20)
+from twolevel.traversal import Scope, Task, each, run
 
 # An assigned variable holds a list of its value.
 _NEW = Primitive("new", 1, lambda value: [value], pure=True)
@@ -68,8 +63,17 @@ class Compiler:
         self.shortcuts = [0]  # for each depth, the depth that its shortcut leads to
         self.far = [False]  # and whether that is two shortcuts on from its parent
 
-    def under(self, names: Iterable[str], visit: Any, *what: Any) -> Task[Any]:
-        outer, shortcuts = self.depth, self.shortcuts
+    def program(self, term: Term, free: Sequence[str], assigns: bool) -> Code:
+        """The code of a lowered term, for an environment that holds the values of `free`."""
+        self.assigned = assigned_binders(term) if assigns else set()
+        self.copied = {}
+        run(few_free(term, self.copied))
+        return run(self.scoped(None, free, term))
+
+    def under(self, names: Iterable[str], visit: Callable[..., object], *what: object) -> Task[Any]:
+        """`visit(*what)`, in the environment extended by the names."""
+        outer = self.depth
+        shortcuts = self.shortcuts
         bindings = [(name, depth) for depth, name in enumerate(names, start=outer + 1)]
         self.depth += len(bindings)
         for parent in range(len(shortcuts) - 1, self.depth):
@@ -82,94 +86,117 @@ class Compiler:
 
     def scoped(self, binder: Term | None, names: Sequence[str], body: Term) -> Task[Code]:
         """The body under the names. Each that is assigned is evaluated first, and bound again to a location."""
-        assigned = (
-            [name for name in names if (id(binder) if binder else 0, name) in self.assigned] if self.assigned else ()
-        )
-        return self.under(names, self.located, assigned, 0, body) if assigned else self.under(names, self.compile, body)
+        owner = id(binder) if binder else 0
+        if self.assigned and (assigned := [name for name in names if (owner, name) in self.assigned]):
+            return self.under(names, self.located, assigned, 0, body)
+        return self.under(names, self.compile, body)
 
     def located(self, names: Sequence[str], index: int, body: Term) -> Task[Code]:
         if index == len(names):
             code: Code = yield self.compile(body)
             return code
-        depth, value = self.depth, (yield self.compile(s.Var(names[index])))
+        depth = self.depth
+        value = yield self.compile(s.Var(names[index]))
         self.locations.add(depth + 1)
         rest = yield self.under([names[index]], self.located, names, index + 1, body)
         self.locations.remove(depth + 1)
-        return LET, self.operands(PRIMITIVE, [value], None, _NEW, False), rest, depth
+        return i.Let(self.operation(_NEW, [value], None, takes_a_step=False), rest, depth)
 
-    def place(self, name: str, term: Term) -> Code:
+    def variable(self, name: str, term: Term) -> i.Variable:
         if (depth := self.depths.get(name)) is None:
             raise EvaluationError(f"unbound variable {s.Var(name)}", term.position)
-        return VARIABLE, self.depth, depth
+        return i.Variable(self.depth, depth)
 
     def compile(self, term: Term) -> Task[Code] | Code:
         if type(term) is s.Var:
-            place = self.place(term.name, term)
-            return self.operands(PRIMITIVE, [place], None, _READ, True) if place[2] in self.locations else place
-        return (CONSTANT, term.value) if type(term) is s.Const else self.compound(term)
+            variable = self.variable(term.name, term)
+            is_location = variable.target in self.locations
+            return self.operation(_READ, [variable], None, takes_a_step=True) if is_location else variable
+        return i.Constant(term.value) if type(term) is s.Const else self.compound(term)
 
     def function(self, term: s.Function) -> Task[Code]:
-        outer, names, copies = (self.depth, self.locations), self.copied.get(id(term)), None
-        if names is not None and all(self.depths.get(name) for name in names):
-            copies = [self.place(name, term) for name in names]
-            self.depth, self.locations = 0, {n for n, place in enumerate(copies, start=1) if place[2] in self.locations}
+        outer = self.depth, self.locations
+        free = self.copied.get(id(term))
+        copies = None
+        if free is not None and all(self.depths.get(name) for name in free):
+            copies = [self.variable(name, term) for name in free]
+            self.depth = 0
+            self.locations = {depth for depth, each in enumerate(copies, start=1) if each.target in self.locations}
         depth = self.depth + len(copies or ())
-        body = yield self.under(names or () if copies else (), self.scoped, term, term.parameters, term.body)
+        body = yield self.under(free if free and copies else (), self.scoped, term, term.parameters, term.body)
         self.depth, self.locations = outer
-        return CLOSURE, body, len(term.parameters), depth, isinstance(term, s.StrictLam), copies
+        return i.Function(body, len(term.parameters), depth, isinstance(term, s.StrictLam), copies)
 
     def suspended(self, term: Term) -> Task[Code]:
-        return SUSPEND, (yield self.compile(term))
+        return i.Suspend((yield self.compile(term)))
 
-    def operands(self, operation: int, codes: list[Code], *fields: Any) -> Code:
-        backward = self.right_to_left and len(codes) > 1
-        return operation, codes[::-1] if backward else codes, backward, *fields
+    def in_order(self, operands: list[Code]) -> list[Code]:
+        return operands[::-1] if self.right_to_left else operands
+
+    def operation(self, operator: Primitive, operands: list[Code], at: Position | None, takes_a_step: bool) -> Code:
+        return i.Operation(self.in_order(operands), at, self.right_to_left, operator, takes_a_step)
+
+    def let_rec(self, term: s.LetRec) -> Task[Code]:
+        numbered = enumerate(term.names, start=self.depth + 1)
+        assigned = {depth for depth, name in numbered if (id(term), name) in self.assigned}
+        self.locations |= assigned
+        *functions, body = yield self.under(term.names, each, self.compile, (*term.functions, term.body))
+        self.locations -= assigned
+        is_value = isinstance(term.body, s.Var) and term.body.name in term.names  # as it is for the stepper
+        return i.LetRec(functions, body, self.depth, not is_value, assigned)
+
+    def handle(self, term: s.Handle) -> Task[Code]:
+        body = yield self.compile(term.body)
+        clauses = {}
+        for clause in term.clauses:
+            code = yield self.scoped(clause, binders(clause), clause.body)
+            clauses[clause.operation] = i.Clause(code, resumes=clause.continuation is not None)
+        return i.Handle(body, clauses, (yield self.scoped(term, [term.name], term.result)), self.depth)
 
     def compound(self, term: Term) -> Task[Code]:
         code: Code
-        compile, scoped, depth, at = self.compile, self.scoped, self.depth, term.position
+        compile = self.compile
+        scoped = self.scoped
+        depth = self.depth
+        at = term.position
         match term:
             case s.App() | s.MultiApp():
                 function = yield compile(term.function)
                 arguments = yield each(self.suspended if self.by_name else compile, term.arguments)
-                code = self.operands(CALL, [function, *arguments], at)
+                code = i.Call(self.in_order([function, *arguments]), at, self.right_to_left)
             case s.Lam() | s.MultiLam():
                 code = yield self.function(term)
             case s.Prim(operator, operands):
                 self.has_own_primitives |= not is_standard(operator)
-                takes_a_step = not is_constructor(operator)
-                code = self.operands(PRIMITIVE, (yield each(compile, operands)), at, operator, takes_a_step)
+                code = self.operation(operator, (yield each(compile, operands)), at, not is_constructor(operator))
             case s.If(test, consequent, alternative):
-                branches = yield each(compile, (test, consequent, alternative))
-                code = IF, *branches, test.position
+                first, yes, no = yield each(compile, (test, consequent, alternative))
+                code = i.If(first, yes, no, test.position)
             case s.Let(name, value, body) | s.Def(name, value, body):
-                lazy = type(term) is s.Def or (self.by_name and type(term) is not s.StrictLet)
-                bound = yield self.suspended(value) if lazy else compile(value)
-                code = LET, bound, (yield scoped(term, [name], body)), depth
-            case s.LetRec(names, functions, body):
-                located = {depth + n for n, name in enumerate(names, start=1) if (id(term), name) in self.assigned}
-                self.locations |= located
-                *closures, rest = yield self.under(names, each, compile, (*functions, body))
-                self.locations -= located
-                code = LET_REC, closures, rest, depth, not (isinstance(body, s.Var) and body.name in names), located
+                is_lazy = type(term) is s.Def or (self.by_name and type(term) is not s.StrictLet)
+                bound = yield self.suspended(value) if is_lazy else compile(value)
+                code = i.Let(bound, (yield scoped(term, [name], body)), depth)
+            case s.LetRec():
+                code = yield self.let_rec(term)
             case s.Sequence(first, second):
-                code = SEQUENCE, (yield compile(first)), (yield compile(second))
+                code = i.Then((yield compile(first)), (yield compile(second)))
             case s.Assign(name, value):
-                code = PRIMITIVE, [self.place(name, term), (yield compile(value))], False, at, _WRITE, True
+                written = [self.variable(name, term), (yield compile(value))]
+                code = i.Operation(written, at, is_reversed=False, operator=_WRITE, takes_a_step=True)
             case s.Switch(subject, constants, cases, name, default):
                 first, *arms = yield each(compile, (subject, *cases))
-                table = dict(reversed(list(zip(map(branch_key, constants), arms, strict=True))))
-                code = SWITCH, first, table, (yield scoped(term, [name], default)), depth
+                pairs = list(zip(map(branch_key, constants), arms, strict=True))
+                table = dict(reversed(pairs))  # so that the first of two equal constants wins
+                code = i.Switch(first, table, (yield scoped(term, [name], default)), depth)
             case s.Perform(operation, argument):
-                code = PERFORM, (yield compile(argument)), operation, at
-            case s.Handle(body, clauses, name, result):
-                inside, table = (yield compile(body)), {}
-                for clause in clauses:
-                    table[clause.operation] = (yield scoped(clause, binders(clause), clause.body)), clause.continuation
-                code = HANDLE, inside, table, (yield scoped(term, [name], result)), depth
+                code = i.Perform((yield compile(argument)), operation, at)
+            case s.Handle():
+                code = yield self.handle(term)
             case s.Case(scrutinee, left_name, left, right_name, right):
-                branches = [(yield compile(scrutinee)), (yield scoped(term, [left_name], left))]
-                code = CASE, *branches, (yield scoped(term, [right_name], right)), depth, at
+                first = yield compile(scrutinee)
+                on_left = yield scoped(term, [left_name], left)
+                on_right = yield scoped(term, [right_name], right)
+                code = i.Case(first, on_left, on_right, depth, at)
             case s.ShortCircuit():
                 code = yield compile(s.unfold_short_circuit(term))
             case s.Builtin():
@@ -178,15 +205,15 @@ class Compiler:
                 code = yield compile(unfolded)
                 del self.copied[id(unfolded)]
             case s.Reset(body, level):
-                code = RESET, (yield compile(body)), level
+                code = i.Reset((yield compile(body)), level)
             case s.Shift(name, body, level):
-                code = SHIFT, (yield scoped(term, [name], body)), depth, level, at
+                code = i.Shift((yield scoped(term, [name], body)), depth, level, at)
             case s.Escape(name, body):
-                code = ESCAPE, (yield scoped(term, [name], body)), depth
+                code = i.Escape((yield scoped(term, [name], body)), depth)
             case s.CallCC(body) | ts.TypedCallCC(_, body):
-                code = CALLCC, (yield compile(body)), at
+                code = i.CallCC((yield compile(body)), at)
             case ts.Abort(_, body):
-                code = ABORT, (yield compile(body))
+                code = i.Abort((yield compile(body)))
             case s.Throw(body) | ts.TypeLet(_, _, body):
                 code = yield compile(body)
             case ts.TypeLam(_, _, body):
@@ -194,7 +221,7 @@ class Compiler:
             case ts.TypeApp(body, _):
                 code = yield compile(body)
                 if not self.erase_types:
-                    code = CALL, [code], None, at  # None, for the direction, marks an instantiation
+                    code = i.Call([code], at, is_reversed=False, is_instantiation=True)
             case _:
                 raise no_meaning(term)
         return code

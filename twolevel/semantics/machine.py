@@ -1,24 +1,40 @@
-"""An environment machine. Its stack is a linked list, so a continuation can be resumed many times.
+"""An environment machine: a closed term in, its value out. It is the reference for what a term means.
 
-`frames` reaches to the nearest delimiter. `resets` lists the enclosing delimiters, each with its level and the
-frames that wait outside it: resets, handlers, and last the Python call that the program is running under, if any.
-A tail call pushes nothing.
+It is a CEK machine (code, environment, continuation), with a fourth register for the enclosing delimiters. `state.py`
+has the registers, and `code.py` turns a term into `instructions`. A tail call pushes nothing.
 """
 
 import threading
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, final
 
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
-from twolevel.lowering import assigned_binders, lowered
+from twolevel.lowering import lowered
 from twolevel.primitives import PRINT, Primitive, Standard, can_fail, is_standard
-from twolevel.semantics import code as c
+from twolevel.semantics import instructions as i
+from twolevel.semantics.code import Compiler
+from twolevel.semantics.instructions import IMMEDIATE, Code
 from twolevel.semantics.options import Order, Polymorphism, Strategy, cannot_cross, check_semantics, out_of_steps
+from twolevel.semantics.state import (
+    CALLBACK,
+    EMPTY,
+    HANDLER,
+    OTHER_THREAD,
+    Delimiter,
+    Environment,
+    Frames,
+    Handler,
+    Thunk,
+    delimited,
+    handler_of,
+    split,
+)
 from twolevel.stacks import mark_from_callback, note_position
 from twolevel.syntax import ERROR, Assign
 from twolevel.term import Term
-from twolevel.traversal import run
+
+Registers = tuple[Code, Environment, Frames, Delimiter | None]
 
 
 def evaluate(
@@ -34,14 +50,6 @@ def evaluate(
     return Machine(strategy, order, polymorphism, max_steps, output).evaluate(term)
 
 
-class Thunk:
-    __slots__ = ("code", "environment")
-
-    def __init__(self, code: c.Code, environment: Any) -> None:
-        self.code = code
-        self.environment = environment
-
-
 class Procedure:
     """A function value. Python may call it too."""
 
@@ -51,37 +59,28 @@ class Procedure:
 
     def __call__(self, *arguments: Any) -> Any:
         machine = self.machine
-        call = c.CALL, [(c.CONSTANT, value) for value in (self, *arguments)], False, None
+        call = i.call_of(self, arguments, None)
         if calls := vars(machine.thread).get("calls"):
-            return machine.call_back(call, Delimiter(CALLBACK, None, None, calls[-1]))
+            return machine.call_back(call, Delimiter(CALLBACK, caller=calls[-1]))
         if machine.python_calls and not hasattr(self, "was_result"):
-            return machine.call_back(call, Delimiter(OTHER_THREAD, None, None))
-        return machine.result(machine.execute(call, None, None))
+            return machine.call_back(call, Delimiter(OTHER_THREAD))
+        return machine.result(machine.execute(call, EMPTY, None))
 
     def __repr__(self) -> str:
         return "<function>"
 
 
+@final
 class Closure(Procedure):
     __slots__ = ("code", "environment")
 
-    def __init__(self, machine: "Machine", code: c.Code, environment: Any) -> None:
+    def __init__(self, machine: "Machine", code: i.Function, environment: Environment) -> None:
         self.machine = machine
         self.code = code
         self.environment = environment
 
 
-class Delimiter(NamedTuple):
-    level: int  # a reset's; or one of those below
-    frames: Any
-    outer: "Delimiter | None"
-    detail: Any = None  # a handler's code and environment; or, for a callback, the delimiters of the Python call
-
-
-HANDLER = 0
-CALLBACK, OTHER_THREAD = -1, -2  # a call from Python; and one for which another thread is waiting
-
-
+@final
 class Continuation(Procedure):
     """Frames, with the delimiters among them. `base` is what a call puts under them; an escape has none.
 
@@ -91,7 +90,12 @@ class Continuation(Procedure):
     __slots__ = ("base", "callback", "crossed", "frames", "thread")
 
     def __init__(
-        self, machine: "Machine", frames: Any, crossed: list[Delimiter], base: Delimiter | None, callback: Any = None
+        self,
+        machine: "Machine",
+        frames: Frames,
+        crossed: list[Delimiter],
+        base: Delimiter | None,
+        callback: Delimiter | None = None,
     ) -> None:
         self.machine = machine
         self.frames = frames
@@ -104,33 +108,8 @@ class Continuation(Procedure):
 class Unwinding(BaseException):
     """Leaves a Python call, so that the machine which made it can run `code` in its place."""
 
-    def __init__(self, code: c.Code) -> None:
+    def __init__(self, code: Code) -> None:
         self.code = code
-
-
-def _delimited(level: int, frames: Any, resets: Delimiter | None, detail: Any = None) -> Delimiter | None:
-    redundant = level and frames is None and (resets is None or resets.level >= level)
-    return resets if redundant else Delimiter(level, frames, resets, detail)
-
-
-def _split(resets: Delimiter | None, passes: Callable[[Delimiter], bool]) -> tuple[list[Delimiter], Delimiter | None]:
-    crossed = []
-    while resets is not None and resets.level >= HANDLER and passes(resets):
-        crossed.append(resets._replace(outer=None))
-        resets = resets.outer
-    return crossed, resets
-
-
-def _handler(operation: str, resets: Delimiter | None) -> Delimiter | None:
-    """The nearest with a clause for the operation, even outside a Python call."""
-    while resets is not None and not (resets.level == HANDLER and operation in resets.detail[0][2]):
-        resets = resets.detail if resets.level == CALLBACK else resets.outer
-    return resets
-
-
-_EMPTY: Any = [None] * 3
-_EMPTY[2] = _EMPTY
-_WAITING = frozenset([c.IF, c.LET, c.CASE, c.CALLCC, c.SEQUENCE, c.SWITCH, c.PERFORM])
 
 
 class Machine:
@@ -145,7 +124,7 @@ class Machine:
         output: Callable[[str], object] = print,
     ) -> None:
         check_semantics(strategy, order, polymorphism, max_steps)
-        self.compiler = c.Compiler(strategy == "name", order == "right", polymorphism != "standard")
+        self.compiler = Compiler(strategy == "name", order == "right", polymorphism != "standard")
         self.max_steps = max_steps
         self.output = output
         self.steps = 0
@@ -153,13 +132,11 @@ class Machine:
         self.python_calls: list[None] = []  # an item for each, on any thread
 
     def evaluate(self, term: Term, free: Mapping[str, Any] | None = None) -> Any:
+        """The term's value, where its free variables have the given ones."""
         free = free or {}
         term, _, kinds, *_ = lowered(term)
-        self.compiler.assigned = assigned_binders(term) if Assign in kinds else set()
-        self.compiler.copied = {}
-        run(c.few_free(term, self.compiler.copied))
-        code = run(self.compiler.scoped(None, list(free), term))
-        environment = _EMPTY
+        code = self.compiler.program(term, list(free), assigns=Assign in kinds)
+        environment = EMPTY
         for depth, value in enumerate(free.values()):
             environment = self.extend(environment, depth, value)
         return self.result(self.execute(code, environment, None))
@@ -170,50 +147,165 @@ class Machine:
                 function.was_result = True
         return value
 
-    def call_back(self, call: c.Code, callback: Delimiter) -> Any:
+    def call_back(self, call: Code, callback: Delimiter) -> Any:
         try:
-            return self.execute(call, None, callback)
+            return self.execute(call, EMPTY, callback)
         except Exception as error:
             mark_from_callback(error)
             raise
 
-    def extend(self, environment: Any, depth: int, value: Any) -> Any:
-        return value, environment, environment[2][2] if self.compiler.far[depth + 1] else environment
+    def step(self) -> None:
+        if self.steps == self.max_steps:
+            raise out_of_steps(self.steps)
+        self.steps += 1
 
-    def immediate(self, code: c.Code, environment: Any) -> Any:
+    # Environments
+
+    def extend(self, environment: Environment, depth: int, value: Any) -> Environment:
+        shortcut = environment[2][2] if self.compiler.far[depth + 1] else environment
+        return value, environment, shortcut
+
+    def immediate(self, code: Code, environment: Environment) -> Any:
         """The result of an instruction that takes no step. A variable may give a thunk."""
-        operation = code[0]
-        if operation == c.VARIABLE:
-            _, depth, target = code
+        if type(code) is i.Variable:
+            depth = code.depth
+            target = code.target
             shortcuts = self.compiler.shortcuts
             while depth > target:
                 if shortcuts[depth] >= target:
-                    environment, depth = environment[2], shortcuts[depth]
+                    environment = environment[2]
+                    depth = shortcuts[depth]
                 else:
-                    environment, depth = environment[1], depth - 1
+                    environment = environment[1]
+                    depth -= 1
             return environment[0]
-        if operation == c.CONSTANT:
-            return code[1]
-        if operation == c.CLOSURE:
+        if type(code) is i.Constant:
+            return code.value
+        if type(code) is i.Function:
             return Closure(self, code, self.captured(code, environment))
-        return self.immediate(code[1], environment) if code[1][0] < c.SUSPEND else Thunk(code[1], environment)
+        assert type(code) is i.Suspend
+        return self.immediate(code.body, environment) if type(code.body) in IMMEDIATE else Thunk(code.body, environment)
 
-    def captured(self, code: c.Code, environment: Any) -> Any:
-        if code[5] is None:
+    def captured(self, function: i.Function, environment: Environment) -> Environment:
+        if function.copies is None:
             return environment
-        kept = _EMPTY
-        for depth, place in enumerate(code[5]):
-            kept = self.extend(kept, depth, self.immediate(place, environment))
+        kept = EMPTY
+        for depth, variable in enumerate(function.copies):
+            kept = self.extend(kept, depth, self.immediate(variable, environment))
         return kept
 
-    def primitive(self, operator: Primitive, operands: tuple[Any, ...], resets: Delimiter | None) -> Any:
+    def recursive(self, code: i.LetRec, environment: Environment) -> Environment:
+        closures = [Closure(self, function, EMPTY) for function in code.functions]
+        for depth, closure in enumerate(closures, start=code.depth):
+            environment = self.extend(environment, depth, [closure] if depth + 1 in code.assigned else closure)
+        for closure in closures:
+            closure.environment = self.captured(closure.code, environment)
+        return environment
+
+    # Transitions
+
+    def execute(self, code: Code, environment: Environment, delimiters: Delimiter | None) -> Any:
+        """Operands, calls and returns are most of the work, so they are written in the loop itself."""
+        immediate = self.immediate
+        frames: Frames = None
+        done: tuple[Any, ...] = ()  # the values of the current instruction's first operands
+        while True:
+            if type(code) is i.Call or type(code) is i.Operation:
+                pending = None
+                for operand in code.operands[len(done) :] if done else code.operands:
+                    if type(operand) not in IMMEDIATE:
+                        pending = operand, environment
+                        break
+                    value = immediate(operand, environment)
+                    if type(value) is Thunk and type(operand) is i.Variable:
+                        pending = value.code, value.environment
+                        break
+                    done += (value,)
+                if pending:
+                    frames = code, environment, done, frames
+                    done = ()
+                    code, environment = pending
+                    continue
+                operands = done[::-1] if code.is_reversed else done
+                done = ()
+                if type(code) is i.Operation:
+                    if code.takes_a_step:
+                        self.step()
+                    try:
+                        value = self.primitive(code.operator, operands, delimiters)
+                    except Unwinding as unwinding:
+                        code = unwinding.code
+                        continue
+                    except Exception as error:
+                        if can_fail(code.operator) and handler_of(ERROR, delimiters):
+                            code = i.Perform(i.Constant(str(error)), ERROR, code.position)
+                            continue
+                        if isinstance(error, values.Fault):
+                            raise EvaluationError(str(error), code.position) from None
+                        note_position(error, code.position)
+                        raise
+                elif type(callee := operands[0]) is Closure and callee.code.arity == len(operands) - 1:
+                    function = callee.code
+                    if function.is_strict and type(operands[1]) is Thunk:
+                        code = i.Call([i.Constant(callee), operands[1]], code.position, is_reversed=False)
+                        continue
+                    self.step()
+                    code = function.body
+                    environment = callee.environment
+                    depth = function.depth
+                    for argument in operands[1:]:
+                        environment = self.extend(environment, depth, argument)
+                        depth += 1
+                    continue
+                elif type(callee) is not Continuation:
+                    raise _bad_call(callee, len(operands) - 1, code.position)
+                elif code.is_instantiation:  # a continuation fits every result type
+                    value = callee
+                elif len(operands) != 2 or type(operands[1]) is Thunk:
+                    code = _with_one_value(callee, operands[1:], code.position)
+                    continue
+                else:
+                    self.step()
+                    value = operands[1]
+                    delimiters = self.reinstated(callee, value, frames, delimiters, code.position)
+                    frames = callee.frames
+            elif type(code) in IMMEDIATE:
+                value = immediate(code, environment)
+                if type(value) is Thunk and type(code) is i.Variable:
+                    code = value.code
+                    environment = value.environment
+                    continue
+            elif isinstance(code, i.Waiting):
+                frames = code, environment, (), frames
+                code = code.first
+                continue
+            else:
+                code, environment, frames, delimiters = self.enter(code, environment, frames, delimiters)
+                continue
+
+            # Return the value to the innermost frame.
+            while frames is None:
+                if delimiters is None:
+                    return value
+                _, frames, delimiters, handler, _ = delimiters
+                if handler:
+                    frames = handler.code, handler.environment, (), frames
+            code, environment, done, frames = frames
+            if type(code) is i.Call or type(code) is i.Operation:
+                done += (value,)
+            elif type(code) is i.Perform:
+                code, environment, frames, delimiters = self.perform(code, value, frames, delimiters)
+            else:
+                code, environment = self.resume(code, environment, value, frames, delimiters)
+
+    def primitive(self, operator: Primitive, operands: tuple[Any, ...], delimiters: Delimiter | None) -> Any:
         if operator is PRINT:
             self.output(values.display(operands[0]))
             return ()
         if is_standard(operator):
             return operator.implementation(*operands)
         calls = vars(self.thread).setdefault("calls", [])
-        calls.append(resets)
+        calls.append(delimiters)
         self.python_calls.append(None)
         try:
             return operator.implementation(*operands)
@@ -221,211 +313,125 @@ class Machine:
             self.python_calls.pop()
             calls.pop()
 
-    def recursive(self, code: c.Code, environment: Any) -> Any:
-        _, closures, _, depth, _, located = code
-        made = [Closure(self, closure, None) for closure in closures]
-        for at, closure in enumerate(made, start=depth):
-            environment = self.extend(environment, at, [closure] if at + 1 in located else closure)
-        for closure in made:
-            closure.environment = self.captured(closure.code, environment)
-        return environment
-
-    def step(self) -> None:
-        if self.steps == self.max_steps:
-            raise out_of_steps(self.steps)
-        self.steps += 1
-
-    def execute(self, start: c.Code, environment: Any, resets: Any) -> Any:
-        immediate, extend, step = self.immediate, self.extend, self.step
-        code: Any = start
-        frames: Any = None  # (code, environment, operands so far, older frames)
-        done: tuple[Any, ...] = ()
-        while True:
-            operation = code[0]
-            if operation in (c.CALL, c.PRIMITIVE):
-                pending = None
-                for operand in code[1][len(done) :] if done else code[1]:
-                    if operand[0] > c.SUSPEND:
-                        pending = operand, environment
-                        break
-                    value = immediate(operand, environment)
-                    if type(value) is Thunk and operand[0] == c.VARIABLE:
-                        pending = value.code, value.environment
-                        break
-                    done += (value,)
-                if pending:
-                    frames, done = (code, environment, done, frames), ()
-                    code, environment = pending
-                    continue
-                operands, done = done[::-1] if code[2] else done, ()
-                if operation == c.PRIMITIVE:
-                    if code[5]:
-                        step()
-                    try:
-                        value = self.primitive(code[4], operands, resets)
-                    except Unwinding as unwinding:
-                        code = unwinding.code
-                        continue
-                    except Exception as error:
-                        if can_fail(code[4]) and _handler(ERROR, resets):
-                            code = c.PERFORM, (c.CONSTANT, str(error)), ERROR, code[3]
-                            continue
-                        if isinstance(error, values.Fault):
-                            raise EvaluationError(str(error), code[3]) from None
-                        note_position(error, code[3])
-                        raise
-                else:
-                    value = operands[0]
-                    if type(value) is Closure and value.code[2] == len(operands) - 1:
-                        _, body, _, depth, strict, _ = value.code
-                    elif type(value) is Continuation and code[2] is None:  # it fits every result type
-                        code = c.CONSTANT, value
-                        continue
-                    elif type(value) is Continuation and len(operands) == 2:
-                        strict = True
-                    elif type(value) is Continuation:
-                        code = _with_one_argument(value, operands[1:], code[3])
-                        continue
-                    else:
-                        raise _bad_call(value, len(operands) - 1, code[3])
-                    if strict and type(operands[1]) is Thunk:
-                        frames = (c.CALL, [None, None], False, code[3]), None, (value,), frames
-                        code, environment = operands[1].code, operands[1].environment
-                        continue
-                    step()
-                    if type(value) is Closure:
-                        code, environment = body, value.environment
-                        for argument in operands[1:]:
-                            environment = extend(environment, depth, argument)
-                            depth += 1
-                        continue
-                    resets = self.reinstated(value, operands[1], frames, resets, code[3])
-                    frames, value = value.frames, operands[1]
-            elif operation <= c.SUSPEND:
-                value = immediate(code, environment)
-                if type(value) is Thunk and operation == c.VARIABLE:
-                    code, environment = value.code, value.environment
-                    continue
-            else:
-                if operation in _WAITING:
-                    frames = code, environment, (), frames
-                    code = code[1]
-                else:
-                    code, environment, frames, resets = self.enter(code, environment, frames, resets)
-                continue
-
-            while frames is None:
-                if resets is None:
-                    return value
-                level, frames, resets, detail = resets
-                if level == HANDLER:
-                    frames = *detail, (), frames
-            code, environment, done, frames = frames
-            if code[0] in (c.CALL, c.PRIMITIVE):
-                done += (value,)
-            elif code[0] == c.PERFORM:
-                code, environment, frames, resets = self.perform(code, value, frames, resets)
-            else:
-                code, environment = self.resume(code, environment, value, frames, resets)
-
-    def reinstated(self, k: Continuation, value: Any, frames: Any, resets: Any, at: Position | None) -> Any:
-        if k.base:
-            resets = _delimited(k.base.level, frames, resets, k.base.detail)
-        else:
-            _, resets = _split(resets, lambda each: each.level == HANDLER)
-            if resets is not None and resets.level == CALLBACK and resets is not k.callback:
-                raise Unwinding((c.CALL, [(c.CONSTANT, k), (c.CONSTANT, value)], False, at))
-            leaves_thread = resets is not None and resets.level == OTHER_THREAD and resets is not k.callback
-            waits_elsewhere = resets is None and self.python_calls and k.thread != threading.get_ident()
-            if leaves_thread or waits_elsewhere or (k.callback is not None and resets is not k.callback):
-                raise cannot_cross(at)
-        for each in reversed(k.crossed):
-            resets = each._replace(outer=resets)
-        return resets
-
-    def escape(self, frames: Any, resets: Any) -> Continuation:
-        crossed, rest = _split(resets, lambda each: each.level == HANDLER)
-        return Continuation(self, frames, crossed, None, rest if rest and rest.level < HANDLER else None)
-
-    def enter(self, code: c.Code, environment: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
-        """The instructions that evaluate no operand first."""
-        operation = code[0]
-        if operation == c.FORCE:
-            return code[1].code, code[1].environment, frames, resets
-        if operation == c.HANDLE:
-            return code[1], environment, None, Delimiter(HANDLER, frames, resets, (code, environment))
-        if operation != c.LET_REC or code[4]:
-            self.step()
-        if operation == c.LET_REC:
-            return code[2], self.recursive(code, environment), frames, resets
-        if operation == c.RESET:
-            return code[1], environment, None, _delimited(code[2], frames, resets)
-        if operation == c.ABORT:
-            return code[1], environment, None, None
-        if operation == c.ESCAPE:
-            return code[1], self.extend(environment, code[2], self.escape(frames, resets)), frames, resets
-        crossed, resets = _split(resets, lambda each: each.level < code[3])
-        if resets is not None and resets.level < HANDLER:
-            raise cannot_cross(code[4])
-        continuation = Continuation(self, frames, crossed, Delimiter(code[3], None, None))
-        return code[1], self.extend(environment, code[2], continuation), None, resets
-
-    def perform(self, code: c.Code, value: Any, frames: Any, resets: Any) -> tuple[Any, Any, Any, Any]:
-        _, _, operation, at = code
-        if (handler := _handler(operation, resets)) is None:
-            raise EvaluationError(f"unhandled operation #{operation}", at)
+    def enter(self, code: Code, environment: Environment, frames: Frames, delimiters: Delimiter | None) -> Registers:
+        """The instructions that evaluate nothing first."""
+        if type(code) is Thunk:
+            return code.code, code.environment, frames, delimiters
+        if type(code) is i.Handle:
+            return code.body, environment, None, Delimiter(HANDLER, frames, delimiters, Handler(code, environment))
+        if type(code) is i.LetRec:
+            if code.takes_a_step:
+                self.step()
+            return code.body, self.recursive(code, environment), frames, delimiters
         self.step()
-        (_, _, clauses, _, depth), environment = handler.detail
-        body, resumes = clauses[operation]
-        crossed, reached = _split(resets, lambda each: each is not handler)
-        if reached is not handler:
-            raise (
-                cannot_cross(at) if resumes is not None else Unwinding((c.PERFORM, (c.CONSTANT, value), operation, at))
-            )
-        environment = self.extend(environment, depth, value)
-        if resumes is not None:
-            base = Delimiter(HANDLER, None, None, handler.detail)
-            environment = self.extend(environment, depth + 1, Continuation(self, frames, crossed, base))
-        return body, environment, handler.frames, handler.outer
+        if type(code) is i.Reset:
+            return code.body, environment, None, delimited(code.level, frames, delimiters)
+        if type(code) is i.Abort:
+            return code.body, environment, None, None
+        if type(code) is i.Escape:
+            return code.body, self.extend(environment, code.depth, self.escape(frames, delimiters)), frames, delimiters
+        assert type(code) is i.Shift
+        level = code.level
+        crossed, delimiters = split(delimiters, lambda each: each.level < level)
+        if delimiters is not None and delimiters.level < HANDLER:
+            raise cannot_cross(code.position)
+        continuation = Continuation(self, frames, crossed, Delimiter(level))
+        return code.body, self.extend(environment, code.depth, continuation), None, delimiters
 
-    def resume(self, code: c.Code, environment: Any, value: Any, frames: Any, resets: Any) -> tuple[c.Code, Any]:
+    def resume(
+        self, code: Code, environment: Environment, value: Any, frames: Frames, delimiters: Delimiter | None
+    ) -> tuple[Code, Environment]:
         """The instructions that waited for one value."""
-        operation = code[0]
-        try:
-            if operation == c.IF:
-                code = code[2] if values.truth(value) else code[3]
-            elif operation == c.LET:
-                code, environment = code[2], self.extend(environment, code[3], value)
-            elif operation == c.CASE:
-                branch = code[2] if values.injection(value).is_left else code[3]
-                code, environment = branch, self.extend(environment, code[4], value.value)
-            elif operation == c.SEQUENCE:
-                code = code[2]
-            elif operation == c.SWITCH and (key := values.switch_key(value)) in code[2]:
-                code = code[2][key]
-            elif operation in (c.SWITCH, c.HANDLE):
-                code, environment = code[3], self.extend(environment, code[4], value)
-            else:
-                escape = self.escape(frames, resets)
-                code = c.CALL, [(c.CONSTANT, value), (c.CONSTANT, escape)], False, code[2]
-        except values.Fault as fault:
-            raise EvaluationError(str(fault), code[-1]) from None
+        if type(code) is i.If:
+            code = code.consequent if _checked(values.truth, value, code.position) else code.alternative
+        elif type(code) is i.Let:
+            environment = self.extend(environment, code.depth, value)
+            code = code.body
+        elif type(code) is i.Case:
+            injection = _checked(values.injection, value, code.position)
+            environment = self.extend(environment, code.depth, injection.value)
+            code = code.left if injection.is_left else code.right
+        elif type(code) is i.Then:
+            code = code.second
+        elif type(code) is i.Switch and (key := values.switch_key(value)) in code.cases:
+            code = code.cases[key]
+        elif type(code) is i.Switch:
+            environment = self.extend(environment, code.depth, value)
+            code = code.default
+        elif type(code) is i.Handle:
+            environment = self.extend(environment, code.depth, value)
+            code = code.result
+        else:
+            assert type(code) is i.CallCC
+            code = i.call_of(value, [self.escape(frames, delimiters)], code.position)
         self.step()
         return code, environment
 
+    # Control
 
-def _with_one_argument(k: Continuation, arguments: tuple[Any, ...], position: Position | None) -> c.Code:
-    """A call of a continuation on unit, or on the tuple of the arguments. By name, those are still to be evaluated."""
-    parts = [(c.FORCE, each) if type(each) is Thunk else (c.CONSTANT, each) for each in arguments]
-    return c.CALL, [(c.CONSTANT, k), (c.PRIMITIVE, parts, False, position, _PACK, False)], False, position
+    def perform(self, code: i.Perform, value: Any, frames: Frames, delimiters: Delimiter | None) -> Registers:
+        found = handler_of(code.operation, delimiters)
+        if found is None or found.handler is None:
+            raise EvaluationError(f"unhandled operation #{code.operation}", code.position)
+        self.step()
+        handle, environment = found.handler
+        clause = handle.clauses[code.operation]
+        crossed, reached = split(delimiters, lambda each: each is not found)
+        if reached is not found and clause.resumes:
+            raise cannot_cross(code.position)
+        if reached is not found:
+            raise Unwinding(i.Perform(i.Constant(value), code.operation, code.position))
+        environment = self.extend(environment, handle.depth, value)
+        if clause.resumes:
+            resumption = Continuation(self, frames, crossed, Delimiter(HANDLER, handler=found.handler))
+            environment = self.extend(environment, handle.depth + 1, resumption)
+        return clause.body, environment, found.frames, found.outer
+
+    def escape(self, frames: Frames, delimiters: Delimiter | None) -> Continuation:
+        crossed, rest = split(delimiters, lambda each: each.level == HANDLER)
+        callback = rest if rest and rest.level < HANDLER else None
+        return Continuation(self, frames, crossed, None, callback)
+
+    def reinstated(
+        self, k: Continuation, value: Any, frames: Frames, delimiters: Delimiter | None, at: Position | None
+    ) -> Delimiter | None:
+        """The delimiters once `k` is called."""
+        if k.base:
+            delimiters = delimited(k.base.level, frames, delimiters, k.base.handler)
+        else:
+            _, delimiters = split(delimiters, lambda each: each.level == HANDLER)
+            is_elsewhere = delimiters is not k.callback
+            if is_elsewhere and delimiters is not None and delimiters.level == CALLBACK:
+                raise Unwinding(i.call_of(k, [value], at))
+            leaves_thread = is_elsewhere and delimiters is not None and delimiters.level == OTHER_THREAD
+            waits_elsewhere = delimiters is None and self.python_calls and k.thread != threading.get_ident()
+            if leaves_thread or waits_elsewhere or (is_elsewhere and k.callback is not None):
+                raise cannot_cross(at)
+        for each in reversed(k.crossed):
+            delimiters = each._replace(outer=delimiters)
+        return delimiters
 
 
 _PACK = Standard("pack", 0, lambda *arguments: values.packed(arguments), pure=True)
 
 
+def _with_one_value(k: Continuation, arguments: tuple[Any, ...], position: Position | None) -> Code:
+    """A continuation is strict, and takes one value: unit for no argument, and a tuple for several."""
+    parts = [each if type(each) is Thunk else i.Constant(each) for each in arguments]
+    packed = i.Operation(parts, position, is_reversed=False, operator=_PACK, takes_a_step=False)
+    return i.Call([i.Constant(k), parts[0] if len(parts) == 1 else packed], position, is_reversed=False)
+
+
+def _checked(check: Callable[[Any], Any], value: Any, position: Position | None) -> Any:
+    try:
+        return check(value)
+    except values.Fault as fault:
+        raise EvaluationError(str(fault), position) from None
+
+
 def _bad_call(function: Any, given: int, position: Position | None) -> EvaluationError:
-    if isinstance(function, Procedure):
-        fault = values.wrong_count(function.code[2] if isinstance(function, Closure) else 1, given)
+    if isinstance(function, Closure):
+        fault = values.wrong_count(function.code.arity, given)
     else:
         fault = values.mismatch("a call", "a function", function)
     return EvaluationError(str(fault), position)
