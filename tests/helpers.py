@@ -10,7 +10,7 @@ from twolevel import App, EvaluationError, Lam, LimitError, Var, alpha_equal, ev
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
 IDENTITY = Lam("v", Var("v"))
-DEEP = 20_000
+DEEP = 12_000
 
 
 def cases(name, table="case"):

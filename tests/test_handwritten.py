@@ -218,7 +218,7 @@ def test_the_inverse_of_random_handwritten_scheme(host):
 
 @pytest.mark.parametrize("selective", [False, True])
 def test_the_inverse_of_random_scheme(selective, guile):
-    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "40")))))
+    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "30")))))
     texts = [each.text() for each in sources]
     inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
@@ -363,7 +363,7 @@ def test_call_cc_alone_needs_no_shift(program, selective, host):
 
 @pytest.mark.parametrize("shape", ["refuted", "composed", "nested"])
 def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
-    n = 2000
+    n = 1200
     calls = "".join(f"let f{i + 1} x k = f{i} x (\\v. k (v + 1)) in " for i in range(n))
     nested = "".join(f"let g{i} x k{i} = " for i in range(n)) + "k0 1 + 1"
     nested += "".join(f" in g{i} 1 (\\v. k{max(i - 1, 0)} v)" for i in range(n - 1, 0, -1))

@@ -208,7 +208,7 @@ def test_control_is_refused_by_name():
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("strategy", ["name", "totality"])
 def test_depth_does_not_matter(shape, strategy):
-    term = parse(deep_text(shape, DEEP // 20))
+    term = parse(deep_text(shape, DEEP // 12))
     result = monadic.cps(term, strategy=strategy, analyze=True)
     assert size(result) < 20 * size(term)
     assert observe_dynamic(monadic.introduce(eliminate(result)))[0] == evaluate(term)

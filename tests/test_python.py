@@ -129,6 +129,7 @@ def test_a_self_tail_call_is_a_loop():
     assert to_callable(term)() == 21
 
 
+@pytest.mark.parametrize("depth", [(1, False), (180, False)], indirect=True, ids=str)
 def test_space():
     assert to_callable(parse("let rec sum n = if n = 0 then 0 else n + sum (n - 1) in sum"))(200_000) == 20_000_100_000
     mutual = to_callable(
@@ -161,6 +162,7 @@ def test_space():
         lambda n: "let f0 x = x in " + "let f0 x = f0 x in " * n + "f0 1",
     ],
 )
+@pytest.mark.parametrize("depth", [(1, False), (180, True)], indirect=True, ids=str)
 def test_deep_programs_compile_in_linear_size(text):
     term = parse(text(1100))
     assert to_callable(term)() == evaluate(term)

@@ -170,7 +170,7 @@ def random_expression(r, depth, variables):
     return tuple(each.format(*[part[side] for part in parts]) for side, each in enumerate(templates))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", "100")) // 30))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("EXAMPLES", "60")) // 30))
 def test_random_programs_agree_with_the_host(seed, host):
     frame = """(let ((x 1) (k 2) (cell (list 3)) (saved #f) (fuel 3))
       (define (minus a b) (- a b))

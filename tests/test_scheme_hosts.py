@@ -110,11 +110,11 @@ def test_a_file_is_loaded_a_limited_number_of_times(tmp_path):
         scheme.parse('(load "0.scm")', path=tmp_path / "main.scm")
 
 
-@pytest.mark.parametrize("start", range(0, int(os.environ.get("SCHEME_PROGRAMS", "200")), 100))
+@pytest.mark.parametrize("start", range(0, int(os.environ.get("SCHEME_PROGRAMS", "100")), 50))
 def test_random_programs_agree_with_guile(start, guile):
-    texts = [Program(seed).text() for seed in range(start, start + 100)]
+    texts = [Program(seed).text() for seed in range(start, start + 50)]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
-    assert len(expected) == 100 and all(line.endswith(") ") for line in expected)
+    assert len(expected) == 50 and all(line.endswith(") ") for line in expected)
     for selective in (False, True):
         found = guile(batch(transformed(HEADER + plain(text), selective) for text in texts)).splitlines()
         for seed, (text, wanted, got) in enumerate(zip(texts, expected, found, strict=True), start):

@@ -1,4 +1,4 @@
-"""The door for another compiler: its own nodes and primitives, held by an object that it owns."""
+"""`Compiler`, the object through which another compiler adds its own primitives and one-pass rules."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from transforms.ir.translation import ControlChoice
     from transforms.python import Done, Paused
 
+T = TypeVar("T")
 Node = TypeVar("Node", bound=Term)
 Rule = Callable[[Transformer, Node, Continuation], Term]
 
@@ -170,7 +171,7 @@ def _guard(t: Transformer, term: Term, kappa: Continuation) -> Continuation:
     """A static continuation that bounds the stack however it is called, and refuses to be copied."""
     used = False
 
-    def once(function: Callable[[Any], Term], argument: Any) -> Term:
+    def once(function: Callable[[T], Term], argument: T) -> Term:
         nonlocal used
         if used:
             message = f"the rule for {type(term).__name__} uses its continuation twice; get a join point with t.share"

@@ -46,7 +46,8 @@ class Values(Region):
         self.parts: dict[Hashable, Values] = {}
 
     def find(self) -> "Values":
-        root, at = self, self
+        root = self
+        at = self
         while root.link:
             root = root.link
         while at.link:

@@ -129,6 +129,7 @@ def free_occurrences(term: Term) -> dict[str, Var]:
 
 
 def free_variables(term: Term) -> frozenset[str]:
+    """The names that the term uses and does not bind, without type variables."""
     return frozenset(name for name, use in free_occurrences(term).items() if type(use) is not TypeVar)
 
 
@@ -181,7 +182,8 @@ class Apart:
 
     def _rename(self, term: Term, taken: Iterable[str]) -> None:
         self.originals: dict[str, str] = {}
-        self.names, self._seen = Names(taken), set(self._free)
+        self.names = Names(taken)
+        self._seen = set(self._free)
         self.term = map_variables(term, self._own_name, self._use)
 
     def _own_name(self, name: str, binder: Term) -> tuple[str, str]:
@@ -211,7 +213,8 @@ def restore_names(term: Term, originals: Mapping[str, str], names: Names, free: 
     }
 
     def bind(name: str, binder: Term) -> tuple[str, str]:
-        new, end = originals.get(name, name), ends[id(binder)]
+        new = originals.get(name, name)
+        end = ends[id(binder)]
         holding = holders.setdefault(new, [])
         while holding and holding[-1][2] <= now and holding[-1][1] is not binder:
             holding.pop()
@@ -238,10 +241,10 @@ def _timeline(term: Term) -> tuple[dict[str, list[int]], dict[int, int]]:
     times: dict[str, list[int]] = {}
     ends: dict[int, int] = {}
     now = 0
-    stack: list[Any] = [id(term), term]
+    stack: list[Term | int] = [id(term), term]
     while stack:
         top = stack.pop()
-        if type(top) is int:
+        if isinstance(top, int):
             ends[top] = now
         elif isinstance(top, Var):
             times.setdefault(top.name, []).append(now)

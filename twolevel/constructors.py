@@ -48,7 +48,8 @@ def initializer(cls: Any, base: type) -> Callable[..., None]:
     heading = f"(self, {''.join(each.name + ', ' for each in own)}*, position=None)"
     made = _compiled(heading, lines, scope)
     made.__defaults__ = tuple(each.default for each in own if each.default is not MISSING)
-    made.__name__, made.__qualname__ = "__init__", f"{cls.__qualname__}.__init__"
+    made.__name__ = "__init__"
+    made.__qualname__ = f"{cls.__qualname__}.__init__"
     return made  # type: ignore[no-any-return]
 
 

@@ -17,7 +17,7 @@ def leaves(held: object, kind: type) -> Iterator[Any]:
             yield from leaves(item, kind)
 
 
-def refilled(held: Any, kind: type, new: Iterator[Any]) -> Any:
+def refilled(held: object, kind: type, new: Iterator[object]) -> Any:
     """The same containers, with the next of `new` for each leaf of that kind."""
     if isinstance(held, kind):
         return next(new)
@@ -29,7 +29,9 @@ def refilled(held: Any, kind: type, new: Iterator[Any]) -> Any:
     if not isinstance(held, tuple | list):
         return held
     items = [refilled(item, kind, new) for item in held]
-    return type(held)._make(items) if hasattr(held, "_make") else items if isinstance(held, list) else tuple(items)
+    if hasattr(held, "_make"):  # a named tuple
+        return type(held)._make(items)
+    return items if isinstance(held, list) else tuple(items)
 
 
 def skeleton(held: object, blank: type | tuple[type, ...] = ()) -> object:

@@ -10,7 +10,7 @@ from twolevel.term import Term
 CAPTURING = (s.Shift, s.Escape, s.Clause, s.CallCC, s.Throw)
 
 
-class OneArgument(Rewriter[bool]):
+class OneArgument(Rewriter[bool, None]):
     """A name means True if it holds a continuation. `assigned` says which binders may come to hold anything else."""
 
     def __init__(self, assigned: set[tuple[int, str]]) -> None:

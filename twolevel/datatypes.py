@@ -80,7 +80,7 @@ class Declaration:
     def __repr__(self) -> str:
         return f"<Declaration of {', '.join(self.types)}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # All that it rests on comes first, in order, so that `pickle` has no chain to recur along.
         return _declaration, (in_order(self.uses), self.definitions, self.uses)
 
@@ -136,7 +136,7 @@ class Constructor(Standard):
     def __hash__(self) -> int:
         return hash(self.tag)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return (_constructor_in, (self.typing.declaration, self.tag)) if self.typing else (constructor_of, (self.tag,))
 
 
@@ -182,7 +182,7 @@ class Projection(Standard):
     def __hash__(self) -> int:
         return hash((self.constructor, self.index))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return projection, (self.constructor, self.index)
 
 

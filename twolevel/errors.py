@@ -1,6 +1,6 @@
 """Errors are data: a message and a position. The command line renders them, in one place."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 
 class Position(NamedTuple):
@@ -63,9 +63,9 @@ class ShapeError(TwoLevelError, TypeError):
     """A node is declared, or built, in a way that the passes could not follow."""
 
 
-def check_choice(option: str, value: object, literal: Any) -> None:
+def check_choice(option: str, value: object, literal: object) -> None:
     """Refuse a value that is not one of a `Literal` type's."""
-    choices = literal.__args__  # this runs for each call of a transformation, and get_args is slow
+    choices = get_args(literal)  # this runs for each call of a transformation, and get_args is slow
     if value not in choices:
         raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
 

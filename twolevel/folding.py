@@ -51,8 +51,8 @@ def fold(operator: Primitive, operands: Sequence[object]) -> tuple[object] | Non
         result = operator.implementation(*operands)
     except Exception:  # the failure belongs to run time
         return None
-    length = result.bit_length() if type(result) is int else len(result) if type(result) is str else 0
-    return (result,) if values.is_constant(result) and length <= LONGEST else None
+    is_long = (type(result) is int and result.bit_length() > LONGEST) or (type(result) is str and len(result) > LONGEST)
+    return (result,) if values.is_constant(result) and not is_long else None
 
 
 def needs_are_met(operator: Standard, operands: Sequence[Kind | None]) -> bool:

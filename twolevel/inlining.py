@@ -1,7 +1,6 @@
 """Positions in code that was inlined, so that a stack trace can still show the calls that led there."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from twolevel.errors import Position
 
@@ -28,7 +27,7 @@ class InlinedPosition(Position):
         made.inlining = inlining
         return made
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Position, tuple(self)
 
     def __repr__(self) -> str:

@@ -16,7 +16,8 @@ Kind = type | Refinement
 
 PAIR_OF_VALUES = Refinement(tuple, "len({0}) != 2")
 CONS_CELL = Refinement(values.List, "{0} is NIL")
-LEFT, RIGHT = Refinement(values.Sum, "not {0}.is_left"), Refinement(values.Sum, "{0}.is_left")
+LEFT = Refinement(values.Sum, "not {0}.is_left")
+RIGHT = Refinement(values.Sum, "{0}.is_left")
 NONZERO = Refinement(int, "{0} == 0")
 _BY_TAG: dict[str | None, Refinement] = {",": PAIR_OF_VALUES, "::": CONS_CELL, "inl": LEFT, "inr": RIGHT}
 

@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Piece(Enum):
@@ -32,18 +32,17 @@ _REMEMBERED = 4096
 _TRAILING = 12  # how much of the text after a group counts against it
 
 
-def flatten(items: Sequence[Any], expand: Callable[[Any], Sequence[Any]], limit: int | None = None) -> list[Any]:
+def flatten(items: Sequence[object], expand: Callable[..., Sequence[object]], limit: int | None = None) -> list[object]:
     """Expand items until only pieces are left. Past `limit` pieces, an ellipsis stands for the rest."""
-    pieces: list[Any] = []
+    pieces: list[object] = []
     recent: dict[str, str] = {}
     stack = list(reversed(items))
     while stack:
         item = stack.pop()
-        kind = type(item)
-        if kind is str:  # equal pieces that lie near each other share one string
+        if type(item) is str:  # equal pieces that lie near each other share one string
             recent = recent if len(recent) < _REMEMBERED else {}
             pieces.append(recent.setdefault(item, item))
-        elif kind is Piece or kind is Mark:
+        elif type(item) is Piece or type(item) is Mark:
             pieces.append(item)
         elif limit is not None and len(pieces) > limit:
             return [*pieces, "...", *[CLOSE] * (pieces.count(OPEN) - pieces.count(CLOSE))]
@@ -52,14 +51,21 @@ def flatten(items: Sequence[Any], expand: Callable[[Any], Sequence[Any]], limit:
     return pieces
 
 
-def joined(items: Iterable[Any], *separator: Any) -> list[Any]:
+def joined(items: Iterable[object], *separator: object) -> list[object]:
     return [piece for item in items for piece in (*separator, item)][len(separator) :]
 
 
-def _widths(pieces: Sequence[Any]) -> Sequence[int]:
+def concatenated(parts: Iterable[Sequence[object]], *separator: object) -> list[object]:
+    """As `joined`, where each part is several pieces."""
+    return [piece for part in parts for piece in (*separator, *part)][len(separator) :]
+
+
+def _widths(pieces: Sequence[object]) -> Sequence[int]:
     """For each group, in order, its width on one line with the text that must follow it."""
     widths = array("q")
-    opened, closed, ends = array("q"), array("q"), array("q")
+    opened = array("q")  # the groups that have not ended
+    closed = array("q")  # those that have, since the last break
+    ends = array("q")  # and where
     total = 0
     for piece in chain(pieces, [LINE]):
         if type(piece) is str:
@@ -77,7 +83,7 @@ def _widths(pieces: Sequence[Any]) -> Sequence[int]:
     return widths
 
 
-def render(pieces: Sequence[Any], width: int, escape: Callable[[str], str] | None = None) -> str:
+def render(pieces: Sequence[object], width: int, escape: Callable[[str], str] | None = None) -> str:
     widths = _widths(pieces)
     text: list[str] = []
     new_line = "\n"

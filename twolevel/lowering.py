@@ -12,7 +12,8 @@ from twolevel.rewriting import Rewriter
 from twolevel.term import Term, children, rebuild, size
 from twolevel.traversal import Task, each, run
 
-EXPANSIONS, EXPANSIONS_PER_NODE = 100_000, 20
+EXPANSIONS = 100_000
+EXPANSIONS_PER_NODE = 20
 
 
 class Derived(Term):
@@ -74,7 +75,8 @@ def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     taken, kinds = survey(term)
     if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
         return Lowered(term, taken, kinds)
-    names, left = Names(taken), EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
+    names = Names(taken)
+    left = EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
 
     invented: list[str] = []
 
@@ -85,7 +87,9 @@ def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     def visit(term: Term, at: Position | None) -> Task[Term]:
         nonlocal left
         while isinstance(term, Derived) and not keep(type(term)):
-            name, at, left = type(term).__name__, term.position or at, left - 1
+            name = type(term).__name__
+            at = term.position or at
+            left = left - 1
             if left < 0:
                 rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
                 raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)
@@ -111,7 +115,7 @@ def assigned_binders(term: Term) -> set[Binder]:
     return finder.found
 
 
-class _Assignments(Rewriter[int]):
+class _Assignments(Rewriter[int, None]):
     def __init__(self) -> None:
         super().__init__()
         self.found: set[Binder] = set()

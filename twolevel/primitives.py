@@ -51,12 +51,13 @@ class Primitive:
 
     @property
     def result_kind(self) -> Kind | None:
+        """What a pass may assume of its result, if anything."""
         return self.result
 
     def __repr__(self) -> str:
         return f"<Primitive {self.name}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         if self.attempts is not None:
             return attempted, (self.attempts,)
         declared = self.pure, self.fold, self.result, self.returns, self.inline
@@ -112,7 +113,7 @@ class Standard(Primitive):
     def __hash__(self) -> int:
         return hash(self.name)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _standard, (self.name,)
 
 

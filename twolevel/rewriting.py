@@ -1,27 +1,38 @@
-"""The one binder-aware rewrite. It runs on every term that is read or transformed, so it keeps its own
-stack of small records: a generator for each level would take ten times the memory.
+"""The one rewrite that knows about binders: a term in, a term out, with a subclass's hooks called on the way.
+
+It runs on every term that is read or transformed, so it keeps its own stack of small records, and its state in local
+variables: a generator for each level would take ten times the memory.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from twolevel.syntax import Const, Var
 from twolevel.term import REMAKERS, Term, bound_in, distribute, members, rebuild
 from twolevel.traversal import Scope
 
 Meaning = TypeVar("Meaning")
-
+Context = TypeVar("Context")
 
 Step = tuple[str, tuple[str, ...]]  # a child's field, and the binder fields that reach it
 _NONE: list[str] = []
-Bound = dict[str, list[tuple[str, str, Any]]]  # for each binder field: old name, new name and meaning
+Bound = dict[str, list[tuple[str, str, Meaning | None]]]  # for each binder field: old name, new name and meaning
 # A node, its context, its parts and their steps; how far it is, and whether any changed; and the state of its scope.
 Waiting = tuple[
-    Term, Any, list[Term], Sequence[Step], int, bool, tuple[str, ...], list[str], Bound | None, tuple[str, ...]
+    Term,
+    Context,
+    list[Term],
+    Sequence[Step],
+    int,
+    bool,
+    tuple[str, ...],
+    list[str],
+    Bound[Meaning] | None,
+    tuple[str, ...],
 ]
 
 
-class Rewriter(Generic[Meaning]):
+class Rewriter(Generic[Meaning, Context]):
     """Rebuilds a term from left to right. A context is whatever a subclass hands down from parent to child."""
 
     places_variables = True  # whether `variable` needs the context of its own field
@@ -29,38 +40,43 @@ class Rewriter(Generic[Meaning]):
     def __init__(self, outermost: Iterable[tuple[str, Meaning]] = ()) -> None:
         self.scope: Scope[Meaning | None] = Scope(outermost)
 
-    def variable(self, term: Var, context: Any) -> Term:
+    def variable(self, term: Var, context: Context) -> Term:
         return term
 
-    def bind(self, name: str, binder: Term, context: Any) -> tuple[str, Meaning | None]:
+    def bind(self, name: str, binder: Term, context: Context) -> tuple[str, Meaning | None]:
         """A binder's new name, and what the old one means in its scope."""
         return name, None
 
-    def enter(self, term: Term, context: Any) -> tuple[Term, Any]:
+    def enter(self, term: Term, context: Context) -> tuple[Term, Context]:
         """The node whose children are to be rewritten, and its context."""
         return term, context
 
-    def inside(self, term: Term, field: str, context: Any) -> Any:
+    def inside(self, term: Term, field: str, context: Context) -> Context:
         """The context of the children in one field."""
         return context
 
-    def leave(self, term: Term, context: Any) -> Term:
+    def leave(self, term: Term, context: Context) -> Term:
         """The result, given the node over its new children."""
         return term
 
-    def rewrite(self, term: Term, context: Any = None) -> Term:
+    def rewrite(self, term: Term, context: Context = None) -> Term:  # type: ignore[assignment]
         hooks = type(self)  # one that is not overridden is not called
         enter = None if hooks.enter is Rewriter.enter else self.enter
         inside = None if hooks.inside is Rewriter.inside else self.inside
         leave = None if hooks.leave is Rewriter.leave else self.leave
-        variable, bind, meanings, placed = self.variable, self.bind, self.scope.meanings, self.places_variables
-        stack: list[Waiting] = []
+        variable = self.variable
+        bind = self.bind
+        meanings = self.scope.meanings
+        placed = self.places_variables
+        stack: list[Waiting[Context, Meaning]] = []
         # The node whose children are being rewritten. Its parts are new before `index`, and old from there on.
-        parts, index, changed = [term], 0, False
+        parts = [term]
+        index = 0
+        changed = False
         steps: Sequence[Step] = [("", ())]
         opened: tuple[str, ...] = ()  # the binder fields that are in scope now
         active = _NONE  # and their names
-        bound: Bound | None = None
+        bound: Bound[Meaning] | None = None
         renamed: tuple[str, ...] = ()
         while True:
             if index < len(parts):
@@ -99,7 +115,12 @@ class Rewriter(Generic[Meaning]):
                     shape = term._shape
                     parts = list(shape.children(term))
                     steps = shape.steps or _steps(term, len(parts))
-                    index, changed, opened, active, bound, renamed = 0, False, (), _NONE, None, ()
+                    index = 0
+                    changed = False
+                    opened = ()
+                    active = _NONE
+                    bound = None
+                    renamed = ()
                     continue
             elif not stack:
                 return parts[0]
@@ -114,7 +135,8 @@ class Rewriter(Generic[Meaning]):
                 result = leave(term, context) if leave else term
                 term, context, parts, steps, index, changed, opened, active, bound, renamed = stack.pop()
             if result is not parts[index - 1]:
-                parts[index - 1], changed = result, True
+                parts[index - 1] = result
+                changed = True
 
 
 def _steps(term: Term, number: int) -> list[Step]:
@@ -124,10 +146,10 @@ def _steps(term: Term, number: int) -> list[Step]:
     return [step for step in scopes.items() for _ in members(term, step[0])]
 
 
-def _renamed(term: Term, parts: list[Term], fields: tuple[str, ...], bound: Bound) -> Term:
+def _renamed(term: Term, parts: list[Term], fields: tuple[str, ...], bound: Bound[Meaning]) -> Term:
     if len(fields) == 1 and type(getattr(term, fields[0])) is str and (remake := REMAKERS[type(term), fields]):
         return remake(term, parts, bound[fields[0]][0][1])  # type: ignore[no-any-return]
-    changes: dict[str, Any] = {}
+    changes: dict[str, object] = {}
     for binder in fields:
         changes |= distribute(term, [binder], [new for _, new, _ in bound[binder]])
     return rebuild(term, parts, **changes)
@@ -143,7 +165,7 @@ def map_variables(
     return _Variables(bind, variable, outermost).rewrite(term)
 
 
-class _Variables(Rewriter[Meaning]):
+class _Variables(Rewriter[Meaning, None]):
     def __init__(
         self,
         bind: Callable[[str, Term], tuple[str, Meaning]],

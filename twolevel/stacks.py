@@ -18,7 +18,8 @@ class StackEntry(NamedTuple):
 
     def __str__(self) -> str:
         name = self.function and "".join(c if c.isprintable() else "?" for c in self.function)
-        return ", ".join([f"at {self.position}"] * bool(self.position) + [f"in {name}"] * bool(name))
+        where = [f"at {self.position}"] if self.position else []
+        return ", ".join([*where, f"in {name}"] if name else where)
 
 
 def source_stack(error: BaseException) -> tuple[StackEntry, ...]:

@@ -8,11 +8,11 @@ No hole is left in the term that `build` returns.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from twolevel.binding import Names, names_for
 from twolevel.constructors import draft
 from twolevel.errors import Position
+from twolevel.recursion import T
 from twolevel.syntax import App, Lam, Let, Var
 from twolevel.term import Term, children, distribute
 
@@ -25,7 +25,7 @@ FUEL = 24  # calls between bounces; each takes up to about six Python frames
 
 class Hole(Term):
     __slots__ = ("compute", "owner", "result")
-    compute: Any
+    compute: Callable[[], Term]
     owner: Lam | None  # the function whose body this is, if that is known
     result: Term
 
@@ -37,14 +37,20 @@ class Hole(Term):
         self.owner = self.position = None  # type: ignore[misc]
 
 
-_Var, _Lam, _App = draft(Var), draft(Lam), draft(App)
+_Var = draft(Var)
+_Lam = draft(Lam)
+_App = draft(App)
 
 
 def app2(function: Term, first: Term, second: Term, position: Position | None = None) -> Term:
     """`app(app(function, first), second)`, in one call."""
     inner, outer = _App(), _App()
-    inner.function, inner.argument, inner.position = function, first, position
-    outer.function, outer.argument, outer.position = inner, second, position
+    inner.function = function
+    inner.argument = first
+    inner.position = position
+    outer.function = inner
+    outer.argument = second
+    outer.position = position
     inner.__class__ = outer.__class__ = App
     return outer  # type: ignore[no-any-return]
 
@@ -52,7 +58,9 @@ def app2(function: Term, first: Term, second: Term, position: Position | None = 
 def app(function: Term, argument: Term, position: Position | None = None) -> Term:
     """The dynamic application."""
     node = _App()
-    node.function, node.argument, node.position = function, argument, position
+    node.function = function
+    node.argument = argument
+    node.position = position
     node.__class__ = App
     return node  # type: ignore[no-any-return]
 
@@ -75,17 +83,19 @@ class Stage:
     def fresh(self, hint: str = "v", position: Position | None = None) -> Var:
         """A variable that occurs nowhere else."""
         node = _Var()
-        node.name, node.position = next(self._series[hint]), position
+        node.name = next(self._series[hint])
+        node.position = position
         node.__class__ = Var
         return node  # type: ignore[no-any-return]
 
-    def later(self, compute: Callable[..., Term], *arguments: Any) -> Term:
+    def later(self, compute: Callable[..., Term], *arguments: object) -> Term:
+        """A hole, which `build` fills with `compute(*arguments)`."""
         hole = Hole(partial(compute, *arguments))
         self._holes.append(hole)
         self.unowned += 1
         return hole
 
-    def apply(self, function: Callable[[Any], Term], argument: Any) -> Term:
+    def apply(self, function: Callable[[T], Term], argument: T) -> Term:
         """The static application, in bounded stack."""
         fuel = self.fuel
         if not fuel:
@@ -108,7 +118,9 @@ class Stage:
     def close(self, name: str, body: Term, position: Position | None = None) -> Term:
         """The dynamic abstraction over a name that is already chosen."""
         node = _Lam()
-        node.parameter, node.body, node.position = name, body, position
+        node.parameter = name
+        node.body = body
+        node.position = position
         node.__class__ = Lam
         if type(body) is Hole and body.owner is None:
             body.owner = node
@@ -119,7 +131,8 @@ class Stage:
         """The dynamic abstraction. `body` is given a fresh variable."""
         variable = _Var()  # this is `close(apply(body, fresh()))`, written out since it makes most of the output
         variable.name = name = next(self._series[hint])
-        variable.position, variable.__class__ = position, Var
+        variable.position = position
+        variable.__class__ = Var
         if fuel := self.fuel:
             self.fuel = fuel - 1
             inside = body(variable)
@@ -129,7 +142,9 @@ class Stage:
         if type(inside) is Hole:
             return self.close(name, inside, position)
         node = _Lam()
-        node.parameter, node.body, node.position = name, inside, position
+        node.parameter = name
+        node.body = inside
+        node.position = position
         node.__class__ = Lam
         return node  # type: ignore[no-any-return]
 
@@ -138,7 +153,7 @@ class Stage:
         variable = self.fresh(hint, position)
         return Let(variable.name, value, self.apply(body, variable), position=position)
 
-    def build(self, compute: Callable[..., Term], *arguments: Any) -> Term:
+    def build(self, compute: Callable[..., Term], *arguments: object) -> Term:
         """Run a transformation to its end."""
         root = self.close("", compute(*arguments))
         holes = self._holes
@@ -146,7 +161,7 @@ class Stage:
             hole = holes.pop()
             self.fuel = FUEL
             hole.result = result = hole.compute()
-            hole.compute = None
+            del hole.compute  # it holds what the call needed
             if hole.owner is not None:
                 object.__setattr__(hole.owner, "body", result)
                 if type(result) is Hole and result.owner is None:
@@ -158,17 +173,16 @@ class Stage:
 
 
 def _fill_holes(root: Term) -> None:
-    stack: list[Any] = [root]
+    stack: list[Term] = [root]
     seen: set[int] = set()  # types are shared, so the term may be far larger as a tree
     while stack:
         parent = stack.pop()
-        kind = type(parent)
-        if kind is Var:
+        if type(parent) is Var:
             continue
-        if kind is Lam and type(parent.body) is not Hole:
+        if type(parent) is Lam and type(parent.body) is not Hole:
             stack.append(parent.body)
             continue
-        if kind is App and type(parent.function) is not Hole is not type(parent.argument):
+        if type(parent) is App and type(parent.function) is not Hole and type(parent.argument) is not Hole:
             stack += parent.function, parent.argument
             continue
         if not (inside := parent._shape.children(parent)) or id(parent) in seen:

@@ -29,11 +29,14 @@ class Const(Term):
 
 @node("body", {"parameter": "body"}, suspended="body", holds="argument")
 class Lam(Term):
+    r"""`\x. M`: a function of one parameter."""
+
     parameter: str
     body: Term
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """Its one parameter, as a `MultiLam` has them."""
         return (self.parameter,)
 
 
@@ -44,11 +47,14 @@ class StrictLam(Lam):
 
 @node("function argument", operands="function", arguments="argument")
 class App(Term):
+    """`M N`: a call with one argument."""
+
     function: Term
     argument: Term
 
     @property
     def arguments(self) -> tuple[Term, ...]:
+        """Its one argument, as a `MultiApp` has them."""
         return (self.argument,)
 
 
@@ -115,6 +121,8 @@ class ShortCircuit(Term):
 
 @node("test consequent alternative", operands="test", branches="consequent alternative")
 class If(Term):
+    """`if M then N else P`. The test must be a boolean."""
+
     test: Term
     consequent: Term
     alternative: Term
@@ -122,6 +130,8 @@ class If(Term):
 
 @node("scrutinee left right", {"left_name": "left", "right_name": "right"}, operands="scrutinee", branches="left right")
 class Case(Term):
+    """`case M of inl x -> N | inr y -> P`: takes a sum apart."""
+
     scrutinee: Term
     left_name: str
     left: Term
@@ -131,6 +141,8 @@ class Case(Term):
 
 @node("value body", {"name": "body"}, arguments="value", tail="body", holds="argument")
 class Let(Term):
+    """`let x = M in N`. By name, `M` is evaluated at each use of `x`."""
+
     name: str
     value: Term
     body: Term
@@ -152,6 +164,8 @@ class Def(Term):
 
 @node("functions body", {"names": "functions body"}, suspended="functions", tail="body")
 class LetRec(Term):
+    """`let rec f = ... and g = ... in M`: functions that may call each other."""
+
     names: tuple[str, ...]
     functions: tuple[Term, ...]
     body: Term
@@ -167,12 +181,16 @@ class LetRec(Term):
 
 @node("body", {"name": "body"}, tail="body")
 class Escape(Term):
+    """`escape c in M`: a call of `c` drops its own context up to a reset, and returns from this form."""
+
     name: str
     body: Term
 
 
 @node("body", {"name": "body"}, suspended="body")
 class Shift(Term):
+    """`shift c in M`: removes the context up to a reset of this level or higher, and makes it the function `c`."""
+
     name: str
     body: Term
     level: int = 1
@@ -183,6 +201,8 @@ class Shift(Term):
 
 @node("body", suspended="body")
 class Reset(Term):
+    """`reset (M)`: the limit of what a shift of this level or lower captures."""
+
     body: Term
     level: int = 1
 
@@ -192,6 +212,8 @@ class Reset(Term):
 
 @node("function")
 class CallCC(Term):
+    """`callcc f`: `escape c in f c`."""
+
     function: Term
 
 
@@ -204,7 +226,7 @@ class Throw(Term):
 
 @node("first second", operands="first", tail="second")
 class Sequence(Term):
-    """`M; N`"""
+    """`M; N`: evaluates `M` for its effects, and gives the value of `N`."""
 
     first: Term
     second: Term
@@ -245,7 +267,7 @@ class Switch(Term):
 
 @node("argument", operands="argument")
 class Perform(Term):
-    """`#operation M`"""
+    """`#operation M`: asks the nearest handler that has a clause for the operation."""
 
     operation: str
     argument: Term

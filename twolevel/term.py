@@ -84,7 +84,7 @@ class Term:
     def _repr_html_(self) -> str:
         return DISPLAY["html"](self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _unflatten, (_flatten(self),)
 
     def __copy__(self) -> Self:
@@ -185,6 +185,8 @@ def _children_getter(names: list[str], types: list[str] | None) -> Callable[[Any
 
 @node()
 class Var(Term):
+    """A variable."""
+
     name: str
 
 
@@ -193,9 +195,12 @@ Var.__module__ = "twolevel.syntax"  # where stored terms look for it
 
 def members(term: Term, name: str) -> tuple[Any, ...]:
     """The terms of a child field, or else the names of a binder field."""
-    held, shape = getattr(term, name), term._shape
+    held = getattr(term, name)
+    shape = term._shape
     if not shape.nested:
-        return held if type(held) is tuple else () if held is None else (held,)
+        if type(held) is tuple:
+            return held
+        return () if held is None else (held,)
     if name in shape.uses:
         return tuple([Var(each, position=term.position) for each in leaves(held, str)])
     return tuple(leaves(held, Term if name in shape.scopes else str))
@@ -204,7 +209,9 @@ def members(term: Term, name: str) -> tuple[Any, ...]:
 def bound_in(term: Term, name: str) -> tuple[str, ...]:
     """The names of a binder field, which may be a child field too."""
     held = getattr(term, name)
-    return (held,) if type(held) is str else tuple(leaves(held, str)) if term._shape.nested else held or ()
+    if type(held) is str:
+        return (held,)
+    return tuple(leaves(held, str)) if term._shape.nested else held or ()
 
 
 def children(term: Term) -> tuple[Term, ...]:
@@ -235,9 +242,12 @@ def size(term: Term) -> int:
 
 def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[str, Any]:
     """Deal a flat sequence of terms, or of names, out to the fields, each taking as many as it holds in `term`."""
-    dealt, start, shape = {}, 0, term._shape
+    dealt = {}
+    start = 0
+    shape = term._shape
     if shape.nested:
-        rest, kind = iter(items), str if items and isinstance(items[0], str) else Term
+        rest = iter(items)
+        kind = str if items and isinstance(items[0], str) else Term
         for name in names:
             used = name in shape.uses
             new = map(_name, rest, repeat(term)) if used else rest
@@ -254,7 +264,7 @@ def distribute(term: Term, names: Iterable[str], items: Sequence[Any]) -> dict[s
     return dealt
 
 
-def _refilled_field(term: Term, name: str, held: object, kind: type, new: Iterator[Any]) -> Any:
+def _refilled_field(term: Term, name: str, held: object, kind: type, new: Iterator[object]) -> object:
     try:
         return refilled(held, kind, new)
     except KeysCollide:
@@ -305,7 +315,7 @@ def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
     return type(term)(*values, position=changes.get("position", term.position))
 
 
-def outline(term: Term) -> tuple[Any, ...]:
+def outline(term: Term) -> tuple[object, ...]:
     """All of one node but its binders' names and its children."""
     shape = term._shape
     data = [skeleton(getattr(term, name)) for name in shape.data]
@@ -316,7 +326,7 @@ def outline(term: Term) -> tuple[Any, ...]:
     return type(term), *data, *forms
 
 
-def _label(term: Term) -> tuple[Any, ...]:
+def _label(term: Term) -> tuple[object, ...]:
     return *outline(term), *binders(term)
 
 
@@ -330,7 +340,7 @@ class _Link(int):
     """A row's number, where plain numbers may be labels."""
 
 
-_Row = tuple[type[Term], list[Any], Position | None]
+_Row = tuple[type[Term], list[object], Position | None]
 
 
 def _flatten(term: Term) -> list[_Row]:

@@ -22,12 +22,15 @@ class Scope(Generic[T]):
         self.meanings: dict[str, list[T]] = defaultdict(list, {name: [meaning] for name, meaning in outermost})
 
     def push(self, name: str, meaning: T) -> None:
+        """Bind the name, until `pop`."""
         self.meanings[name].append(meaning)
 
     def pop(self, name: str) -> None:
+        """End its innermost binding."""
         self.meanings[name].pop()
 
     def get(self, name: str) -> T | None:
+        """Its innermost meaning, or None if it has none."""
         meanings = self.meanings.get(name)
         return meanings[-1] if meanings else None
 

@@ -28,7 +28,7 @@ class Data:
     def __hash__(self) -> int:
         return hash(show_value(self))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return (make_list, ((),)) if self is NIL else (from_table, (as_table(self),))
 
 
@@ -88,6 +88,7 @@ class Variant(Data):
 
     @property
     def name(self) -> str:
+        """The name of its constructor."""
         return parts_of_tag(self.tag)[0]
 
 
@@ -108,20 +109,28 @@ def tag_of(value: Any) -> str | None:
         return str(value.tag)
     if kind is Sum:
         return "inl" if value.is_left else "inr"
-    return "," if kind is tuple and len(value) == 2 else "::" if kind is List and value is not NIL else None
+    if kind is tuple:
+        return "," if len(value) == 2 else None
+    return "::" if kind is List and value is not NIL else None
 
 
 def fields_of(value: Any) -> tuple[Any, ...]:
     """What its constructor was given. It must have a tag."""
     kind = type(value)
+    if kind is List:
+        return value.head, value.tail
+    if kind is Sum:
+        return (value.value,)
     fields: tuple[Any, ...] = value.fields if kind is Variant else value
-    return (value.head, value.tail) if kind is List else (value.value,) if kind is Sum else fields
+    return fields
 
 
 def construct(tag: str, fields: Sequence[Any]) -> Any:
     if tag in ("inl", "inr"):
         return Sum(tag == "inl", *fields)
-    return tuple(fields) if tag == "," else List(*fields) if tag == "::" else Variant(tag, tuple(fields))
+    if tag == ",":
+        return tuple(fields)
+    return List(*fields) if tag == "::" else Variant(tag, tuple(fields))
 
 
 def as_table(whole: Any) -> list[tuple[str | None, Any]]:
@@ -165,7 +174,9 @@ def show_atom(value: Any) -> str:
     if type(value) is str:
         text = "".join(ESCAPES.get(c) or (c if c.isprintable() else f"\\u{{{ord(c):x}}}") for c in value)
         return f'"{text}"'
-    return "nil" if value is NIL else "<function>" if callable(value) else repr(value)
+    if value is NIL:
+        return "nil"
+    return "<function>" if callable(value) else repr(value)
 
 
 def variant_parts(value: Variant) -> list[Any]:
@@ -189,15 +200,20 @@ def show_value(value: Any, limit: int | None = None) -> str:
         value, tightness = item
         parts: list[Any]
         if type(value) is tuple and len(value) == 2:
-            parts, binding = ["(", (value[0], 0), ", ", (value[1], 0), ")"], 2
+            parts = ["(", (value[0], 0), ", ", (value[1], 0), ")"]
+            binding = 2
         elif type(value) is List and value is not NIL:
-            parts, binding = [(value.head, 1), " :: ", (value.tail, 0)], 0
+            parts = [(value.head, 1), " :: ", (value.tail, 0)]
+            binding = 0
         elif type(value) is Sum:
-            parts, binding = ["inl " if value.is_left else "inr ", (value.value, 2)], 1
+            parts = ["inl " if value.is_left else "inr ", (value.value, 2)]
+            binding = 1
         elif type(value) is Variant:
-            parts, binding = variant_parts(value), 1 if value.fields else 2
+            parts = variant_parts(value)
+            binding = 1 if value.fields else 2
         else:
-            parts, binding = [show_atom(value)], 1 if type(value) is int and value < 0 else 2
+            parts = [show_atom(value)]
+            binding = 1 if type(value) is int and value < 0 else 2
         stack += reversed(["(", *parts, ")"] if binding < tightness else parts)
     return "".join(text)
 

@@ -69,7 +69,9 @@ def run(arguments: Sequence[str]) -> int:
     each = options.pop("each", False)
     if each and is_scheme:
         parser.error("--each does not apply to Scheme; leave it out")
-    name = "<text>" if text is not None else "<stdin>" if path in (None, "-") else path
+    name = "<stdin>" if path in (None, "-") else path
+    if text is not None:
+        name = "<text>"
     layout: dict[str, object] = {key: options.pop(key) for key in ("width", "unicode") if key in options}
     source = ""
     try:

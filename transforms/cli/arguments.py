@@ -1,13 +1,14 @@
 """The command line's grammar. An option that is not given is absent, so the library's default holds."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NamedTuple, get_args
 
 from transforms.onepass.options import CHOICES
 from twolevel import __version__
 
 
-def _at_least(least: int) -> Any:
+def _at_least(least: int) -> Callable[[str], int]:
     def number(text: str) -> int:
         if not text.isascii() or not text.isdigit() or len(text) > 18 or int(text) < least:
             raise argparse.ArgumentTypeError(f"expected a whole number, {least} or more, not {text!r}")

@@ -1,8 +1,10 @@
 """One function for each command. Each imports what it needs, so that the others cost it no start-up time."""
 
+import json
 import os
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, TextIO
 
 import twolevel
@@ -48,9 +50,17 @@ class Job:
 _SCHEME_ONLY = ("primitive", "free", "include")
 
 
-def _calculus(term: Term) -> str:
+class Calculus(Enum):
+    UNTYPED = "the notation with no annotation"
+    FOMEGA = "F-omega"
+    MONADIC = "the monadic meta-language"
+
+
+def _calculus(term: Term) -> Calculus:
     kinds = survey(term)[1].keys()
-    return "fomega" if kinds & set(ANNOTATED) else "monadic" if kinds & set(META_NODES) else "untyped"
+    if kinds & set(ANNOTATED):
+        return Calculus.FOMEGA
+    return Calculus.MONADIC if kinds & set(META_NODES) else Calculus.UNTYPED
 
 
 def onepass(job: Job, term: Term) -> None:
@@ -61,7 +71,7 @@ def onepass(job: Job, term: Term) -> None:
     job.show(term)
 
 
-def _check_scheme_options(job: Job, why: str, free: Container[str], fixed: dict[str, Any]) -> None:
+def _check_scheme_options(job: Job, why: str, free: Container[str], fixed: Mapping[str, object]) -> None:
     job.refuse(why, *[name for name, value in job.options.items() if name not in free and fixed.get(name) != value])
     if job.layout.pop("unicode", False):
         raise OptionError("--unicode does not apply to Scheme; leave it out")
@@ -183,7 +193,7 @@ def direct_scheme(job: Job, text: str) -> None:
 
 def _runnable(job: Job, term: Term) -> tuple[Term, bool]:
     """The term to run, and whether it is in the meta-language."""
-    if _calculus(term) == "monadic":
+    if _calculus(term) is Calculus.MONADIC:
         job.refuse(
             "to the meta-language, whose order is explicit", "strategy", "order", "polymorphism", "answer", "erase"
         )
@@ -210,7 +220,7 @@ def run(job: Job, term: Term) -> None:
 
 def steps(job: Job, term: Term) -> None:
     term, is_monadic = _runnable(job, term)
-    reduce: Callable[..., Any] = twolevel.steps
+    reduce: Callable[..., Iterable[Term]] = twolevel.steps
     if is_monadic:
         from transforms.monadic import steps as reduce
     reducts = reduce(term, output=job.write, **job.options)
@@ -223,12 +233,12 @@ def steps(job: Job, term: Term) -> None:
 def type_(job: Job, term: Term) -> None:
     from twolevel.types import infer, type_of
 
-    calculus = "fomega" if "answer" in job.options else _calculus(term)
-    if calculus == "untyped":
+    calculus = Calculus.FOMEGA if "answer" in job.options else _calculus(term)
+    if calculus is Calculus.UNTYPED:
         job.show(infer(term, **job.options))
         return
     job.refuse("outside Damas-Milner", "unrestricted")
-    if calculus == "fomega":
+    if calculus is Calculus.FOMEGA:
         job.show(type_of(term, **job.only("answer")))
     else:
         from transforms.monadic import infer as infer_monadic
@@ -237,12 +247,10 @@ def type_(job: Job, term: Term) -> None:
 
 
 def stats(job: Job, term: Term) -> None:
-    import json
-
     from transforms.stats import compare
 
     as_json = job.options.pop("json", False)
-    if _calculus(term) == "fomega":
+    if _calculus(term) is Calculus.FOMEGA:
         job.refuse("to F-omega", "convention", "continuation", "order", "context")
     rows = compare(term, **job.options)
     if as_json:
@@ -267,9 +275,10 @@ def ir(job: Job, term: Term) -> None:
         job.refuse("without --format json", "facts")
     facts = job.options.pop("facts", False)
     program = to_ir(term, **job.options)
-    job.write(
-        to_json(program, facts=facts) if form == "json" else to_dot(program) if form == "dot" else to_text(program)
-    )
+    if form == "json":
+        job.write(to_json(program, facts=facts))
+    else:
+        job.write(to_dot(program) if form == "dot" else to_text(program))
 
 
 def specialize(job: Job, term: Term) -> None:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from operator import attrgetter
+from shutil import copyfileobj, copystat
 from typing import IO, Any, TextIO
 
 from twolevel import source
@@ -100,9 +101,8 @@ def _undisturbed() -> Iterator[None]:
 
 def _store(path: str, content: IO[bytes]) -> None:
     """A copy takes the file's place where nobody could tell. Otherwise it is overwritten, once there is room."""
-    from shutil import copyfileobj, copystat
-
-    path, length = os.path.realpath(path), content.tell()
+    path = os.path.realpath(path)
+    length = content.tell()
     old = os.stat(path) if os.path.exists(path) else None
     temporary = os.path.join(os.path.dirname(path), f".twolevel-{os.urandom(6).hex()}")
     content.seek(0)

@@ -20,19 +20,22 @@ def report(error: TwoLevelError, name: str, text: str) -> str:
         return f"{name}: {error.message}"
     heading = f"{name}:{error.position}: {error.message}"
     if isinstance(error.position, FilePosition):
-        heading, text = str(error), ""
+        heading = str(error)
+        text = ""
         with suppress(TwoLevelError):
             text = read_input(error.position.path)
     line, column = error.position
     lines = text.split("\n", line)
     if not text or line > len(lines):
         return heading
-    whole, start = lines[line - 1], max(0, column - 1 - _CONTEXT)
+    whole = lines[line - 1]
+    start = max(0, column - 1 - _CONTEXT)
     before = ("..." if start else "") + _visible(whole[start : column - 1])
     after = _visible(whole[column - 1 : column + _CONTEXT]) + ("..." if len(whole) > column + _CONTEXT else "")
-    width = sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in before)
+    width = sum(2 if east_asian_width(c) in "WF" else 1 for c in before if not combining(c))
     return f"{heading}\n  {before}{after}\n  {' ' * width}^"
 
 
 def _visible(text: str) -> str:
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+    spaced = (" " if c.isspace() else c for c in text)
+    return "".join(c if c.isprintable() else "?" for c in spaced)

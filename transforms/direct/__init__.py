@@ -13,6 +13,7 @@ from transforms.direct.faults import TAKES_NONE, Fault
 from transforms.direct.helpers import Inliner
 from transforms.direct.monadic import MetaLanguage
 from transforms.direct.reading import Reading, Warn, best_reading
+from transforms.direct.scheme import direct_program
 from transforms.direct.shapes import Groups, Layout, leaves
 from transforms.direct.unfolding import Inertness, NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
@@ -22,6 +23,7 @@ from twolevel.binding import Apart, substitute
 from twolevel.errors import OptionError
 from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.matching.declaring import redeclared
+from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
@@ -103,9 +105,6 @@ def direct_style(
     """
     options = Options(strategy, convention or "curried", continuation or "last", order, context).checked()
     if isinstance(term, Program):
-        from transforms.direct.scheme import direct_program
-        from twolevel.scheme import show
-
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)

@@ -165,7 +165,8 @@ class Check:
             yield self._value(term, scope)
             self._drops.append((scope, term))
         else:
-            parts, last = children(term), tails(term)
+            parts = children(term)
+            last = tails(term)
             yield each(lambda part: self._value(part, scope), parts[: len(parts) - len(last)])
             yield each(lambda part: self._answer(part, scope), last)
             if not (last or never_returns(term)):

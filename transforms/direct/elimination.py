@@ -131,7 +131,8 @@ class Eliminator:
             return (yield from self.let(term, here))
         if isinstance(term, s.Var | s.Function):
             return self.dropped((yield self.value(term)), here)
-        parts, last = children(term), tails(term)
+        parts = children(term)
+        last = tails(term)
         operands = yield each(self.value, parts[: len(parts) - len(last)])
         branches = yield each(lambda part: self.answer(part, here), last)
         if isinstance(term, s.Shift | s.Reset) and self.writes_resets:  # the term's own must enclose the new ones

@@ -14,7 +14,8 @@ Control = Literal["none", "jumps", "all"]
 
 def layout_faults(reading: Reading, curried: bool, by_name: bool | None) -> Iterator[Fault]:
     """The functions and calls that neither are a continuation nor take one. If `by_name` is None, some may be total."""
-    groups, roles = reading.groups, reading.roles
+    groups = reading.groups
+    roles = reading.roles
     continuations = {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
     continuations |= {
         groups.analysis.named(name).find() for name in (*reading.check.continuations, *groups.analysis.captured)

@@ -5,6 +5,10 @@ from typing import Literal
 from transforms.explain.formats import as_html, as_latex, as_text
 from transforms.explain.panels import panels
 from transforms.onepass.options import Convention, Options, Placement
+from transforms.onepass.scheme import selective as scheme
+from transforms.onepass.selective import selection
+from transforms.onepass.selective.candidates import definitions
+from transforms.specialize.reasons import reasons
 from twolevel.errors import OptionError, check_choice
 from twolevel.lowering import lower
 from twolevel.scheme import Program
@@ -37,8 +41,6 @@ def explain(
     """
     check_choice("format", format, Format)
     if specialize:
-        from transforms.specialize.reasons import reasons
-
         if selective or format != "text":
             raise OptionError("the explanation of specializing is text, and stands alone; leave the other option out")
         return reasons(term, Options(strategy, order=order).checked())
@@ -54,11 +56,6 @@ def explain(
 
 def _reasons(term: Term, options: Options) -> str:
     if not isinstance(term, Program):
-        from transforms.onepass.selective import selection
-
         return selection(lower(term), options).reasons()
-    from transforms.onepass.scheme import selective
-    from transforms.onepass.selective.candidates import definitions
-
     prelude = [name for each in term.statements if not each.position for name, _ in definitions(each)]
-    return selective.selection(term).reasons(frozenset(prelude))
+    return scheme.selection(term).reasons(frozenset(prelude))

@@ -29,7 +29,7 @@ class StyledPrinter(Printer):
 
     def header(self, term: Term) -> Pieces:
         first, *rest = super().header(term)
-        assert isinstance(term, Function | StrictLam)
+        assert isinstance(term, Function | StrictLam) and isinstance(first, str)
         return [Mark(self.signs.lambdas[self.style(term)]), first.removeprefix("\\"), *rest]
 
     def form(self, term: Term) -> Layout:

@@ -46,7 +46,8 @@ def cps(
     types = _translation(strategy, polymorphism, _answer(checker))
     make = AnnotatingNaively if naive else Annotating
     transformer, term = prepare(checker.check(), TABLES[strategy], Options(strategy, context="dynamic"), make)
-    transformer.checker, transformer.types = checker, types
+    transformer.checker = checker
+    transformer.types = types
     return transformer.transform(term)
 
 

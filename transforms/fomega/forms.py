@@ -48,9 +48,10 @@ def _classify(term: Term, form: str) -> Task[int]:
             return _NEITHER
     if isinstance(term, s.Let) and isinstance(term.value, s.Prim) and parts[0]:
         parts[0] = _VALUE  # a primitive that may fail, named
-    operands = (
-        parts[1:] if isinstance(term, s.Call) else parts if isinstance(term, s.Prim | s.ShortCircuit) else parts[:1]
-    )
+    if isinstance(term, s.Call):
+        operands = parts[1:]
+    else:
+        operands = parts if isinstance(term, s.Prim | s.ShortCircuit) else parts[:1]
     if not all(parts) or any(operand != _VALUE for operand in operands):
         return _NEITHER
     return _VALUE if isinstance(term, s.ShortCircuit) or (isinstance(term, s.Prim) and term.operator.pure) else _TERM

@@ -58,7 +58,8 @@ class Annotating(Transformer):
     def reify(self, kappa: Continuation, position: Position | None = None) -> Term:
         if not isinstance(kappa, Expecting):
             return super().reify(kappa, position)
-        annotation, inner = self.star(kappa.term), kappa.kappa
+        annotation = self.star(kappa.term)
+        inner = kappa.kappa
         if not isinstance(inner, Binding):
             return self.typed_lam(annotation, inner, "v", position)
 
@@ -130,7 +131,9 @@ def abort(t: Annotating, term: ts.Abort, kappa: Continuation) -> Term:
 @rule(ts.TypedCallCC)
 def callcc(t: Annotating, term: ts.TypedCallCC, kappa: Continuation) -> Term:
     # [[callcc [A] M]] κ = [[M]] (λm. m Y k), where Y is Λu. λx:A*. λk':u→ans. k x, suspended as its type demands
-    types, at, a = t.types, term.position, t.star(term.annotation)
+    types = t.types
+    at = term.position
+    a = t.star(term.annotation)
     u = ts.TypeVar(t.checker.names.fresh("'u"))
 
     def returned(value: Term, annotation: Term) -> Term:
@@ -143,7 +146,8 @@ def callcc(t: Annotating, term: ts.TypedCallCC, kappa: Continuation) -> Term:
         value = t.typed_lam(types.parameter(a), jump, "x", at)
         annotation: Term = ts.Arrow(types.parameter(a), types.computation(u))
         if types.standard:
-            value, annotation = returned(value, annotation), types.computation(annotation)
+            value = returned(value, annotation)
+            annotation = types.computation(annotation)
         value = ts.TypeLam(u.name, ts.STAR, value, position=at)
         return returned(value, ts.Forall(u.name, ts.STAR, annotation)) if t.by_name else value
 

@@ -1,4 +1,7 @@
-"""Dominators, by Georgiadis's semi-NCA algorithm, for control flow and for calls."""
+"""A graph in, its dominator tree out, by Georgiadis's semi-NCA algorithm. It serves control flow, and calls.
+
+One node *dominates* another if every path from the root to the other passes it.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 from typing import Generic, TypeVar
@@ -10,7 +13,9 @@ class Dominators(Generic[T]):
     """`order` has what the root reaches, in reverse postorder, and `parent` each one's immediate dominator."""
 
     def __init__(self, root: T, successors: Callable[[T], Iterable[T]]) -> None:
-        nodes, number, tree = [root], {root: 0}, [0]
+        nodes = [root]
+        number = {root: 0}
+        tree = [0]  # for each node, by its number in preorder, its parent in the depth-first search
         incoming: list[list[int]] = [[]]
         self.order: list[T] = []
         stack = [(0, iter(successors(root)))]
@@ -33,14 +38,17 @@ class Dominators(Generic[T]):
         self.predecessors = {node: [nodes[n] for n in sources] for node, sources in zip(nodes, incoming, strict=True)}
         self.parent = {nodes[n]: nodes[above] for n, above in enumerate(_immediate(tree, incoming)) if n}
         self.children: dict[T, list[T]] = {node: [] for node in nodes}
+        # Each subtree of the dominator tree is an interval of numbers, so `dominates` is a comparison.
         self._extent = dict.fromkeys(nodes, 1)
         for node in self.order[:0:-1]:
             self._extent[self.parent[node]] += self._extent[node]
-        self._start, free = {root: 0}, {root: 1}
+        self._start = {root: 0}
+        free = {root: 1}
         for node in self.order[1:]:
             above = self.parent[node]
             self.children[above].append(node)
-            self._start[node], free[node] = free[above], free[above] + 1
+            self._start[node] = free[above]
+            free[node] = free[above] + 1
             free[above] += self._extent[node]
 
     def dominates(self, above: T, below: T) -> bool:
@@ -68,9 +76,10 @@ class Dominators(Generic[T]):
         """Whether every loop is entered only at its head."""
         return all(self.dominates(node, source) for node in self.order for source in self.back_edges(node))
 
-    def spread(self, marked: Iterable[T]) -> list[int]:
+    def next_marked(self, marked: Iterable[T]) -> list[int]:
         """For each rank, the first marked one from there on. The head of a loop counts if the loop may hold a mark."""
-        ranks, after = {self.rank[node] for node in marked}, [len(self.order)] * (len(self.order) + 1)
+        ranks = {self.rank[node] for node in marked}
+        after = [len(self.order)] * (len(self.order) + 1)
         for rank in reversed(range(len(self.order))):
             end = max(map(self.rank.__getitem__, self.back_edges(self.order[rank])), default=-1)
             after[rank] = rank if rank in ranks or after[rank + 1] <= end else after[rank + 1]
@@ -78,16 +87,20 @@ class Dominators(Generic[T]):
 
 
 def _immediate(tree: list[int], incoming: list[list[int]]) -> list[int]:
-    semi, ancestor = list(range(len(tree))), tree[:]
+    """First the semidominators, with path compression; then each node's nearest common ancestor with its own."""
+    semi = list(range(len(tree)))
+    ancestor = tree[:]
     least = semi[:]
     for node in range(len(tree) - 1, 0, -1):
         for source in incoming[node]:
-            path, at = [], source
+            path = []
+            at = source
             while at > node and ancestor[at] > node:
                 path.append(at)
                 at = ancestor[at]
             for step in reversed(path):
-                least[step], ancestor[step] = min(least[step], least[ancestor[step]]), ancestor[ancestor[step]]
+                least[step] = min(least[step], least[ancestor[step]])
+                ancestor[step] = ancestor[ancestor[step]]
             semi[node] = min(semi[node], least[source])
         least[node] = semi[node]
     result = tree[:]

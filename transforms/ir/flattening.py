@@ -1,4 +1,8 @@
-"""From what the rules give to a graph of blocks: name every operand, and put each assigned variable in a cell."""
+"""The output of `rules.py` in, a graph of blocks out. Every operand gets a name, and each assigned variable a cell.
+
+A lambda of that output is a continuation, and so becomes a block. Operations are written in the order in which the
+term evaluates them.
+"""
 
 from collections.abc import Callable, Collection, Container, Sequence
 from dataclasses import dataclass
@@ -214,7 +218,8 @@ class Flattener:
         assert continuation.definition
         transfer = continuation.definition.transfer
         if isinstance(transfer, g.Jump):
-            rest, thunk = transfer.label.target, self.graph.variable("f")
+            rest = transfer.label.target
+            thunk = self.graph.variable("f")
             assert isinstance(rest, g.Block)
             arrival = self.graph.block(self.names.fresh("arrival"), [thunk], rest.origin)
             self.graph.end(arrival, g.Call(g.Use(thunk), [], label=g.Edge(continuation.label)))
@@ -354,7 +359,8 @@ class Flattener:
 
     def switch(self, term: s.Switch) -> Task[None]:
         """The IR switches only on constants. So a declared constructor is known by its tag, and any other by a test."""
-        subject, at = (yield self.value(term.subject)), term.position
+        subject = yield self.value(term.subject)
+        at = term.position
         arms = [(head, self.new_block("case")) for head in term.constants]
         constants = [(head, block) for head, block in arms if not isinstance(head, Standard)]
         if constants or not arms:

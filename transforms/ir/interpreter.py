@@ -1,9 +1,10 @@
-"""The IR's meaning. It has only values and primitives in common with the machine.
+"""A program of the IR in, its value out. It has only values and primitives in common with the machine for terms.
 
 The continuation is one linked list, of frames that wait for a call and of delimiters.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from transforms.ir import nodes as n
@@ -14,7 +15,6 @@ from twolevel.semantics.options import out_of_steps
 from twolevel.stacks import mark_from_callback, note_position
 
 Variables = dict[str, Any]
-Stack = Any  # None, or (a Frame, a Delimiter or a Handler, the rest, the rest from its nearest Delimiter on)
 
 
 class Frame(NamedTuple):
@@ -27,28 +27,81 @@ class Delimiter(NamedTuple):
     level: int
 
 
+class Clause(NamedTuple):
+    function: Any
+    resumes: bool
+
+
 class Handler(NamedTuple):
-    clauses: dict[str, tuple[Any, bool]]
+    clauses: dict[str, Clause]
     result: Any
 
 
-class Procedure:
-    """A closure, if it has a function. Otherwise `variables` are an escape's stack, or a continuation's entries."""
+Entry = Frame | Delimiter | Handler
 
-    def __init__(
-        self, interpreter: "Interpreter", function: n.Function | None, variables: Any, escapes: bool = False
-    ) -> None:
-        self.interpreter = interpreter
-        self.function = function
-        self.variables = variables
-        self.escapes = escapes
-        self.depth = interpreter.depth
+
+@dataclass(slots=True, eq=False)
+class Link:
+    entry: Entry
+    rest: "Link | None"
+    base: "Link | None"  # the rest from its nearest `Delimiter` on
+
+
+Stack = Link | None
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Procedure:
+    """A function value. Python may call it too."""
+
+    interpreter: "Interpreter"
 
     def __call__(self, *arguments: Any) -> Any:
         return self.interpreter.call(self, arguments)
 
     def __repr__(self) -> str:
         return "<function>"
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Closure(Procedure):
+    function: n.Function
+    variables: Variables
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Escape(Procedure):
+    stack: Stack
+    depth: int  # of calls from Python, when it was made
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Continuation(Procedure):
+    """What a shift or an operation took off the stack, outermost first."""
+
+    entries: list[Entry]
+
+
+@dataclass(slots=True)
+class AtBlock:
+    block: n.Block
+    variables: Variables
+    stack: Stack
+
+
+@dataclass(slots=True)
+class AtCall:
+    callee: Any
+    arguments: tuple[Any, ...]
+    stack: Stack
+
+
+@dataclass(slots=True)
+class Finished:
+    value: Any
+
+
+State = AtBlock | AtCall | Finished
 
 
 def run(
@@ -73,7 +126,8 @@ class Interpreter:
         self.entry = self.functions[program.entry]
         self.max_steps = max_steps
         self.output = output
-        self.steps = self.captures = 0
+        self.steps = 0
+        self.captures = 0
         self.depth = 0  # of calls from Python
         self.at: Position | None = None
 
@@ -81,20 +135,19 @@ class Interpreter:
         for name in self.entry.free:
             if name not in bindings:
                 raise EvaluationError(f"unbound variable {name}", self.entry.position)
-        return self.call(Procedure(self, self.entry, dict(bindings)), ())
+        return self.call(Closure(self, self.entry, dict(bindings)), ())
 
     def call(self, callee: Any, arguments: tuple[Any, ...]) -> Any:
-        stack: Stack = None
+        state: State = AtCall(callee, arguments, None)
         caller_at = self.at
         self.depth += 1
         try:
-            while True:
-                state = self.enter(callee, arguments, stack)
-                while isinstance(state[0], n.Block):
-                    state = self.execute(*state)
-                if state[0] is _FINISHED:
-                    return state[1]
-                callee, arguments, stack = state
+            while not isinstance(state, Finished):
+                if isinstance(state, AtBlock):
+                    state = self.execute(state.block, state.variables, state.stack)
+                else:
+                    state = self.enter(state.callee, state.arguments, state.stack)
+            return state.value
         except values.Fault as fault:
             raise EvaluationError(str(fault), self.at) from None
         except TwoLevelError:
@@ -108,46 +161,56 @@ class Interpreter:
             self.at = caller_at
             self.depth -= 1
 
-    def enter(self, callee: Any, arguments: tuple[Any, ...], stack: Stack) -> tuple[Any, Any, Stack]:
-        if callable(callee) and not isinstance(callee, Procedure):
+    def enter(self, callee: Any, arguments: tuple[Any, ...], stack: Stack) -> State:
+        if isinstance(callee, Closure):
+            parameters = callee.function.parameters
+            if len(parameters) != len(arguments):
+                raise values.wrong_count(len(parameters), len(arguments))
+            variables = callee.variables | dict(zip(parameters, arguments, strict=True))
+            return AtBlock(callee.function.blocks[0], variables, stack)
+        if isinstance(callee, Continuation):
+            return self.deliver(values.packed(arguments), self.pushed(callee.entries, stack))
+        if isinstance(callee, Escape):
+            return self.deliver(values.packed(arguments), self.escaped(callee, stack))
+        if callable(callee):
             raise values.Fault("run cannot call a Python function; make it a primitive, or use to_callable")
-        if not isinstance(callee, Procedure):
-            raise values.mismatch("a call", "a function", callee)
-        function = callee.function
-        if function is None:
-            arguments = (values.packed(arguments),)
-        elif len(function.parameters) != len(arguments):
-            raise values.wrong_count(len(function.parameters), len(arguments))
-        else:
-            return function.blocks[0], callee.variables | dict(zip(function.parameters, arguments, strict=True)), stack
-        if callee.escapes:
-            base = _base(stack)
-            if base is None and callee.depth != self.depth > 1:
-                raise values.Fault(values.CANNOT_CROSS)
-            if base is _base(callee.variables):
-                return self.deliver(arguments[0], callee.variables)
-            entries, stack = _cut(callee.variables, lambda entry: isinstance(entry, Delimiter))[0], base
-        else:
-            entries = callee.variables
-        for entry in entries:
-            stack = _pushed(entry, stack, self.depth)
-        return self.deliver(arguments[0], stack)
+        raise values.mismatch("a call", "a function", callee)
 
-    def deliver(self, value: Any, stack: Stack) -> tuple[Any, Any, Stack]:
+    def escaped(self, escape: Escape, stack: Stack) -> Stack:
+        """The stack with the escape's frames in the place of those up to the nearest reset."""
+        base = _base(stack)
+        if base is None and self.depth > 1 and escape.depth != self.depth:
+            raise values.Fault(values.CANNOT_CROSS)
+        if base is _base(escape.stack):
+            return escape.stack
+        entries, _ = _cut(escape.stack, lambda entry: isinstance(entry, Delimiter))
+        return self.pushed(entries, base)
+
+    def pushed(self, entries: list[Entry], stack: Stack) -> Stack:
+        for entry in entries:
+            if not (isinstance(entry, Delimiter) and self.is_delimited(stack, entry.level)):  # or a loop would grow
+                stack = Link(entry, stack, _base(stack))
+        return stack
+
+    def is_delimited(self, stack: Stack, level: int) -> bool:
+        if stack is None:
+            return self.depth == 1  # a program is inside a reset of every level, and a callback is not
+        return isinstance(stack.entry, Delimiter) and stack.entry.level >= level
+
+    def deliver(self, value: Any, stack: Stack) -> State:
         while stack is not None:
-            entry, stack, _ = stack
+            entry = stack.entry
+            stack = stack.rest
             if isinstance(entry, Handler):
-                return entry.result, (value,), stack
+                return AtCall(entry.result, (value,), stack)
             if isinstance(entry, Frame):
                 block = self.blocks[entry.label]
                 variables = entry.variables if entry.captures == self.captures else dict(entry.variables)
                 variables[block.parameters[0]] = value
-                return block, variables, stack
-        return _FINISHED, value, None
+                return AtBlock(block, variables, stack)
+        return Finished(value)
 
-    def execute(self, block: n.Block, variables: Variables, stack: Stack) -> tuple[Any, Any, Stack]:
-        """The next block and its variables; or the next callee and its arguments."""
-
+    def execute(self, block: n.Block, variables: Variables, stack: Stack) -> State:
         def get(atom: n.Atom) -> Any:
             return variables[atom.name] if isinstance(atom, n.Variable) else atom.value
 
@@ -157,7 +220,7 @@ class Interpreter:
         for statement in block.statements:
             self.at = statement.position
             if isinstance(statement, n.Closures):
-                variables |= {name: Procedure(self, self.functions[name], None) for name in statement.functions}
+                variables |= {name: Closure(self, self.functions[name], {}) for name in statement.functions}
                 for name in statement.functions:
                     variables[name].variables = {free: variables[free] for free in self.functions[name].free}
             elif statement.operator is PRINT:
@@ -170,69 +233,65 @@ class Interpreter:
         match transfer:
             case n.Jump(label, arguments):
                 variables.update(list(zip(self.blocks[label].parameters, map(get, arguments), strict=True)))
-                return self.blocks[label], variables, stack
+                return AtBlock(self.blocks[label], variables, stack)
             case n.Branch(test, consequent, alternative):
-                return self.blocks[consequent if values.truth(get(test)) else alternative], variables, stack
+                return AtBlock(self.blocks[consequent if values.truth(get(test)) else alternative], variables, stack)
             case n.Switch(subject, cases, default):
                 key = values.switch_key(get(subject))
                 label = next((label for case, label in cases if values.switch_key(case.value) == key), default)
-                return self.blocks[label], variables, stack
+                return AtBlock(self.blocks[label], variables, stack)
             case n.Return(value):
                 return self.deliver(get(value), stack)
+        outside = stack
         if transfer.label is not None:
-            stack = _pushed(Frame(transfer.label, variables, self.captures), stack, self.depth)
-        if isinstance(transfer, n.Call):
-            return get(transfer.function), tuple(map(get, transfer.arguments)), stack
-        return self.control(transfer, get, variables, stack)
-
-    def control(
-        self, transfer: n.Control, get: Callable[[n.Atom], Any], variables: Variables, stack: Stack
-    ) -> tuple[Any, Any, Stack]:
+            stack = Link(Frame(transfer.label, variables, self.captures), stack, _base(stack))
         match transfer:
+            case n.Call(function, arguments):
+                return AtCall(get(function), tuple(map(get, arguments)), stack)
             case n.Reset(level, body):
-                return get(body), (), _pushed(Delimiter(level), stack, self.depth)
+                return AtCall(get(body), (), self.pushed([Delimiter(level)], stack))
             case n.Handle(body, clauses, result):
-                handler = Handler({each.operation: (get(each.function), each.resumes) for each in clauses}, get(result))
-                return get(body), (), _pushed(handler, stack, self.depth)
+                table = {each.operation: Clause(get(each.function), each.resumes) for each in clauses}
+                return AtCall(get(body), (), self.pushed([Handler(table, get(result))], stack))
             case n.Escape(label):
                 self.captures += 1
-                escape = Procedure(self, None, stack, escapes=True)
-                outside = stack if transfer.label is None else stack[1]
-                return self.blocks[label], variables | {self.blocks[label].parameters[0]: escape}, outside
+                (parameter,) = self.blocks[label].parameters
+                return AtBlock(self.blocks[label], variables | {parameter: Escape(self, stack, self.depth)}, outside)
             case n.Shift(level, body):
-                self.captures += 1
-                entries, stack = _cut(stack, lambda entry: isinstance(entry, Delimiter) and entry.level >= level)
-                if stack is None and self.depth > 1:
-                    raise values.Fault(values.CANNOT_CROSS)
-                return get(body), (Procedure(self, None, [Delimiter(level), *entries]),), stack
-        name = transfer.operation
-        entries, stack = _cut(stack, lambda entry: isinstance(entry, Handler) and name in entry.clauses)
+                return self.shift(level, get(body), stack)
+        cause = None if transfer.cause is None else get(transfer.cause)
+        return self.perform(transfer.operation, get(transfer.argument), cause, stack)
+
+    def shift(self, level: int, body: Any, stack: Stack) -> State:
+        self.captures += 1
+        entries, stack = _cut(stack, lambda entry: isinstance(entry, Delimiter) and entry.level >= level)
+        if stack is None and self.depth > 1:
+            raise values.Fault(values.CANNOT_CROSS)
+        return AtCall(body, (Continuation(self, [Delimiter(level), *entries]),), stack)
+
+    def perform(self, operation: str, argument: Any, cause: Any, stack: Stack) -> State:
+        entries, stack = _cut(stack, lambda entry: isinstance(entry, Handler) and operation in entry.clauses)
+        if stack is None and cause is None:
+            values.unhandled(operation)
         if stack is None:
-            values.unhandled(name) if transfer.cause is None else values.fail(get(transfer.cause))
-        handler, stack, _ = stack
-        function, resumes = handler.clauses[name]
-        self.captures += resumes
-        return function, (get(transfer.argument), Procedure(self, None, [handler, *entries]))[: 1 + resumes], stack
+            values.fail(cause)
+        handler = stack.entry
+        assert isinstance(handler, Handler)
+        clause = handler.clauses[operation]
+        if not clause.resumes:
+            return AtCall(clause.function, (argument,), stack.rest)
+        self.captures += 1
+        return AtCall(clause.function, (argument, Continuation(self, [handler, *entries])), stack.rest)
 
 
-_FINISHED = object()
-
-
-def _cut(stack: Stack, stops: Callable[[Any], bool]) -> tuple[list[Any], Stack]:
+def _cut(stack: Stack, stops: Callable[[Entry], bool]) -> tuple[list[Entry], Stack]:
+    """The entries above the first that stops, outermost first; and the stack from that one on."""
     entries = []
-    while stack is not None and not stops(stack[0]):
-        entry, stack, _ = stack
-        entries.append(entry)
+    while stack is not None and not stops(stack.entry):
+        entries.append(stack.entry)
+        stack = stack.rest
     return entries[::-1], stack
 
 
-def _pushed(entry: Any, stack: Stack, depth: int) -> Stack:
-    if isinstance(entry, Delimiter):
-        below = stack[0] if stack else Delimiter(entry.level if depth == 1 else 0)
-        if isinstance(below, Delimiter) and below.level >= entry.level:
-            return stack
-    return entry, stack, _base(stack)
-
-
 def _base(stack: Stack) -> Stack:
-    return stack if stack is None or isinstance(stack[0], Delimiter) else stack[2]
+    return stack if stack is None or isinstance(stack.entry, Delimiter) else stack.base

@@ -194,6 +194,7 @@ class Function(Located):
 
     @property
     def shown_name(self) -> str:
+        """What a stack trace calls it."""
         return self.name if self.source_name is None else self.source_name
 
 

@@ -146,7 +146,8 @@ def reset(t: Labelling, term: s.Reset, kappa: Continuation) -> Term:
 
 @rule(Capturing)
 def capture(t: Labelling, term: Capturing, kappa: Continuation) -> Term:
-    operator, at = term.operator, term.position
+    operator = term.operator
+    at = term.position
     if isinstance(operator, s.Shift):
         body = t.receiver((), operator.name, operator.body, at)
         return Shifting(t.reify(kappa, at), operator.level, body, position=at)
@@ -166,7 +167,8 @@ def escaping(
 
 @rule(s.CallCC)
 def callcc(t: Labelling, term: s.CallCC, kappa: Continuation) -> Term:
-    at, c = term.position, t.fresh("c", term.position)
+    at = term.position
+    c = t.fresh("c", term.position)
     return t.cps(term.function, lambda m: escaping(t, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa, at))
 
 

@@ -1,4 +1,4 @@
-"""The IR as JSON. Each node is an object of its fields, so `docs/ir.md` can give the format key by key."""
+"""The IR as JSON. Each node is an object of its fields, so `docs/ir-reference.md` can give the format key by key."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""What the flow analysis can tell a back end."""
+"""A program in; a `Summary` out, which has what the flow analysis can tell a back end, by the names in the program."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -21,7 +21,8 @@ def _listed(items: Iterable[str]) -> str:
 def _statement(statement: n.Statement) -> str:
     if isinstance(statement, n.Closures):
         return "closure " + ", ".join(map(quoted, statement.functions))
-    operator, operands = statement.operator, list(map(_atom, statement.operands))
+    operator = statement.operator
+    operands = list(map(_atom, statement.operands))
     if not is_standard(operator):
         text = f"primitive {quoted(operator.name)}{_listed(operands)}"
     elif isinstance(operator, Constructor):
@@ -72,6 +73,7 @@ def _lines(block: n.Block) -> list[str]:
 
 
 def to_text(program: n.Program) -> str:
+    """The program as text for a person to read. It does not read back; `to_json` does."""
     return "\n\n".join(
         "\n  ".join([_heading(function), *[line for block in function.blocks for line in _lines(block)]])
         for function in program.functions
@@ -95,7 +97,8 @@ def to_dot(program: n.Program) -> str:
     for index, function in enumerate(program.functions):
         lines += f"  subgraph cluster_{index} {{", f"    label={_label([_heading(function)])};"
         for block in function.blocks:
-            source, transfer = f"b{numbers[block.label]}", block.transfer
+            source = f"b{numbers[block.label]}"
+            transfer = block.transfer
             style = "" if isinstance(transfer, n.Jump | n.Branch | n.Switch) else " [style=dashed]"
             lines.append(f"    {source} [label={_label(_lines(block))}];")
             lines += [

@@ -22,6 +22,7 @@ from twolevel.errors import TransformError, check_choice
 from twolevel.lowering import Lowered, assigned_binders, lowered
 from twolevel.term import Term
 from twolevel.type_syntax import ANNOTATED
+from twolevel.types import erase
 
 ControlChoice = Literal["keep", "none"]
 
@@ -67,8 +68,6 @@ def translate(
     check_choice("control", control, ControlChoice)
     source = lower_for(term, own)
     if any(issubclass(kind, ANNOTATED) for kind in source.kinds):
-        from twolevel.types import erase
-
         source = lower_for(erase(source.term), own)
     if specialize:
         source, own, options = specializing(source, own, options, open_world=True)

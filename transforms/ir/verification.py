@@ -1,4 +1,7 @@
-"""Check what `nodes.py` promises: first that each field holds what its type says, then names, scopes and arities."""
+"""A program in; an error out, unless it keeps what `nodes.py` promises.
+
+It checks first that each field holds what its type says, and then names, scopes and arities.
+"""
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass

@@ -41,7 +41,8 @@ class Codec:
         self.generated: dict[tuple[str, int], str] = {}
 
     def encode(self, term: Term) -> Task[Any]:
-        number, encode = len(self.positions), self.encode
+        number = len(self.positions)
+        encode = self.encode
         self.positions.append(term.position)
         fields: tuple[Any, ...]
         match term:
@@ -82,7 +83,9 @@ class Codec:
 
     def decode(self, data: Any) -> Task[Term]:
         tag, (number, parts) = data
-        at, decode, name = self.positions[number], self.decode, self.name
+        at = self.positions[number]
+        decode = self.decode
+        name = self.name
         match tag, parts:
             case "var", x:
                 return s.Var(name(x), position=at)

@@ -44,7 +44,7 @@ def instantiate(t: Transformer, term: Instantiated, kappa: Continuation) -> Term
     return t.cps(term.variable, lambda x: app(x, t.reify(kappa), term.position))
 
 
-class Polymorphism(Rewriter[bool]):
+class Polymorphism(Rewriter[bool, None]):
     """Makes GEN and INST explicit, for the lets whose ids are given (section 4.4)."""
 
     def __init__(self, polymorphic: Container[int], assigned: Container[Binder] = ()) -> None:

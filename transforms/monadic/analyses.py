@@ -40,7 +40,8 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
             uses[term.name] = uses.get(term.name, 0) + 1
             return term, term.name
         visited = yield each(visit, children(term))
-        result, firsts = rebuild(term, [part for part, _ in visited]), [first for _, first in visited]
+        result = rebuild(term, [part for part, _ in visited])
+        firsts = [first for _, first in visited]
         if type(result) is s.Lam and firsts[0] == result.parameter and not (prints and uses[result.parameter] > 1):
             return s.StrictLam(result.parameter, result.body, position=term.position), None
         if isinstance(term, s.Prim) and not (lazy_data and term.operator in _LAZY):
@@ -116,7 +117,8 @@ def mark_total(term: Term, lazy_data: bool) -> Term:
             body, inner = yield function(term.body, depth - 1)
             total = True
         else:
-            (body, total, _), inner = (yield visit(term.body, 0)), 0
+            (body, total, _) = yield visit(term.body, 0)
+            inner = 0
         marked = rebuild(term, [body])
         return (Terminating(marked, position=term.position), inner + 1) if total else (marked, 0)
 
@@ -131,14 +133,15 @@ def mark_total(term: Term, lazy_data: bool) -> Term:
             computations.update(binders(term))
         parts = []
         for index, child in enumerate(children(term)):
-            called = (
-                depth + 1 if isinstance(term, s.Call) else depths.get(term.name, 0) if isinstance(term, s.Let) else 0
-            )
+            called = depth + 1 if isinstance(term, s.Call) else 0
+            if isinstance(term, s.Let):
+                called = depths.get(term.name, 0)
             direct = index == 0 and (isinstance(term, s.Call) or isinstance(child, s.Function))
             parts.append((yield visit(child, called if direct else 0)))
             if isinstance(term, s.Let) and direct:
                 total_calls[term.name] = parts[0][2]
-        result, total = rebuild(term, [part[0] for part in parts]), all(part[1] for part in parts)
+        result = rebuild(term, [part[0] for part in parts])
+        total = all(part[1] for part in parts)
         if isinstance(term, s.Call):
             calls = parts[0][2]
             return (Terminating(result, position=term.position), total, calls - 1) if calls else (result, False, 0)

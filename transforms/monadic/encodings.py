@@ -1,7 +1,7 @@
 """Evaluation orders, as encodings into the meta-language (Hatcliff and Danvy, figures 7 and 8, section 4)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import cast
 
 from transforms.monadic import analyses
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS, foreign
@@ -31,10 +31,12 @@ class Encoding(Stage):
         return not isinstance(binder, s.Def)
 
     def function(self, term: s.Function) -> Term:
+        """The value that stands for a function of the source."""
         # E<λx. e> = λx. E e
         return s.abstraction(term.parameters, self.encode(term.body), term.position)
 
     def call(self, term: s.Call) -> Term:
+        """The computation that stands for a call."""
         # E (e0 e1) = let x0 <= E e0 in let x1 <= E e1 in x0 x1
         return self.evaluate(children(term), lambda xs: s.application(xs[0], xs[1:], term.position))
 
@@ -57,7 +59,8 @@ class Encoding(Stage):
 
     def translate(self, term: Term) -> Term:
         """The rules. Override it for a node that `analyze` introduces, and recur through `encode`."""
-        encode, at = self.encode, term.position
+        encode = self.encode
+        at = term.position
         match term:
             case Suspended(name):
                 return s.Var(name, position=at)
@@ -91,10 +94,12 @@ class Encoding(Stage):
                 form = s.Bind if isinstance(term, s.StrictLet) or self.holds_value(term) else s.Let
                 return form(name, encode(value), encode(body), position=at)
             case s.LetRec(_, functions, body):
-                return rebuild(term, [*[self.apply(self.function, each) for each in functions], encode(body)])
+                values = [self.apply(self.function, cast(s.Function, each)) for each in functions]
+                return rebuild(term, [*values, encode(body)])
         raise foreign(term)
 
     def encode_program(self, term: Term) -> Term:
+        """The whole term as a computation of the meta-language."""
         assigns = s.Assign in survey(term)[1]
         term = term if assigns else self.analyze(term)  # the analyses know nothing of assignment
         assigned = assigned_binders(term) if assigns else set()
@@ -200,14 +205,15 @@ class Totality(Encoding):
         calls.reverse()
 
         def call(values: list[Term]) -> Term:
-            result, rest = self.trivial(term), iter(values)
+            result = self.trivial(term)
+            rest = iter(values)
             for each in calls:
                 result = s.Total(rebuild(each, [result, *[next(rest) for _ in each.arguments]]), position=at)
             return s.Unit(result, position=at)
 
         return self.evaluate([argument for each in calls for argument in each.arguments], call)
 
-    def trivial(self, term: Any) -> Term:
+    def trivial(self, term: Term) -> Term:
         """A total term stays in direct style."""
         if isinstance(term, s.Var):
             return s.Var(term.name, position=term.position)

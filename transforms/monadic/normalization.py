@@ -25,7 +25,8 @@ class Waiting(NamedTuple):
 
 class Normalizer(Stage):
     def __init__(self, apart: Apart, term: Term, compact: bool, kept: Container[str]) -> None:
-        self.apart, self.term = apart, term
+        self.apart = apart
+        self.term = term
         super().__init__(self.apart.names)
         self.compact = compact
         self.kept = kept

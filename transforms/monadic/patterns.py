@@ -39,9 +39,11 @@ class _Patterns:
         self.flatten = pattern == "cps"
 
     def reductions(self, term: Term, max_steps: int | None) -> Iterator[Term]:
-        taken, self.plain.store = 0, Store(term)
+        taken = 0
+        self.plain.store = Store(term)
         while True:
-            context, redex = [], term
+            context = []
+            redex = term
             while isinstance(redex, s.Bind) and not isinstance(
                 redex.value, s.Unit | s.Bind if self.flatten else s.Unit
             ):
@@ -52,7 +54,8 @@ class _Patterns:
                     return
                 if taken == max_steps:
                     raise out_of_steps(taken)
-                term, taken = plug(context, self.contract(redex)), taken + 1
+                term = plug(context, self.contract(redex))
+                taken = taken + 1
             except Stuck:
                 return
             yield self.plain.store.around(term)
@@ -66,7 +69,8 @@ class _Patterns:
             case s.Bind(x2, s.Bind(x1, e1, e2), e3):  # let.assoc
                 if x1 != x2 and x1 in free_variables(e3):
                     renamed = names_for(redex).fresh(x1)
-                    x1, e2 = renamed, substitute(e2, {x1: s.Var(renamed)})
+                    e2 = substitute(e2, {x1: s.Var(renamed)})
+                    x1 = renamed
                 return s.Bind(x1, e1, s.Bind(x2, e2, e3, position=redex.position))
             case s.Var():
                 raise Stuck
@@ -86,7 +90,9 @@ class _Patterns:
     def reduced(self, redex: Term) -> Task[Term]:
         """One step of the plain language, after evaluating the values that it needs."""
         parts = list(children(redex))
-        needed = len(parts) if isinstance(redex, s.Call | s.Prim) else 0 if isinstance(redex, s.LetRec) else 1
+        needed = len(parts) if isinstance(redex, s.Call | s.Prim) else 1
+        if isinstance(redex, s.LetRec):
+            needed = 0
         parts[:needed] = yield each(self.value, parts[:needed])
         if isinstance(redex, s.Call) and isinstance(parts[0], s.Total):
             parts[0] = parts[0].body

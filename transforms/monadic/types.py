@@ -37,7 +37,8 @@ class MonadicInference(Inference):
     def monadic(self, term: s.Unit | s.Bind) -> Task[Cell]:
         if isinstance(term, s.Unit):
             return self.computation((yield self.infer(term.value)))
-        bound, result = self.fresh(), self.computation()
+        bound = self.fresh()
+        result = self.computation()
         yield self.against(self.computation(bound), term.value)
         self.expect(result, (yield self.under({term.name: bound}, term.body)), term.body)
         return result

@@ -33,7 +33,9 @@ def composing(t: Transformer, target: Continuation, k: Continuation) -> Continua
 
 @rule(Capturing)
 def capture(t: Transformer, term: Capturing, kappa: Continuation) -> Term:
-    operator, uses, at = term.operator, term.uses, term.position
+    operator = term.operator
+    uses = term.uses
+    at = term.position
     assert isinstance(operator, (s.Escape, s.Shift))
 
     def body(target: Continuation) -> Term:

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from transforms.onepass import rules
 from transforms.onepass.control import CONTROL
+from transforms.onepass.handlers import HANDLERS, with_operations
 from transforms.onepass.options import Options
 from transforms.onepass.scopes import needs_resolving, resolve
 from transforms.onepass.table import Rules
@@ -51,9 +52,9 @@ def prepare(
     by_name = options.strategy == "name"
     taken.update(reserved)
     if (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform):
-        from transforms.onepass.handlers import HANDLERS, with_operations
-
-        term, table, naive = with_operations(term), table.with_rules(HANDLERS), True
+        term = with_operations(term)
+        table = table.with_rules(HANDLERS)
+        naive = True
     assigned: set[Binder] = set()
     if s.Assign in kinds:
         term = bound_by_value(
@@ -69,7 +70,8 @@ def prepare(
         names = Names(taken)
     transformer = make(table, names, options)
     transformer.may_compose = s.Shift in kinds or s.Reset in kinds
-    transformer.catches_errors, transformer.assigns = catches_errors, s.Assign in kinds
+    transformer.catches_errors = catches_errors
+    transformer.assigns = s.Assign in kinds
     return transformer, term
 
 
@@ -97,4 +99,6 @@ def transform(
         # Only the last pass takes the context, so the result wants one continuation however many were needed.
         if options.context == "dynamic":
             result, _ = once(term, table, options._replace(context="empty"))
-        term, table, options = result, RULES["value"], options._replace(strategy="value", order="left")
+        term = result
+        table = RULES["value"]
+        options = options._replace(strategy="value", order="left")

@@ -94,12 +94,15 @@ def _delimit() -> Term:
 def outermost(t: Transformer, term: Outermost, kappa: Continuation) -> Term:
     # [[M]] κ = case [[M]] inl of inl v -> κ v | inr r -> fail ()
     at = term.position
-    t.composed, t.unowned = True, t.unowned + 1
+    t.composed = True
+    t.unowned = t.unowned + 1
     t.delimit = t.fresh("delimit", at) if term.level else None
     if t.is_trivial(term.body):
         result = t.cps(term.body, kappa)
     else:
-        answer, v, r = t.cps(term.body, done), t.fresh("v", at), t.fresh("r", at)
+        answer = t.cps(term.body, done)
+        v = t.fresh("v", at)
+        r = t.fresh("r", at)
         answer = delimited(t, term.level, answer, raw(t, done, "v", at), at) if term.level else answer
         result = s.Case(answer, v.name, t.apply(kappa, v), r.name, s.MultiApp(part("snd snd fst", r), ()), position=at)
     if not isinstance(t.delimit, s.Var):
@@ -136,7 +139,8 @@ def handle(t: Transformer, term: s.Handle, kappa: Continuation) -> Term:
             body = s.Let(clause.continuation, t.strict_procedure(resumed, at), body, position=clause.position)
         return s.Let(clause.parameter, part("fst snd fst", r), body, position=clause.position)
 
-    names, arms = tuple(clause.operation for clause in term.clauses), tuple(map(arm, term.clauses))
+    names = tuple(clause.operation for clause in term.clauses)
+    arms = tuple(map(arm, term.clauses))
     passed_on = s.Prim(INR, (s.tuple_of([part("fst", r), raw(t, resumed(Dynamic(k)), "v", at)], at),), position=at)
     operation = s.Switch(part("fst fst", r), names, arms, t.fresh("other").name, passed_on, position=at)
     inspect = s.Case(answer, term.name, t.cps(term.result, Dynamic(k)), r.name, operation, position=at)
@@ -146,7 +150,9 @@ def handle(t: Transformer, term: s.Handle, kappa: Continuation) -> Term:
 
 def checked(t: Transformer, term: s.Prim) -> Term:
     # q M = case ?q M of inl v -> v | inr e -> #error e
-    at, v, e = term.position, t.fresh("v").name, t.fresh("e").name
+    at = term.position
+    v = t.fresh("v").name
+    e = t.fresh("e").name
     attempt = s.Prim(attempted(term.operator), term.operands, position=at)
     return s.Case(attempt, v, Evaluated(v, position=at), e, Failed(Evaluated(e, position=at), position=at), position=at)
 
@@ -199,7 +205,8 @@ def escaping(
 
 @rule(Capturing)
 def capture(t: Transformer, term: Capturing, kappa: Continuation) -> Term:
-    operator, at = term.operator, term.position
+    operator = term.operator
+    at = term.position
     if isinstance(operator, s.Escape):
         return escaping(t, lambda c, k: s.Let(operator.name, c, t.cps(operator.body, k), position=at), kappa, at)
     assert isinstance(operator, s.Shift)

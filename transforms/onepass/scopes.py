@@ -90,7 +90,9 @@ class _Known(dict[type[Term], Facts]):
 _KINDS = [kind for kind in (*vars(s).values(), Resume) if isinstance(kind, type) and hasattr(kind, "_shape")]
 _OWN = [{kind: facts(kind, by_name) for kind in _KINDS} for by_name in (False, True)]
 _PRIMITIVES = dict.fromkeys(s.BUILTINS, 1)
-_OPERAND, _TAIL, _UNKNOWN = Role.OPERAND, Role.TAIL, Role.UNKNOWN
+_OPERAND = Role.OPERAND
+_TAIL = Role.TAIL
+_UNKNOWN = Role.UNKNOWN
 
 
 def needs_resolving(kinds: Iterable[type[Term]], by_name: bool) -> bool:
@@ -112,7 +114,7 @@ def resolve(
         free |= resolver.free
 
 
-class Resolver(Rewriter[Meaning]):
+class Resolver(Rewriter[Meaning, Place]):
     """With `naive`, a captured continuation is always a function."""
 
     places_variables = False

@@ -1,7 +1,7 @@
 """A table of rules, chosen by the kind of node and the kind of continuation."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from multipledispatch import Dispatcher
 
@@ -10,7 +10,7 @@ from twolevel.lowering import advice
 from twolevel.syntax import App, Lam
 from twolevel.term import Term, Var
 
-Rule = Callable[[Any, Any, Any], Term]
+Rule = Callable[..., Term]  # of a transformer, a node and a continuation; each rule says which kinds it takes
 R = TypeVar("R", bound=Rule)
 
 
@@ -33,7 +33,7 @@ class Rules(dict[tuple[type, type], Rule]):
     def __init__(self, *parents: "Rules") -> None:
         self._own: set[tuple[type, type]] = set()
         self._declared: dict[tuple[type, type], Rule] = {}
-        self._dispatcher: Any = None
+        self._dispatcher: Dispatcher | None = None
         self._extended: dict[int, Rules] = {}
         self.by_node = _ByNode(self)
         for parent in parents:

@@ -59,9 +59,16 @@ _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
 
 class Transformer(Stage):
+    """One run of the one-pass transformation. A rule gets it as `t`, and builds its output with these methods.
+
+    They follow the options, so one rule serves every convention and order. Their results may not be built yet: put
+    them into a node, but do not look inside.
+    """
+
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(names)
-        self.rules, self.by_node = rules, rules.by_node
+        self.rules = rules
+        self.by_node = rules.by_node
         self.options = options
         self.by_name = options.strategy == "name"
         self.keep_eta = options.keep_eta
@@ -77,12 +84,13 @@ class Transformer(Stage):
         self._trivial: dict[tuple[int, bool], tuple[bool, Term]] = {}
 
     def transform(self, term: Term) -> Term:
+        """The whole result, in the context that the options ask for."""
         if self.options.context == "dynamic":
             return self.build(self.suspend, term)
         return self.build(self.cps, term, EMPTY)
 
     def apply_rule(self, term: Term, kappa: Continuation) -> Term:
-        """[[M]] κ"""
+        """[[M]] κ: the CPS form of the term, which gives its value to `kappa`. A rule calls it as `t.cps`."""
         if self.fuel:
             self.fuel -= 1
             return self.by_node[type(term)](self, term, kappa)
@@ -115,6 +123,7 @@ class Transformer(Stage):
         return self.close(k.name, self.cps(term, Dynamic(k)), term.position)
 
     def holds_computation(self, term: Term) -> bool:
+        """Whether it is a variable that must be run to get a value."""
         return type(term) is Suspended or (self.by_name and type(term) is s.Var)
 
     def reify(self, kappa: Continuation, position: Position | None = None) -> Term:
@@ -122,7 +131,8 @@ class Transformer(Stage):
         if type(kappa) is Dynamic and not self.keep_eta:
             return kappa.variable
         if type(kappa) is Binding:
-            name, at = kappa.name, kappa.position
+            name = kappa.name
+            at = kappa.position
             return self.inspect(kappa.body, lambda body: self.forwarded(name, body) or self.close(name, body, at))
         return self.lam(kappa, "v", position)
 
@@ -157,6 +167,7 @@ class Transformer(Stage):
         return self.apply(kappa, computation) if isinstance(kappa, _IMMEDIATE) else self.perform(computation, kappa)
 
     def is_immediate(self, kappa: Continuation) -> bool:
+        """Whether `kappa` evaluates what it is given at once, so that an effect needs no name first."""
         return (self.may_compose or self.assigns) and isinstance(kappa, _IMMEDIATE)
 
     def at_once(self, closure: Continuation) -> Continuation:
@@ -164,9 +175,11 @@ class Transformer(Stage):
         return Immediate(closure) if self.assigns else closure
 
     def read(self, variable: s.Var, kappa: Continuation) -> Term:
+        """Continue with the value that an assigned variable has now."""
         return kappa(variable) if self.is_immediate(kappa) else self.let(variable, kappa, "v", variable.position)
 
     def discarding(self, body: Callable[[], Term], position: Position | None = None) -> Continuation:
+        """A continuation that ignores its value, and goes on with `body()`."""
         return Discarding(body, position)
 
     def force(self, computation: Term, kappa: Continuation) -> Term:

@@ -51,7 +51,8 @@ class Reducer:
         return self.joined(term) if id(term) in self.joins else map_children(term, self.visit)
 
     def residual_call(self, term: App, function: Term) -> Task[Term]:
-        function, argument = (yield self.visit(function)), (yield self.visit(term.argument))
+        function = yield self.visit(function)
+        argument = yield self.visit(term.argument)
         if type(function) is Lam and type(term.function) is Var and term.function.name in self.continuations:
             return Let(function.parameter, argument, function.body, position=function.position)  # the user's let
         return app(function, argument, term.position)
@@ -66,5 +67,6 @@ class Reducer:
         return Let(join.name, (yield self.visit(continuation)), (yield self.visit(term)), position=term.position)
 
     def is_identity(self, function: Lam) -> bool:
-        name, body = function.parameter, function.body
+        name = function.parameter
+        body = function.body
         return type(body) is Var and body.name == name and name in self.administrative

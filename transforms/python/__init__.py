@@ -1,4 +1,9 @@
-"""Compile a term, or a program of the IR, to Python."""
+"""A term, or a program of the IR, in; Python out, as a script or as a function in this process.
+
+`preparing` simplifies the cases, `plan` chooses each function's style, and `speculation` what it may assume.
+`expressions` writes operations, `transfers` blocks, `structure` functions, and `module` the whole. The code runs on
+`twolevel/python/runtime.py`, which describes the two styles of call.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any

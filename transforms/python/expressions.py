@@ -59,6 +59,8 @@ def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
 
 
 class OperationWriter(Blocks):
+    """Writes the statements of blocks, and keeps track of what is known of each variable on the current path."""
+
     def __init__(self, context: Context, function: FunctionPlan, nestable: set[str]) -> None:
         super().__init__()
         self.context = context
@@ -121,8 +123,12 @@ class OperationWriter(Blocks):
     def filled(self, template: Template, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
         parts = []
         for index, atom in enumerate(operands):
-            write = self.named if index in template.named else self.repeatable if index in template.repeated else None
-            parts.append((write or self.value)(atom, at))
+            if index in template.named:
+                parts.append(self.named(atom, at))
+            elif index in template.repeated:
+                parts.append(self.repeatable(atom, at))
+            else:
+                parts.append(self.value(atom, at))
         texts = [part.text if index in template.bare else part.enclosed() for index, part in enumerate(parts)]
         return Expression(template.text.format(*texts), template.atomic, max([0, *[part.depth for part in parts]]))
 
@@ -138,7 +144,8 @@ class OperationWriter(Blocks):
     # Operations
 
     def operation(self, operation: ir.Operation) -> None:
-        target, at = operation.target, operation.position
+        target = operation.target
+        at = operation.position
         if operation.operator.attempts:
             self.attempt(operation, operation.operator.attempts)
             return
@@ -164,7 +171,8 @@ class OperationWriter(Blocks):
 
     def expression(self, operator: Primitive, operation: ir.Operation) -> tuple[Expression, bool]:
         """Its value, after any statements that it needs; and whether that may be evaluated later, or never."""
-        operands, at = operation.operands, operation.position
+        operands = operation.operands
+        at = operation.position
         kinds = list(map(self.kind, operands))
         if operator is operation.operator and (result := result_kind(operator, kinds)):
             self.learn(operation.target, result)
@@ -224,7 +232,8 @@ class OperationWriter(Blocks):
 
     def comparison(self, operator: Standard, template: Template, operation: ir.Operation) -> Expression:
         """Python's own operator, if both operands turn out to be of one plain class. Integers are the most common."""
-        operands, at = operation.operands, operation.position
+        operands = operation.operands
+        at = operation.position
         known = [cls for atom in operands if (cls := class_of(self.kind(atom)))]
         if len(known) == len(operands) or not set(known) <= set(PLAIN):
             return self.call_of(operator, operands, at)
@@ -232,5 +241,6 @@ class OperationWriter(Blocks):
         for atom in operands:
             self.repeatable(atom, at)
         test = " is ".join([*[f"type({self.value(atom).text})" for atom in unknown], (known or [int])[0].__name__])
-        quick, general = self.filled(template, operands, at), self.call_of(operator, operands, at)
+        quick = self.filled(template, operands, at)
+        general = self.call_of(operator, operands, at)
         return Expression(f"{quick.text} if {test} else {general.text}", atomic=False)

@@ -85,7 +85,7 @@ def _bodies(tree: ast.Module, code: CodeType) -> Iterator[ast.expr]:
             yield node.body
         elif isinstance(node, ast.FunctionDef) and node.name == code.co_name:
             first_line = min([node.lineno, *[each.lineno for each in node.decorator_list]])
-            match node.body[ast.get_docstring(node) is not None :]:
+            match node.body if ast.get_docstring(node) is None else node.body[1:]:
                 case [ast.Return(ast.expr() as value)] if first_line == code.co_firstlineno:
                     yield value
 
@@ -95,7 +95,8 @@ def _spans(body: ast.expr, code: CodeType) -> bool:
     if code.co_name != "<lambda>":
         return True
     starts = [(line, column) for line, _, column, end in code.co_positions() if line and column is not None and end]
-    first, last = (body.lineno, body.col_offset), (body.end_lineno or 0, body.end_col_offset or 0)
+    first = (body.lineno, body.col_offset)
+    last = (body.end_lineno or 0, body.end_col_offset or 0)
     return bool(starts) and all(first <= start < last for start in starts)
 
 
@@ -170,7 +171,9 @@ class _TypeFolder(ast.NodeTransformer):
 
     def visit_IfExp(self, node: ast.IfExp) -> ast.expr:
         self.generic_visit(node)
-        return node.body if _is_constant(node.test, True) else node.orelse if _is_constant(node.test, False) else node
+        if _is_constant(node.test, True):
+            return node.body
+        return node.orelse if _is_constant(node.test, False) else node
 
 
 def _is_constant(node: ast.expr, value: bool) -> bool:
@@ -192,7 +195,8 @@ class _Renamer(ast.NodeTransformer):
         self.failed = False
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        name, code = node.id, self.code
+        name = node.id
+        code = self.code
         if name in code.co_varnames[: code.co_argcount]:
             self.failed |= not isinstance(node.ctx, ast.Load)  # that would assign the program's variable
             return ast.Name(templates.gap(code.co_varnames.index(name)))

@@ -68,7 +68,7 @@ def as_script(program: ir.Program, source_name: str, depth: int) -> str:
     check_depth(depth)
     names = Globals(standalone=True)
     text = ModuleWriter(program, names).text(depth)
-    constants = "".join(line + "\n" for line in names.definitions) + "\n\n" * bool(names.definitions)
+    constants = "\n".join(names.definitions) + "\n\n\n" if names.definitions else ""
     start = f'\n\nif __name__ == "__main__":\n    main(MODULE, ENTRY, {source_name!r})'
     return script(constants + text + start, names.imports)
 
@@ -80,7 +80,8 @@ def as_callable(program: ir.Program, bindings: Mapping[str, Any], depth: int) ->
     code = compile(writer.text(depth), "<twolevel>", "exec")
     namespace: dict[str, Any] = LIBRARY | names.objects
     exec(code, namespace)
-    module, entry = namespace["MODULE"], namespace["ENTRY"]
+    module = namespace["MODULE"]
+    entry = namespace["ENTRY"]
     namespace |= {names.name(name): inward(module, bindings[name]) for name in writer.plan.main.function.free}
 
     def call(*arguments: Any) -> Any:

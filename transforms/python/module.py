@@ -19,6 +19,8 @@ def _text(lines: Sequence[Line]) -> str:
 
 
 class ModuleWriter:
+    """Writes one program. `text` gives the module."""
+
     def __init__(self, program: ir.Program, names: Globals, may_pause: bool = False) -> None:
         self.plan = plan = Plan(program, may_pause)
         self.names = names
@@ -116,7 +118,8 @@ class ModuleWriter:
         """If it keeps its variables in a dict: those that are used outside the block that binds them."""
         if function.live is not None:
             return set()
-        plan, blocks = self.plan, function.blocks.values()
+        plan = self.plan
+        blocks = function.blocks.values()
         used = {name for block in blocks for name in set(plan.used(block)).difference(plan.defined(block))}
         return used & {*function.captured, *[name for block in blocks for name in plan.defined(block)]}
 

@@ -83,7 +83,8 @@ class Globals:
 
     def _text(self, value: object) -> Task[str | None]:
         if isinstance(value, dict) and type(value) is dict:
-            keys, items = (yield each(self._part, value)), (yield each(self._part, value.values()))
+            keys = yield each(self._part, value)
+            items = yield each(self._part, value.values())
             pairs = [f"{key}: {item}" for key, item in zip(keys, items, strict=True)]
             return "{" + ", ".join(pairs) + "}" if all(keys) and all(items) else None
         if _scalar(value) or not (isinstance(value, tuple(_BRACKETS)) and type(value) in _BRACKETS):
@@ -92,7 +93,7 @@ class Globals:
         if not all(parts):
             return None
         ordered = sorted(parts) if isinstance(value, set | frozenset) else parts
-        return _BRACKETS[type(value)].format(", ".join(ordered) + "," * (type(value) is tuple))
+        return _BRACKETS[type(value)].format(", ".join(ordered) + ("," if type(value) is tuple else ""))
 
     def _import(self, name: str, value: object) -> bool:
         if isinstance(value, ModuleType):
@@ -101,7 +102,7 @@ class Globals:
             return importable
         if found := _importable(value):
             module, (first, *rest) = found
-            self.imports.append(f"from {module} import {first}" + f" as {name}" * (first != name))
+            self.imports.append(f"from {module} import {first}" + ("" if first == name else f" as {name}"))
             self.definitions += [f"{name} = {name}.{'.'.join(rest)}"] if rest else []
         return bool(found)
 

@@ -16,7 +16,8 @@ from transforms.ir.summary import summarize
 from transforms.python.preparing import Preparation, with_known_operands
 
 # Listing the live variables of each block can be quadratic. Past this much work, a function keeps them in one dict.
-WORK_PER_NAME, WORK_AT_LEAST = 20, 300
+WORK_PER_NAME = 20
+WORK_AT_LEAST = 300
 
 
 @dataclass(eq=False)
@@ -218,13 +219,13 @@ class Plan:
         waiting = [block.transfer for block in plan.blocks.values() if self.waits(block.transfer)]
         returns = [label for transfer in waiting if (label := ir.targets(transfer)[0])]
         starts = {plan.entry: False} | dict.fromkeys(returns, True)
-        next_return = tree.spread(returns)
-        is_tangled = bool(returns) and not tree.is_reducible()
+        next_return = tree.next_marked(returns)
+        is_irreducible = bool(returns) and not tree.is_reducible()
         segment_of: dict[str, str] = {}
         for label in tree.order:
             sources = {segment_of[source] for source in tree.predecessors[label] if source in segment_of}
             holds_return = next_return[tree.rank[label]] == tree.rank[label]
-            if len(sources) > 1 or (tree.back_edges(label) and (holds_return or is_tangled)):
+            if len(sources) > 1 or (tree.back_edges(label) and (holds_return or is_irreducible)):
                 starts.setdefault(label, False)
             segment_of[label] = label if label in starts else sources.pop()
         return {label: starts[label] for label in tree.order if label in starts}

@@ -58,7 +58,8 @@ class _KnownOperands(ir.Pass):
     def known(self, atom: ir.Atom, arity: int, transfer: ir.Transfer) -> ir.Atom:
         if self.fits(atom, arity):
             return atom
-        name, parameters = self.fresh("function"), tuple(self.fresh() for _ in range(arity))
+        name = self.fresh("function")
+        parameters = tuple(self.fresh() for _ in range(arity))
         call = ir.Call(atom, tuple(map(ir.Variable, parameters)), None, position=transfer.position)
         body = ir.Block(self.fresh("start"), (), (), call)
         self.add_function(ir.Function(name, parameters, (), (body,), source_name=self.function.shown_name))
@@ -141,7 +142,8 @@ class Preparation(ir.Pass):
         index = self.arm_number(switch)
 
         def choose(low: int, high: int) -> ir.Block:
-            middle, test = (low + high) // 2, self.fresh("t")
+            middle = (low + high) // 2
+            test = self.fresh("t")
             comparison = ir.Operation(test, PRIMITIVES["<"], (index, ir.Constant(middle)))
             branch = ir.Branch(ir.Variable(test), label_for(low, middle), label_for(middle, high))
             return ir.Block(self.fresh("arms"), (), (comparison,), branch)

@@ -1,4 +1,6 @@
-"""A direct function that loops or recurs takes for granted the class of each parameter that it does arithmetic on:
+"""A plan in; the classes that each function assumes of its parameters out.
+
+A direct function that loops or recurs takes for granted the class of each parameter that it does arithmetic on:
 an integer, for the standard primitives; or a float, for Python's operators beside a float. It then tests no type.
 
 A caller that is not sure of that goes through a test. If that fails, the call is put off and goes on in the function's

@@ -1,4 +1,7 @@
-"""From blocks to Python's own loops and branches; or, failing that, to one loop that picks the next block."""
+"""A graph of blocks in, structured Python out: `while`, `if`, `break` and `continue`, since Python has no goto.
+
+Where those cannot express the graph, or would nest too deeply for Python, one loop picks the next block by its number.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -10,7 +13,9 @@ from transforms.ir.dominators import Dominators
 from twolevel.python.module import Site
 from twolevel.traversal import Task, run
 
-MAX_NESTING, MAX_LOOPS = 30, 12  # Python allows 100 and 20
+# Python allows 100 and 20.
+MAX_NESTING = 30
+MAX_LOOPS = 12
 NEXT = "next_block"
 
 Key = TypeVar("Key", bound=Hashable)
@@ -76,7 +81,7 @@ class Blocks(ABC):
         """Write the jump to a block with no parameter, if that is in another Python function."""
 
 
-class _Tangled(Exception):
+class _Unstructured(Exception):
     """Python's loops and branches cannot express the graph, or not within its limits."""
 
 
@@ -88,10 +93,14 @@ class _Context(NamedTuple):
 
 
 def write(blocks: Blocks, root: str) -> None:
-    tree, start, indent, mark = Dominators(root, blocks.successors), len(blocks.lines), blocks.indent, blocks.mark()
+    """Write all that the root reaches."""
+    tree = Dominators(root, blocks.successors)
+    start = len(blocks.lines)
+    indent = blocks.indent
+    mark = blocks.mark()
     try:
         run(_Nesting(blocks, tree).chain(root, _Context()))
-    except _Tangled:
+    except _Unstructured:
         del blocks.lines[start:]
         blocks.indent = indent
         blocks.forget(mark)
@@ -106,18 +115,19 @@ class _Nesting:
         self.tree = tree
         self.placed: set[str] = set()  # each is written at some point that is chosen already
         if not tree.is_reducible():
-            raise _Tangled
+            raise _Unstructured
 
     def is_join(self, label: str) -> bool:
         return len(self.tree.predecessors[label]) - len(self.tree.back_edges(label)) > 1
 
     def exit_of(self, head: str, context: _Context) -> str | None:
         """Where `break` is to lead. The loop's other exits are written inside it."""
-        inside, waiting = {head}, self.tree.back_edges(head)
-        for label in waiting:
+        inside = {head}
+        worklist = self.tree.back_edges(head)
+        for label in worklist:
             if label not in inside:
                 inside.add(label)
-                waiting += self.tree.predecessors[label]
+                worklist += self.tree.predecessors[label]
         exits = [
             to
             for label in sorted(inside, key=self.tree.rank.__getitem__)
@@ -138,7 +148,8 @@ class _Nesting:
 
     def chain(self, label: str, context: _Context) -> Task[bool]:
         """Write a block and what it dominates. Returns whether the code may run off its end."""
-        blocks, later = self.blocks, list[tuple[str, int]]()  # what is still to be written here, last first
+        blocks = self.blocks
+        later: list[tuple[str, int]] = []  # the joins that are still to be written here, last first, with their marks
         current: str | None = label
         while True:
             while current is not None:
@@ -158,7 +169,7 @@ class _Nesting:
 
     def loop(self, head: str, context: _Context) -> Task[tuple[str | None, bool]]:
         if context.loops == MAX_LOOPS:
-            raise _Tangled
+            raise _Unstructured
         after = self.exit_of(head, context)
         own = after is not None and after not in self.placed
         self.placed.update([head, after] if after else [head])
@@ -168,9 +179,11 @@ class _Nesting:
 
     def nested(self, label: str, context: _Context, writer: Callable[[str, _Context], Task[bool]]) -> Task[bool]:
         blocks = self.blocks
-        start, mark, blocks.indent = len(blocks.lines), blocks.mark(), blocks.indent + 1
+        start = len(blocks.lines)
+        mark = blocks.mark()
+        blocks.indent += 1
         if blocks.indent > MAX_NESTING:
-            raise _Tangled
+            raise _Unstructured
         falls: bool = yield writer(label, context)
         if len(blocks.lines) == start:
             blocks.emit("pass")
@@ -186,7 +199,7 @@ class _Nesting:
             self.blocks.emit("continue" if label == context.loop else "break")
             return None, False
         if label != context.follow and label in self.placed:
-            raise _Tangled
+            raise _Unstructured
         return (None, True) if label == context.follow else (label, False)
 
     def arm(self, label: str, context: _Context) -> Task[bool]:
@@ -194,12 +207,14 @@ class _Nesting:
         return (yield from self.chain(following, context)) if following else falls
 
     def arms(self, arms: Sequence[Arm], context: _Context) -> Task[tuple[str | None, bool]]:
-        blocks, falling = self.blocks, 0
+        blocks = self.blocks
+        falling = 0  # the arms since the first whose code may run off its end; Python nests each `elif`
         for condition, label, site in arms[:-1]:
             blocks.emit(f"{'elif' if falling else 'if'} {condition}:", site)
-            falling += bool((yield self.nested(label, context, self.arm)) or falling)
+            if (yield self.nested(label, context, self.arm)) or falling:
+                falling += 1
             if falling > MAX_NESTING:
-                raise _Tangled
+                raise _Unstructured
         if not falling:
             return self.go(arms[-1].label, context) if arms else (None, False)
         blocks.emit("else:")
@@ -210,18 +225,24 @@ class _Nesting:
 
 
 def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
+    """One loop, with a binary search for the next block."""
     numbers = {tree.order[0]: 0}
     bodies: list[list[Line]] = []
-    outer, indent, waiting = blocks.lines, blocks.indent, [tree.order[0]]
+    outer = blocks.lines
+    indent = blocks.indent
+    worklist = [tree.order[0]]
 
     def jump(label: str) -> None:
         if not blocks.leaves(label):
-            waiting.extend([] if label in numbers else [label])
+            if label not in numbers:
+                worklist.append(label)
             blocks.emit(f"{NEXT} = {numbers.setdefault(label, len(numbers))}")
             blocks.emit("continue")
 
-    for label in waiting:
-        blocks.lines, blocks.indent, mark = [], 0, blocks.mark()
+    for label in worklist:
+        blocks.lines = []
+        blocks.indent = 0
+        mark = blocks.mark()
         while arms := blocks.block(label):
             for condition, target, site in arms[:-1]:
                 blocks.emit(f"if {condition}:", site)
@@ -233,7 +254,8 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
                 break
         bodies.append(blocks.lines)
         blocks.forget(mark)
-    blocks.lines, blocks.indent = outer, indent
+    blocks.lines = outer
+    blocks.indent = indent
     blocks.emit(f"{NEXT} = 0")
     blocks.emit("while True:")
 

@@ -1,4 +1,4 @@
-"""The Python code for a call of a primitive, with a gap for each operand."""
+"""A primitive in; a `Template` out, which is the Python code for a call of it, with a gap for each operand."""
 
 import ast
 import keyword

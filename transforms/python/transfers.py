@@ -1,4 +1,8 @@
-"""Whole blocks, in the two styles that `twolevel/python/runtime.py` describes."""
+"""A block of the IR in, its Python statements out, in the two styles that `twolevel/python/runtime.py` describes.
+
+In a direct function a call is a Python call, followed by a test of whether it was put off. In CPS it is given a frame
+for its label.
+"""
 
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
@@ -115,7 +119,8 @@ class DirectWriter(OperationWriter):
         return Arm(text, branch.consequent, self.site(branch.position))
 
     def matches(self, subject: ir.Atom, case: ir.Constant) -> str:
-        text, kind = self.repeatable(subject).enclosed(), type(case.value)
+        text = self.repeatable(subject).enclosed()
+        kind = type(case.value)
         equal = f"{text} == {self.value(case).text}"
         is_known = class_of(self.kind(subject)) is kind and kind in PLAIN
         return equal if is_known else f"type({text}) is {kind.__name__} and {equal}"
@@ -309,7 +314,9 @@ class SegmentWriter(DirectWriter):
 
     def adapter(self, name: str) -> str | None:
         """What puts a continuation, which is in CPS, into the style of the variable that is to hold it."""
-        return "Function.of_cps" if name in self.plan.exposed else None if self.plan.held_in_cps(name) else "as_direct"
+        if name in self.plan.exposed:
+            return "Function.of_cps"
+        return None if self.plan.held_in_cps(name) else "as_direct"
 
     def adapter_for(self, receiver: ir.Atom) -> str:
         assert isinstance(receiver, ir.Variable)

@@ -12,9 +12,9 @@ from functools import partial
 from transforms.specialize import values as v
 from transforms.specialize.continuations import Reach, reach
 from transforms.specialize.effects import Effects
-from transforms.specialize.lessons import Lessons
 from transforms.specialize.recursion import Recursions
 from transforms.specialize.residual import placed
+from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import Source
 from transforms.specialize.values import Call, Context, Continuation, Meta, Path, Value
 from twolevel import syntax as s
@@ -27,8 +27,8 @@ SMALL = 40  # nodes of a function that is worth unfolding wherever it is called
 
 
 class Calls(Recursions):
-    def __init__(self, source: Source, effects: Effects | None, lessons: Lessons) -> None:
-        super().__init__(source, lessons)
+    def __init__(self, source: Source, effects: Effects | None, restrictions: Restrictions) -> None:
+        super().__init__(source, restrictions)
         self.effects = effects
         self.top = self.site()
         self.copies: dict[Hashable, str] = {}
@@ -76,16 +76,17 @@ class Calls(Recursions):
         names = [name for level in levels for name in level.parameters]
         parts = self.generalized(function, [closure, *arguments])
         handlers = self.reach(levels[-1], context)
-        is_kept = id(function) in self.lessons.kept or not self.is_worth_unfolding(closure, names, parts[1:])
+        is_kept = id(function) in self.restrictions.kept or not self.is_worth_unfolding(closure, names, parts[1:])
         if is_kept and not handlers.known:
             return self.call_as_it_is(closure, arguments, at, kappa, meta)
         if is_kept:
             parts[1:] = map(self.unknown, parts[1:])
         call = self.new_call(function, parts, context)
-        if not call.recursion.seen and id(function) in self.lessons.unknown_constants:
+        if not call.recursion.seen and id(function) in self.restrictions.unknown_constants:
             loop = self.new_call(function, self.without_numbers(parts), context)  # or its first round would be a copy
-            call = loop if loop.shapes in self.lessons.loops and call.shapes not in self.lessons.loops else call
-        if is_kept or call.shapes in self.lessons.loops:
+            if loop.shapes in self.restrictions.loops and call.shapes not in self.restrictions.loops:
+                call = loop
+        if is_kept or call.shapes in self.restrictions.loops:
             return self.call_copy(call, handlers, at, kappa, meta)
         if not call.recursion.seen:  # the outermost call is unfolded only once, so it may as well know everything
             call = self.new_call(function, [closure, *arguments], context)
@@ -111,7 +112,7 @@ class Calls(Recursions):
         if source.shown_name(closure.function) is None:
             closure.unfoldings += 1
             if closure.unfoldings > 1:
-                self.lessons.learn(self.lessons.kept, id(closure.function))
+                self.restrictions.add(self.restrictions.kept, id(closure.function))
         return closure.unfoldings == 1
 
     def enter(self, parts: Sequence[Value], context: Context, kappa: Continuation, meta: Meta | None) -> Term:
@@ -136,7 +137,7 @@ class Calls(Recursions):
         """Any code may call it, so it knows no delimiter."""
         assert isinstance(value, v.Closure | v.Partial)
         if value.passed:  # the caller has the real one, and this would be a second object
-            self.lessons.forget(*value.passed)
+            self.restrictions.generalize(*value.passed)
         closure = value.closure if isinstance(value, v.Partial) else value
         levels = self.source.curried(closure.function)[value.levels if isinstance(value, v.Partial) else 0 :]
         parameters = [self.parameters(level.parameters) for level in levels]

@@ -32,7 +32,8 @@ class Reach(NamedTuple):
 
 
 def reach(scope: Delimiter | None, effects: int) -> Reach:
-    takers, levels = [], []
+    takers = []
+    levels = []
     while scope and effects:
         if taken := effects & scope.takes:
             takers.append(scope)
@@ -80,7 +81,7 @@ class Continuations(Residualizer):
     def stay(self, delimiters: Sequence[Delimiter], reason: str) -> Term:
         """Note that they cannot be removed. This pass's output will be thrown away, so any term will do for it."""
         for delimiter in delimiters:
-            self.lessons.stay(delimiter.term, reason)
+            self.restrictions.keep_delimiter(delimiter.term, reason)
         return s.Const(())
 
     def entered(self, levels: Levels) -> tuple[list[str], Continuation, Meta | None]:
@@ -89,7 +90,8 @@ class Continuations(Residualizer):
         return names, *self.joins(names, levels)
 
     def joins(self, names: Sequence[str], levels: Levels) -> tuple[Continuation, Meta | None]:
-        first, *others = *[Join(self, name, levels[index:]) for index, name in enumerate(names)], self.returning
+        joins: list[Continuation] = [Join(self, name, levels[index:]) for index, name in enumerate(names)]
+        first, *others = [*joins, self.returning]
         return first, pushed(list(zip(levels, others, strict=True)), None)
 
     def reify_continuation(
@@ -106,7 +108,8 @@ class Continuations(Residualizer):
 
     def passing(self, levels: Levels, kappa: Continuation, meta: Meta | None, use: Callable[[list[str]], Term]) -> Term:
         """Give `use` a variable for the continuation at each level. What it gives is what the last level returns."""
-        names, functions = [], {}
+        names = []
+        functions = {}
         for index, level in enumerate(levels):
             crossed, meta = split(meta, level)
             if meta is None:
@@ -115,7 +118,8 @@ class Continuations(Residualizer):
             names.append(function.name if isinstance(function, s.Var) else self.temporary("k"))
             if not isinstance(function, s.Var):
                 functions[names[-1]] = function
-            kappa, meta = meta.kappa, meta.rest
+            kappa = meta.kappa
+            meta = meta.rest
         code = self.emit(use(names), kappa, meta)
         return _bound(functions, code, self.removable)
 

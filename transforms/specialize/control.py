@@ -46,7 +46,7 @@ def _delimiter(e: Evaluator, term: s.Handle | s.Reset | s.Escape, context: Conte
         for clause in filter(e.source.resumes_last, term.clauses):
             in_place |= effects.of_clause(clause)
     depth = 1 + (context.scope.depth if context.scope else 0)
-    if id(term) in e.lessons.staying:
+    if id(term) in e.restrictions.staying:
         return Delimiter(term, context, None, takes, passing, 0, 0, effects.of(term), depth)
     return Delimiter(term, context, e.site(), takes, passing, captures, in_place, effects.of(term), depth)
 
@@ -108,10 +108,10 @@ def _capture(
         crossed, rest = split(meta, target)
         if rest is None:
             return e.stay([target], "its continuation is used after it has returned")
-        k = v.Resumption(e.site(), e.lessons.shape("continuation", id(taker)), kappa, crossed, target, taker)
+        k = v.Resumption(e.site(), e.restrictions.shape("continuation", id(taker)), kappa, crossed, target, taker)
         return v.Defining(k.site, use(k, rest))
 
-    if id(taker) not in e.lessons.shared:
+    if id(taker) not in e.restrictions.shared:
         return take(kappa, meta)
     return e.share((target, *reach(target.outer, target.effects).levels), kappa, meta, take)
 
@@ -223,7 +223,8 @@ def attempting(e: Evaluator, code: s.Prim, context: Context, kappa: Continuation
 @rule(s.Reset)
 def reset(e: Evaluator, term: s.Reset, context: Context, kappa: Continuation, meta: Meta | None) -> Term:
     # [[reset M]] κ μ = [[M]] (λm. λκ' :: μ'. κ' m μ') (κ :: μ)
-    delimiter, effects = _delimiter(e, term, context), _effects(e)
+    delimiter = _delimiter(e, term, context)
+    effects = _effects(e)
     # An escape that is called under it goes on to do whatever its own context does, and only as far as this reset.
     has_escape = delimiter.effects & effects.escapes
     if delimiter.site and has_escape:
@@ -264,7 +265,8 @@ def shift(e: Evaluator, term: s.Shift, context: Context, kappa: Continuation, me
 @rule(s.Escape)
 def escape(e: Evaluator, term: s.Escape, context: Context, kappa: Continuation, meta: Meta | None) -> Term:
     # [[escape c in M]] κ μ = [[M]] ρ[c := E] (λm. λ(E, κ') :: μ'. κ' m μ') ((E, κ) :: μ)
-    delimiter, effects = _delimiter(e, term, context), _effects(e)
+    delimiter = _delimiter(e, term, context)
+    effects = _effects(e)
     if delimiter.site is None:
         e.leave_to_run_time(effects.flow.levels[1], context, f"the escape at {term.position} stays")
         (name,), given = e.parameters([term.name])
@@ -276,7 +278,7 @@ def escape(e: Evaluator, term: s.Escape, context: Context, kappa: Continuation, 
     left = [each.takes for each in outside.takers if not each.site] + [each.captures for each in outside.levels]
     if any(bits & effects.resumable for bits in (outside.passing, *left)):
         e.stay([delimiter], "an operation may be resumed under it")
-    c = v.Jump(delimiter.site, e.lessons.shape("escape", id(term)), delimiter)
+    c = v.Jump(delimiter.site, e.restrictions.shape("escape", id(term)), delimiter)
     return _under(
         e, delimiter, lambda at, k, meta: _run(e, [term.name], [c], term.body, at, k, meta), _go_on(e), kappa, meta
     )

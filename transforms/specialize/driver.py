@@ -1,4 +1,4 @@
-"""The passes of the specializer: evaluate, and start again for as long as a pass learns something."""
+"""The passes of the specializer: evaluate, and start again for as long as a pass adds a restriction."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,15 +9,17 @@ from transforms.specialize import rules  # noqa: F401  (importing it registers t
 from transforms.specialize.effects import Effects
 from transforms.specialize.evaluator import Evaluator
 from transforms.specialize.finishing import finish
-from transforms.specialize.lessons import Lessons
 from transforms.specialize.residual import OverBudget
+from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
 from twolevel import syntax as s
 from twolevel.binding import Names, free_occurrences, restore_names, survey
 from twolevel.lowering import Lowered, is_foreign
 from twolevel.term import Term, walk
 
-ALL_STEPS, ALL_STEPS_PER_NODE = 150_000, 30  # no pass is begun once the passes have taken so many
+# No pass is begun once the passes have taken so many.
+ALL_STEPS = 150_000
+ALL_STEPS_PER_NODE = 30
 MAX_PASSES = 16
 PASSES_WITH_DELIMITERS = 13  # then it gives up on those, so that the rest may still be done
 
@@ -50,20 +52,24 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
     has_top_reset = s.Shift in source.kinds and program.levels == {1}
     term = s.Reset(program.term) if has_top_reset else program.term
     effects = Effects(term, open_world) if program.has_control else None
-    lessons = Lessons()
+    restrictions = Restrictions()
     if effects and effects.packs_arguments:
-        _keep_delimiters(term, lessons, "a continuation that is handed on may be called with other than one argument")
+        _keep_delimiters(
+            term, restrictions, "a continuation that is handed on may be called with other than one argument"
+        )
     steps_left = ALL_STEPS + ALL_STEPS_PER_NODE * program.size
     for number in range(MAX_PASSES):
         if number == PASSES_WITH_DELIMITERS:
-            _keep_delimiters(term, lessons, f"the specializer had not finished after {number} passes")
-        evaluator = Evaluator(program, effects, lessons, options.order == "right")
+            _keep_delimiters(term, restrictions, f"the specializer had not finished after {number} passes")
+        evaluator = Evaluator(program, effects, restrictions, options.order == "right")
         try:
-            residual = evaluator.specialize(program.term if has_top_reset and id(term) in lessons.staying else term)
+            residual = evaluator.specialize(
+                program.term if has_top_reset and id(term) in restrictions.staying else term
+            )
         except OverBudget:
-            evaluator.blame()
+            evaluator.restrict_costliest()
             residual = None
-        if not lessons.commit():
+        if not restrictions.commit():
             return None if residual is None else _finished(residual, evaluator)
         steps_left -= evaluator.steps
         if steps_left < 0:
@@ -71,18 +77,19 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
     return None
 
 
-def _keep_delimiters(term: Term, lessons: Lessons, reason: str) -> None:
+def _keep_delimiters(term: Term, restrictions: Restrictions, reason: str) -> None:
     for part in walk(term):
-        if isinstance(part, DELIMITERS) and id(part) not in lessons.staying:
-            lessons.stay(part, reason)
-    lessons.commit()
+        if isinstance(part, DELIMITERS) and id(part) not in restrictions.staying:
+            restrictions.keep_delimiter(part, reason)
+    restrictions.commit()
 
 
 def _finished(residual: Term, evaluator: Evaluator) -> Specialized:
-    originals, temporaries = evaluator.names.originals, evaluator.temporaries
+    originals = evaluator.names.originals
+    temporaries = evaluator.temporaries
     nestable = temporaries | {name for name, original in originals.items() if original == ANONYMOUS}
     term = finish(residual, nestable, evaluator.removable)
-    staying = evaluator.lessons.staying
+    staying = evaluator.restrictions.staying
     parts = walk(evaluator.source.term) if evaluator.source.has_control else ()
     delimiters = [(part, staying.get(id(part))) for part in parts if isinstance(part, DELIMITERS)]
     names, kinds = survey(term)

@@ -80,7 +80,9 @@ class Effects(Analysis):
         return super().visit(term, self.inside(term, region) if id(term) in self.clause_bodies else region)
 
     def escaping(self, term: s.Escape, region: Region) -> Task[Values]:
-        flow, continuation, operation = self.flow, self.named(term.name), operation_of(term)
+        flow = self.flow
+        continuation = self.named(term.name)
+        operation = operation_of(term)
         flow.depends(region, body := Region(), None, flow.past_handler([operation]))
         flow.causes(region, flow.levels[1], term)
         flow.causes(continuation, flow.operations[operation], term)

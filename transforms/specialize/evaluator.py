@@ -3,20 +3,21 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TypeAlias, TypeVar
 
 from transforms.specialize import values as v
 from transforms.specialize.calls import Calls
 from transforms.specialize.continuations import Body, pushed, reach
 from transforms.specialize.effects import Effects
-from transforms.specialize.lessons import Lessons
 from transforms.specialize.residual import OverBudget
+from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import Source
 from transforms.specialize.values import Context, Continuation, Meta, Value
 from twolevel import syntax as s
 from twolevel.term import Term
 
-Rule = Callable[["Evaluator", Any, Context, Continuation, Meta | None], Term]
+Rule = Callable[..., Term]  # of the evaluator, a node, its context, its continuation and the meta-continuation
+_Linked: TypeAlias = "tuple[Value, _Linked] | None"  # not a list, since a continuation may be run again
 R = TypeVar("R", bound=Rule)
 RULES: dict[type, Rule] = {}
 
@@ -37,8 +38,10 @@ def _commonest(counts: Counter[int]) -> list[int]:
 
 
 class Evaluator(Calls):
-    def __init__(self, source: Source, effects: Effects | None, lessons: Lessons, right_to_left: bool) -> None:
-        super().__init__(source, effects, lessons)
+    def __init__(
+        self, source: Source, effects: Effects | None, restrictions: Restrictions, right_to_left: bool
+    ) -> None:
+        super().__init__(source, effects, restrictions)
         self.right_to_left = right_to_left
         self.reruns: Counter[int] = Counter()  # of the continuations that each clause or shift took
 
@@ -67,7 +70,7 @@ class Evaluator(Calls):
         """[[M1]] (λm1. ... [[Mn]] (λmn. then [m1, ..., mn])), in the chosen order."""
         ordered = terms[::-1] if self.right_to_left else terms
 
-        def proceed(index: int, done: Any, meta: Meta | None) -> Term:  # `done` is linked, as it may be run again
+        def proceed(index: int, done: _Linked, meta: Meta | None) -> Term:
             if index < len(ordered):
                 return self.evaluate(ordered[index], context, lambda m, rest: proceed(index + 1, (m, done), rest), meta)
             results = []
@@ -106,18 +109,20 @@ class Evaluator(Calls):
         name = self.temporary()
         return s.Lam(name, self.resume(value, v.Dynamic(s.Var(name)), None, self.returning, None))
 
-    def blame(self) -> None:
-        """Learn what used up the budget: copied continuations, or numbers that grew; or else whole functions."""
-        lessons = self.lessons
-        learned = [lessons.learn(lessons.shared, taker) for taker in self.reruns if self.reruns.total() > OFTEN]
-        self.step_limit, self.emitted = self.steps + self.step_limit // 4, 0  # for comparing the calls
+    def restrict_costliest(self) -> None:
+        """Restrict what used up the budget: copied continuations, or numbers that grew; or else whole functions."""
+        restrictions = self.restrictions
+        added = [restrictions.add(restrictions.shared, taker) for taker in self.reruns if self.reruns.total() > OFTEN]
+        # Comparing the calls takes steps too.
+        self.step_limit = self.steps + self.step_limit // 4
+        self.emitted = 0
         with suppress(OverBudget):
             for function in _commonest(self.repeats):
-                learned.append(self.learn_differences(*self.last_repeat[function]))
-        if any(learned):
+                added.append(self.generalize_differences(*self.last_repeat[function]))
+        if any(added):
             return
         # If keeping the commonest has been tried, each pass might keep only a few more.
         for function, count in self.unfoldings.items():
-            if count > OFTEN or (lessons.has_kept_commonest and self.source.is_shared(function)):
-                lessons.learn(lessons.kept, function)
-        lessons.has_kept_commonest = True
+            if count > OFTEN or (restrictions.has_kept_commonest and self.source.is_shared(function)):
+                restrictions.add(restrictions.kept, function)
+        restrictions.has_kept_commonest = True

@@ -89,7 +89,8 @@ class Finisher:
         return result
 
     def is_last_use(self, binding: Binding) -> bool:
-        (name,), (value,) = binding.names, binding.values
+        (name,) = binding.names
+        (value,) = binding.values
         keeps_its_name = isinstance(value, s.Function) and name not in self.nestable
         return self.uses[name] == 1 and not binding.is_recursive and not keeps_its_name and name not in self.assigned
 

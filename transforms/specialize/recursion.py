@@ -12,7 +12,7 @@ from itertools import islice
 
 from transforms.specialize import values as v
 from transforms.specialize.continuations import Continuations
-from transforms.specialize.lessons import Lessons
+from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import Source
 from transforms.specialize.values import Call, Context, Path, Value
 from twolevel import syntax as s
@@ -55,8 +55,8 @@ def _is_scalar(value: Value) -> bool:
 
 
 class Recursions(Continuations):
-    def __init__(self, source: Source, lessons: Lessons) -> None:
-        super().__init__(source, lessons)
+    def __init__(self, source: Source, restrictions: Restrictions) -> None:
+        super().__init__(source, restrictions)
         self.unfoldings: Counter[int] = Counter()  # of each function
         self.repeats: Counter[int] = Counter()  # those whose signature had come round
         self.copied: set[tuple[int, ...]] = set()  # the shapes of the calls that have a copy
@@ -82,14 +82,14 @@ class Recursions(Continuations):
 
     def is_opened(self, value: Value) -> bool:
         """Whether it is known by its parts, and not as that very object."""
-        is_listed = isinstance(value, v.Closure) and id(value.definition) in self.lessons.opened
+        is_listed = isinstance(value, v.Closure) and id(value.definition) in self.restrictions.opened
         return is_listed or isinstance(value, v.Data | v.Partial)
 
     # Generalizing
 
     def generalized(self, function: s.Function, parts: list[Value]) -> list[Value]:
-        lessons = self.lessons
-        for paths, only_constants in ((lessons.unknown_parts, False), (lessons.unknown_constants, True)):
+        restrictions = self.restrictions
+        for paths, only_constants in ((restrictions.unknown_parts, False), (restrictions.unknown_constants, True)):
             for first, *rest in sorted(paths.get(id(function), ())):
                 parts[first] = run(self.without(parts[first], tuple(rest), only_constants))
         return parts
@@ -150,8 +150,9 @@ class Recursions(Continuations):
         )
 
     def may_go_on(self, call: Call) -> bool:
-        """Whether to specialize the call's body. If not, a lesson has been learned."""
-        recursion, function = call.recursion, id(call.function)
+        """Whether to specialize the call's body. If not, a restriction has been added."""
+        recursion = call.recursion
+        function = id(call.function)
         self.unfoldings[function] += 1
         keys = (call.signature, call.shapes), (call.signature,)
         same_shapes, same_signature = (key in recursion.seen for key in keys)
@@ -164,13 +165,13 @@ class Recursions(Continuations):
         if self.has_progressed(before, call):
             return True
         if same_shapes and (twin := next((each for each in _earlier(call) if each.shapes == call.shapes), None)):
-            is_new_loop = self.lessons.learn(self.lessons.loops, call.shapes)
-            return not (self.learn_differences(twin, call) or is_new_loop)
+            is_new_loop = self.restrictions.add(self.restrictions.loops, call.shapes)
+            return not (self.generalize_differences(twin, call) or is_new_loop)
         is_long = before.repeats_code or self.emitted - recursion.emitted > MAX_UNROLLED
         if call.context.branches > before.context.branches:
             recursion.variants += 1
             is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)
-        return not (is_long and self.learn_differences(before, call))
+        return not (is_long and self.generalize_differences(before, call))
 
     def has_progressed(self, before: Call, after: Call) -> bool:
         """Whether it has older closures, or holds other parts of the old data, as a CPS interpreter does."""
@@ -183,7 +184,8 @@ class Recursions(Continuations):
         return self.old_data_in(before) != self.old_data_in(after)
 
     def old_data_in(self, call: Call) -> set[Value]:
-        seen, waiting = set(call.parts), list(call.parts)
+        seen = set(call.parts)
+        waiting = list(call.parts)
         while waiting:
             self.spend()
             value = waiting.pop()
@@ -240,18 +242,19 @@ class Recursions(Continuations):
         found = [(old, new) for _, old, new, inside in self.differences(before, after) if not inside]
         return all(isinstance(old, v.Known) and old.decides and isinstance(new, v.Known) for old, new in found)
 
-    def learn_differences(self, before: Call, after: Call) -> bool:
-        """Whether there was anything to learn."""
-        lessons, function = self.lessons, id(after.function)
+    def generalize_differences(self, before: Call, after: Call) -> bool:
+        """Whether there was any that was not generalized yet."""
+        restrictions = self.restrictions
+        function = id(after.function)
         found = list(self.differences(before, after))
         deciding = [each for each in found if isinstance(each[1], v.Known) and each[1].decides]
-        learned = False
+        added = False
         for spare_deciding in (True, False):  # the others may be all that keeps it from coming round
             for path, old, new, inside in (each for each in found if not (spare_deciding and each in deciding)):
                 if inside:
-                    learned |= isinstance(old, v.Closure) and lessons.learn(lessons.opened, id(old.definition))
+                    added |= isinstance(old, v.Closure) and restrictions.add(restrictions.opened, id(old.definition))
                 else:
-                    learned |= lessons.forget(function, path, only_constants=_is_scalar(old) and _is_scalar(new))
-            if learned:
+                    added |= restrictions.generalize(function, path, only_constants=_is_scalar(old) and _is_scalar(new))
+            if added:
                 break
-        return learned
+        return added

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import count
 
 from transforms.specialize import values as v
-from transforms.specialize.lessons import Lessons
+from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, Source
 from transforms.specialize.values import Context, Continuation, Meta, Value
 from twolevel import syntax as s
@@ -26,8 +26,10 @@ from twolevel.term import Term
 from twolevel.values import is_constant
 
 # What one pass may spend, beside a multiple of the program's size: steps of evaluation, and operations written.
-STEPS, STEPS_PER_NODE = 30_000, 12
-OUTPUT, OUTPUT_PER_NODE = 2_000, 2
+STEPS = 30_000
+STEPS_PER_NODE = 12
+OUTPUT = 2_000
+OUTPUT_PER_NODE = 2
 
 
 class OverBudget(Exception):
@@ -37,9 +39,9 @@ class OverBudget(Exception):
 def kind_of_value(value: Value) -> Kind | None:
     if isinstance(value, v.Known):
         return kind_of(value.value)
-    return (
-        value.constructor.gives if isinstance(value, v.Data) else value.kind if isinstance(value, v.Dynamic) else None
-    )
+    if isinstance(value, v.Data):
+        return value.constructor.gives
+    return value.kind if isinstance(value, v.Dynamic) else None
 
 
 def placed(term: Term, context: Context) -> Position | None:
@@ -48,10 +50,10 @@ def placed(term: Term, context: Context) -> Position | None:
 
 
 class Residualizer(Stage, ABC):
-    def __init__(self, source: Source, lessons: Lessons) -> None:
+    def __init__(self, source: Source, restrictions: Restrictions) -> None:
         super().__init__(Names(source.names))
         self.source = source
-        self.lessons = lessons
+        self.restrictions = restrictions
         self.steps = 0
         self.step_limit = STEPS + STEPS_PER_NODE * source.size
         self.output_limit = OUTPUT + OUTPUT_PER_NODE * source.size
@@ -104,31 +106,33 @@ class Residualizer(Stage, ABC):
         return v.Site(next(self.clock))
 
     def known(self, value: object, sources: tuple[v.Known, ...] = ()) -> v.Known:
-        shape = self.lessons.shape(skeleton(value) if is_constant(value) else id(value))
+        shape = self.restrictions.shape(skeleton(value) if is_constant(value) else id(value))
         return v.Known(value, shape, next(self.clock) if sources else 0, sources)
 
     def data(self, constructor: Standard, fields: Sequence[Value], site: v.Site) -> v.Data:
-        shape = self.lessons.shape(constructor.tag, *[each.shape for each in fields])
+        shape = self.restrictions.shape(constructor.tag, *[each.shape for each in fields])
         is_ground = all(isinstance(each, v.Known) or (isinstance(each, v.Data) and each.is_ground) for each in fields)
         return v.Data(site, shape, constructor, tuple(fields), is_ground)
 
     def partial(self, closure: v.Closure, given: Sequence[Value], levels: int, site: v.Site, at: Context) -> v.Partial:
-        shape = self.lessons.shape(levels, closure.shape, *[each.shape for each in given])
+        shape = self.restrictions.shape(levels, closure.shape, *[each.shape for each in given])
         return v.Partial(site, shape, closure, tuple(given), levels, at)
 
     def closures(self, definition: Term, context: Context, site: v.Site) -> tuple[list[v.Closure], Context]:
         """That of a function; or those of a `LetRec`, and the context in which they are bound."""
         inside = []
-        if id(definition) in self.lessons.opened:
+        if id(definition) in self.restrictions.opened:
             inside = [context.environment.lookup(name).shape for name in self.source.free_in(definition)]
             self.spend(len(inside))
-        captured = self.lessons.shape(*inside)
+        captured = self.restrictions.shape(*inside)
         functions = definition.functions if isinstance(definition, s.LetRec) else (definition,)
         made = []
         for function in functions:
             assert isinstance(function, s.Function)
             made.append(
-                v.Closure(site, self.lessons.shape("closure", id(function), captured), function, definition, context)
+                v.Closure(
+                    site, self.restrictions.shape("closure", id(function), captured), function, definition, context
+                )
             )
         for name, closure in zip(definition.names, made, strict=True) if isinstance(definition, s.LetRec) else ():
             context = context.bind(name, self.recursively_bound(name, closure))
@@ -139,7 +143,7 @@ class Residualizer(Stage, ABC):
     def recursively_bound(self, name: str, closure: v.Closure) -> Value:
         if name not in self.source.assigned:
             return closure
-        return v.Location(self.materialized(closure), closure.site, self.lessons.shape("location"))
+        return v.Location(self.materialized(closure), closure.site, self.restrictions.shape("location"))
 
     # Output
 
@@ -217,7 +221,7 @@ class Residualizer(Stage, ABC):
         return code
 
     def location(self, name: str) -> v.Location:
-        return v.Location(name, self.site(), self.lessons.shape("location"))
+        return v.Location(name, self.site(), self.restrictions.shape("location"))
 
     def parameters(self, names: Sequence[str]) -> tuple[list[str], list[Value]]:
         """Fresh ones for a function of the output, and their values."""

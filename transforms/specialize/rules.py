@@ -173,7 +173,8 @@ def _decided_by(value: Value) -> None:
     waiting = [value] if isinstance(value, v.Known) else []
     for known in waiting:
         waiting += known.sources
-        known.sources, known.decides = (), True
+        known.sources = ()
+        known.decides = True
 
 
 @rule(s.If)

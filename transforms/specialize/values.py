@@ -1,7 +1,7 @@
 """What the specializer knows of a value: all of it, some of it, or only the code that stands for it.
 
 Each value has a `shape`, a number that is equal for two values if the same is known of them. It stays the same from
-one pass to the next, so a pass can learn something about a shape for the next one. `birth` orders values and sites by
+one pass to the next, so a restriction can name a shape. `birth` orders values and sites by
 when they were made.
 """
 

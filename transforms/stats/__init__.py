@@ -16,6 +16,8 @@ _IDENTITY = Lam("v", Var("v"))
 
 
 class Row(NamedTuple):
+    """The measurements of one term."""
+
     size: int
     redexes: int  # beta
     eta_redexes: int  # of the shape λa. k a
@@ -37,7 +39,8 @@ def compare(term: Term, *, max_steps: int = MAX_STEPS, answer: str | None = None
         dynamic = True, True
     else:
         options.pop("polymorphism", None)
-        naive, direct = plotkin.cps(term, **options), onepass.cps(term, **options)
+        naive = plotkin.cps(term, **options)
+        direct = onepass.cps(term, **options)
         dynamic = options.get("context") != "empty", options.get("context") == "dynamic"
     return {
         "source": measure(term, False, max_steps, **semantics),

@@ -22,6 +22,7 @@ class Match(Derived):
             raise ShapeError("Match.arms is empty: a match needs an Arm or more", self.position)
 
     def expand(self, fresh: Callable[[str], str]) -> Term:
+        """The decision tree, as switches and projections."""
         return expand_match(self.subject, self.arms, fresh, self.position)
 
 
@@ -37,4 +38,5 @@ class Declare(Derived):
             raise ShapeError("Declare.declaration must be a Declaration", self.position)
 
     def expand(self, fresh: Callable[[str], str]) -> Term:
+        """Its body: each constructor knows its own declaration."""
         return self.body

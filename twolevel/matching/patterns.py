@@ -92,6 +92,7 @@ class Arm(Term):
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names that its pattern binds."""
         return self.names or ()
 
 

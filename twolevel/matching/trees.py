@@ -18,7 +18,9 @@ from twolevel.term import size
 from twolevel.traversal import Task, run
 from twolevel.values import switch_key
 
-WORK_PER_NODE, WORK_AT_LEAST = 40, 20_000  # in rows and tests that are looked at, for each node of the patterns
+# In rows and tests that are looked at, for each node of the patterns.
+WORK_PER_NODE = 40
+WORK_AT_LEAST = 20_000
 
 
 class TooLarge(Exception):
@@ -123,7 +125,8 @@ class Tree:
     def with_tests(self, row: Row, more: Sequence[tuple[Occurrence, p.Pattern]]) -> Row:
         """A wildcard needs no test, and a name only a binding."""
         self.spend(1 + len(row.tests) + len(more))
-        tests, bindings = [], row.bindings
+        tests = []
+        bindings = row.bindings
         for occurrence, pattern in more:
             if isinstance(pattern, p.Slot):
                 key = pattern.index, occurrence, bindings

@@ -1,7 +1,12 @@
-"""One method for each rule of the grammar. The parser calls them as it reduces, so nothing recurses."""
+"""From the parts of a grammar rule to its term. There is one method for each rule of `grammar.lark`.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+The parser calls a method as it reduces, so nothing recurses. The arguments are the rule's symbols, without those whose
+names start with an underscore.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
@@ -9,7 +14,7 @@ from twolevel.datatypes import projection
 from twolevel.errors import ParseError, Position, count
 from twolevel.matching import Declare, Match
 from twolevel.notation.cases import CaseBuilder, Parentheses, arm, operation_name
-from twolevel.notation.declarations import reference
+from twolevel.notation.declarations import WrittenDefinition, reference
 from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE
 from twolevel.notation.scanner import Token
 from twolevel.notation.words import QUOTED, level_of, name_of, number_of, unescaped
@@ -59,16 +64,43 @@ class _Marked(NamedTuple):
 
 
 class _Parameter(NamedTuple):
-    form: Any  # the class of the function
+    form: Callable[..., Term]  # the class of the function
     names: str | tuple[str, ...]
     annotation: tuple[Term, ...] = ()
+
+
+class _Definiendum(NamedTuple):
+    """What stands before the `=` of a binding."""
+
+    name: Token | Parentheses
+    parameters: list[_Parameter]
+
+
+class _Binding(NamedTuple):
+    name: Token | Parentheses
+    value: Term
+
+
+class _TypeBinder(NamedTuple):
+    name: str
+    kind: Term
+
+
+_Atom = Term | _Group | _Marked
+_Heading = Callable[[Term], Term]  # the start of a form that ends in a term, which it is still to be given
+_Domain = Term | tuple[Term, ...]  # of a function's type
+T = TypeVar("T")
+
+
+def _only(kind: type[T], items: Sequence[object]) -> list[T]:
+    return [item for item in items if isinstance(item, kind)]
 
 
 def _type_name(token: Token) -> str:
     return ts.TYPE_PREFIX + name_of(token).removeprefix(QUOTED)
 
 
-def _term(atom: Term | _Group | _Marked) -> Term:
+def _term(atom: _Atom) -> Term:
     if isinstance(atom, _Marked):
         return s.Lam("x", atom.applied([s.Var("x", position=atom.position)]), position=atom.position)
     if not isinstance(atom, _Group):
@@ -78,7 +110,7 @@ def _term(atom: Term | _Group | _Marked) -> Term:
     return s.tuple_of(atom.items, atom.position)
 
 
-def _distinct(tokens: list[Token]) -> list[str]:
+def _distinct(tokens: Sequence[Token]) -> list[str]:
     names: dict[str, None] = {}
     for token in tokens:
         if (name := name_of(token)) in names:
@@ -87,55 +119,87 @@ def _distinct(tokens: list[Token]) -> list[str]:
     return list(names)
 
 
-def _abstract(parameters: list[_Parameter], body: Term, position: Position) -> Term:
+def _abstract(parameters: Sequence[_Parameter], body: Term, position: Position) -> Term:
     for form, names, annotation in reversed(parameters):
         body = form(names, body, *annotation, position=position)
     return body
 
 
-def _heading(method: Callable[[Any, list[Any]], Term]) -> Callable[[Any, list[Any]], tuple[Any, ...]]:
-    """Put a method off until `open_form` has the term that ends its form."""
-    return lambda builder, items: (method, *items)
+def _bind_types(keyword: Token, binders: Sequence[_TypeBinder], body: Term) -> Term:
+    forms: dict[str, Callable[..., Term]] = {"BIG_LAMBDA": ts.TypeLam, "FORALL": ts.Forall}
+    form = forms.get(keyword.type, ts.Operator)
+    for name, kind in reversed(binders):
+        body = form(name, kind, body, position=keyword.position)
+    return body
+
+
+def _let(keyword: Token, bindings: Sequence[_Binding], body: Term) -> Term:
+    form = s.Let if keyword.text == "let" else s.Def
+    for name, value in reversed(bindings):
+        if isinstance(name, Token):
+            body = form(name_of(name), value, body, position=keyword.position)
+        elif form is s.Let:
+            body = Match(value, (arm(name, body),), position=keyword.position)
+        else:
+            raise ParseError("def binds a name, and no pattern; use let", name.position)
+    return body
+
+
+def _let_rec(keyword: Token, bindings: Sequence[_Binding], body: Term) -> Term:
+    names = []
+    for name, value in bindings:
+        if not isinstance(name, Token):
+            raise ParseError("let rec binds functions only; expected a name, and no pattern", name.position)
+        if not isinstance(value, s.Function):
+            raise ParseError(f"let rec binds functions only; expected a function for {name.text}", value.position)
+        names.append(name)
+    return s.LetRec(tuple(_distinct(names)), tuple(value for _, value in bindings), body, position=keyword.position)
+
+
+def _several(domain: _Domain) -> tuple[Term, ...]:
+    return domain if isinstance(domain, tuple) else (domain,)
 
 
 class Builder(CaseBuilder):
     """One for each text, since it knows which constructors are in scope."""
 
-    def open_form(self, items: list[Any]) -> Term:
-        (method, *heading), last = items
-        result: Term = method(self, [*heading, last])
-        return result
+    # Terms
 
-    def sequence(self, items: list[Term]) -> Term:
-        return s.Sequence(*items, position=items[0].position)
+    def sequence(self, first: Term, second: Term) -> Term:
+        return s.Sequence(first, second, position=first.position)
 
-    def assignment(self, items: list[Any]) -> Term:
-        return s.Assign(name_of(items[0]), items[1], position=items[0].position)
+    def assignment(self, name: Token, value: Term) -> Term:
+        return s.Assign(name_of(name), value, position=name.position)
 
-    def expression(self, items: list[Any]) -> Term:
-        operands: list[Term] = [items[0]]
+    def expression(self, first: Term, *rest: Token | Term) -> Term:
+        """Operators and operands in turn, by Dijkstra's shunting-yard algorithm."""
+        operands = [first]
         operators: list[Token] = []
 
         def reduce_while_tighter(level: int) -> None:
             while operators and PRECEDENCE[operators[-1].text] >= level:
-                operator, right, left = operators.pop(), operands.pop(), operands.pop()
+                operator = operators.pop()
+                right = operands.pop()
+                left = operands.pop()
                 if operator.text in PRIMITIVES:
                     operands.append(s.Prim(PRIMITIVES[operator.text], (left, right), position=operator.position))
                 else:
                     operands.append(s.ShortCircuit(operator.text, left, right, position=operator.position))
 
-        for operator, operand in zip(items[1::2], items[2::2], strict=True):
-            reduce_while_tighter(PRECEDENCE[operator.text] + (operator.text in RIGHT_ASSOCIATIVE))
-            operators.append(operator)
-            operands.append(operand)
+        for item in rest:
+            if isinstance(item, Token):
+                level = PRECEDENCE[item.text]
+                reduce_while_tighter(level + 1 if item.text in RIGHT_ASSOCIATIVE else level)
+                operators.append(item)
+            else:
+                operands.append(item)
         reduce_while_tighter(0)
         return operands[0]
 
-    def alone(self, items: list[Any]) -> Term:
-        return _term(items[0])
+    def alone(self, atom: _Atom) -> Term:
+        return _term(atom)
 
-    def marked(self, items: list[Token]) -> "_Marked | Term":
-        (token,) = items
+    def marked(self, token: Token) -> _Marked | Term:
         if token.type == "OPERATION":
             return _Marked(operation_name(token), None, token.position)
         if token.text in CHECKING:
@@ -152,178 +216,158 @@ class Builder(CaseBuilder):
             raise ParseError(f"{wanted.name} has {count(constructor.arity, 'field')}", token.position)
         return Named(projection(constructor, wanted.field - 1), position=token.position)
 
-    def application(self, items: list[Any]) -> Term:
-        function, operand = items
+    def application(self, function: _Atom, operand: _Atom) -> Term:
         if type(function) is _Marked:
             return function.applied(operand.items if type(operand) is _Group else [_term(operand)])
         if type(operand) is _Group:
             return s.application(_term(function), operand.items, function.position)
         return s.App(_term(function), _term(operand), position=function.position)
 
-    def variable(self, items: list[Token]) -> Term:
-        return s.Var(name_of(items[0]), position=items[0].position)
+    def variable(self, name: Token) -> Term:
+        return s.Var(name_of(name), position=name.position)
 
-    def constant(self, items: list[Token]) -> Term:
-        (token,) = items
+    def constant(self, token: Token) -> Term:
         if token.type in ("INTEGER", "FLOAT", "STRING"):
             return s.Const(unescaped(token) if token.type == "STRING" else number_of(token), position=token.position)
         return s.Const(NIL if token.text == "nil" else token.text == "true", position=token.position)
 
-    def negative(self, items: list[Token]) -> Term:
-        return s.Const(-number_of(items[1]), position=items[0].position)
+    def negative(self, minus: Token, number: Token) -> Term:
+        return s.Const(-number_of(number), position=minus.position)
 
-    def group(self, items: list[Any]) -> _Group:
-        return _Group(items[1:], items[0].position)
+    def group(self, opening: Token, *items: Term) -> _Group:
+        return _Group(list(items), opening.position)
 
-    def unit(self, items: list[Any]) -> Term:
-        if isinstance(items[1], s.Sequence):
-            raise ParseError("expected one value between these brackets", items[0].position)
-        return s.Unit(items[1], position=items[0].position)
+    def unit(self, opening: Token, value: Term) -> Term:
+        if isinstance(value, s.Sequence):
+            raise ParseError("expected one value between these brackets", opening.position)
+        return s.Unit(value, position=opening.position)
 
-    def total(self, items: list[Any]) -> Term:
-        return s.Total(items[1], position=items[0].position)
+    def total(self, opening: Token, body: Term) -> Term:
+        return s.Total(body, position=opening.position)
 
-    @_heading
-    def bind(self, items: list[Any]) -> Term:
-        keyword, name, _, value, body = items
-        return s.Bind(name_of(name), value, body, position=keyword.position)
+    def angles(self, opening: Token, body: Term) -> Term:
+        return s.Reset(body, position=opening.position)
 
-    def angles(self, items: list[Any]) -> Term:
-        return s.Reset(items[1], position=items[0].position)
+    def reset(self, keyword: Token, body: _Atom) -> Term:
+        return s.Reset(_term(body), level_of(keyword), position=keyword.position)
 
-    def reset(self, items: list[Any]) -> Term:
-        return s.Reset(_term(items[1]), level_of(items[0]), position=items[0].position)
+    def conditional(self, keyword: Token, test: Term, consequent: Term, alternative: Term) -> Term:
+        return s.If(test, consequent, alternative, position=keyword.position)
 
-    @_heading
-    def capture(self, items: list[Any]) -> Term:
-        keyword, name, body = items
-        if keyword.text == "escape":
-            return s.Escape(name_of(name), body, position=keyword.position)
-        return s.Shift(name_of(name), body, level_of(keyword), position=keyword.position)
-
-    @_heading
-    def simple_function(self, items: list[Any]) -> Term:
-        return s.Lam(name_of(items[1]), items[2], position=items[0].position)
-
-    @_heading
-    def function(self, items: list[Any]) -> Term:
-        return _abstract(items[1:-1], items[-1], items[0].position)
-
-    def plain(self, items: list[Token]) -> _Parameter:
-        return _Parameter(s.Lam, name_of(items[0]))
-
-    def strict(self, items: list[Token]) -> _Parameter:
-        return _Parameter(s.StrictLam, name_of(items[0]))
-
-    def several(self, items: list[Token]) -> _Parameter:
-        names = _distinct(items[1:])
-        return _Parameter(s.Lam, names[0]) if len(names) == 1 else _Parameter(s.MultiLam, tuple(names))
-
-    def typed(self, items: list[Any]) -> _Parameter:
-        return _Parameter(ts.TypedLam, name_of(items[-2]), (items[-1],))
-
-    def conditional(self, items: list[Any]) -> Term:
-        return s.If(*items[1:], position=items[0].position)
-
-    def declaration(self, items: list[Any]) -> tuple[Any, ...]:
-        return Builder.declared, items[0], self.open_declaration(items[1:])
-
-    def declared(self, items: list[Any]) -> Term:
-        keyword, declaration, body = items
-        self.close_declaration(declaration)
-        return Declare(declaration, body, position=keyword.position)
-
-    def binding(self, items: list[Any]) -> tuple[Token | Parentheses, Term]:
-        (name, *parameters, _), value = items
-        return name, _abstract(parameters, value, name.position)
-
-    def definiendum(self, items: list[Any]) -> list[Any]:
-        return items
-
-    @_heading
-    def let(self, items: list[Any]) -> Term:
-        keyword, *bindings, body = items
-        form = s.Let if keyword.text == "let" else s.Def
-        result: Term = body
-        for name, value in reversed(bindings):
-            if isinstance(name, Token):
-                result = form(name_of(name), value, result, position=keyword.position)
-            elif form is s.Let:
-                result = Match(value, (arm(name, result),), position=keyword.position)
-            else:
-                raise ParseError("def binds a name, and no pattern; use let", name.position)
-        return result
-
-    @_heading
-    def let_rec(self, items: list[Any]) -> Term:
-        keyword, *bindings, body = items
-        for name, value in bindings:
-            if not isinstance(name, Token):
-                raise ParseError("let rec binds functions only; expected a name, and no pattern", name.position)
-            if not isinstance(value, s.Function):
-                raise ParseError(f"let rec binds functions only; expected a function for {name.text}", value.position)
-        names = _distinct([name for name, _ in bindings])
-        return s.LetRec(tuple(names), tuple(value for _, value in bindings), body, position=keyword.position)
-
-    def type_application(self, items: list[Any]) -> Term:
-        function, _, argument = items
+    def type_application(self, function: _Atom, opening: Token, argument: Term) -> Term:
         return ts.TypeApp(_term(function), argument, position=function.position)
 
-    @_heading
-    def type_let(self, items: list[Any]) -> Term:
-        keyword, name, _, value, body = items
-        return ts.TypeLet(_type_name(name), value, body, position=keyword.position)
+    # Forms that end in a term, and their headings
 
-    def type_binder(self, items: list[Any]) -> tuple[str, Term]:
-        return _type_name(items[0]), items[2] if len(items) > 1 else ts.STAR
+    def open_form(self, heading: _Heading, last: Term) -> Term:
+        return heading(last)
 
-    def type_binding(self, items: list[Any]) -> Term:
-        keyword, *binders, body = items
-        forms: dict[str, Any] = {"BIG_LAMBDA": ts.TypeLam, "FORALL": ts.Forall}
-        result: Term = body
-        for name, kind in reversed(binders):
-            result = forms.get(keyword.type, ts.Operator)(name, kind, result, position=keyword.position)
-        return result
+    def bind(self, keyword: Token, name: Token, sign: Token, value: Term) -> _Heading:
+        return lambda body: s.Bind(name_of(name), value, body, position=keyword.position)
 
-    type_function = _heading(type_binding)
+    def capture(self, keyword: Token, name: Token) -> _Heading:
+        if keyword.text == "escape":
+            return lambda body: s.Escape(name_of(name), body, position=keyword.position)
+        return lambda body: s.Shift(name_of(name), body, level_of(keyword), position=keyword.position)
 
-    def type_variable(self, items: list[Token]) -> Term:
-        return ts.TypeVar(_type_name(items[0]), position=items[0].position)
+    def simple_function(self, keyword: Token, name: Token) -> _Heading:
+        return lambda body: s.Lam(name_of(name), body, position=keyword.position)
 
-    def arrow(self, items: list[Term]) -> Term:
-        return ts.Arrow(*items, position=items[0].position)
+    def function(self, keyword: Token, *parameters: _Parameter) -> _Heading:
+        return partial(_abstract, parameters, position=keyword.position)
 
-    def operator_app(self, items: list[Term]) -> Term:
-        return ts.OperatorApp(*items, position=items[0].position)
+    def type_function(self, keyword: Token, *binders: _TypeBinder) -> _Heading:
+        return partial(_bind_types, keyword, binders)
 
-    def parenthesized(self, items: list[Term]) -> Term:
-        return items[1]
+    def declaration(self, keyword: Token, *definitions: WrittenDefinition) -> _Heading:
+        declaration = self.open_declaration(definitions)
 
-    def star(self, items: list[Token]) -> Term:
-        if items[0].text not in ("*", "Ω", "\N{OHM SIGN}"):
-            raise ParseError(f"expected a kind such as * or * => *, but found '{items[0].text}'", items[0].position)
+        def declared(body: Term) -> Term:
+            self.close_declaration(declaration)
+            return Declare(declaration, body, position=keyword.position)
+
+        return declared
+
+    def let(self, keyword: Token, *bindings: _Binding) -> _Heading:
+        return partial(_let, keyword, bindings)
+
+    def let_rec(self, keyword: Token, *bindings: _Binding) -> _Heading:
+        return partial(_let_rec, keyword, bindings)
+
+    def type_let(self, keyword: Token, name: Token, equals: Token, value: Term) -> _Heading:
+        return lambda body: ts.TypeLet(_type_name(name), value, body, position=keyword.position)
+
+    def plain(self, name: Token) -> _Parameter:
+        return _Parameter(s.Lam, name_of(name))
+
+    def strict(self, name: Token) -> _Parameter:
+        return _Parameter(s.StrictLam, name_of(name))
+
+    def several(self, opening: Token, *tokens: Token) -> _Parameter:
+        names = _distinct(tokens)
+        return _Parameter(s.Lam, names[0]) if len(names) == 1 else _Parameter(s.MultiLam, tuple(names))
+
+    def typed(self, *items: Token | Term) -> _Parameter:
+        """With parentheses or without."""
+        name = _only(Token, items)[-1]
+        return _Parameter(ts.TypedLam, name_of(name), tuple(_only(Term, items)))
+
+    def definiendum(self, name: Token | Parentheses, *rest: _Parameter | Token) -> _Definiendum:
+        return _Definiendum(name, _only(_Parameter, rest))
+
+    def binding(self, left: _Definiendum, value: Term) -> _Binding:
+        return _Binding(left.name, _abstract(left.parameters, value, left.name.position))
+
+    # The types and kinds of F-omega
+
+    def type_binder(self, name: Token, colons: Token | None = None, kind: Term = ts.STAR) -> _TypeBinder:
+        return _TypeBinder(_type_name(name), kind)
+
+    def type_binding(self, keyword: Token, *rest: _TypeBinder | Term) -> Term:
+        (body,) = _only(Term, rest)
+        return _bind_types(keyword, _only(_TypeBinder, rest), body)
+
+    def type_variable(self, name: Token) -> Term:
+        return ts.TypeVar(_type_name(name), position=name.position)
+
+    def arrow(self, domain: Term, codomain: Term) -> Term:
+        return ts.Arrow(domain, codomain, position=domain.position)
+
+    def operator_app(self, function: Term, argument: Term) -> Term:
+        return ts.OperatorApp(function, argument, position=function.position)
+
+    def parenthesized(self, opening: Token, inside: Term) -> Term:
+        return inside
+
+    def star(self, token: Token) -> Term:
+        if token.text not in ("*", "Ω", "\N{OHM SIGN}"):
+            raise ParseError(f"expected a kind such as * or * => *, but found '{token.text}'", token.position)
         return ts.STAR
 
-    def kind_arrow(self, items: list[Term]) -> Term:
-        return ts.KindArrow(*items)
+    def kind_arrow(self, domain: Term, codomain: Term) -> Term:
+        return ts.KindArrow(domain, codomain)
 
-    def ml_arguments(self, items: list[Any]) -> tuple[Term, ...]:
-        return tuple(items[1:])
+    # The types of Damas-Milner
 
-    def ml_arrow(self, items: list[Any]) -> Term:
-        domain, result = items
-        return ts.MLType("->", (*domain, result) if type(domain) is tuple else (domain, result))
+    def ml_arguments(self, opening: Token, *types: Term) -> tuple[Term, ...]:
+        return types
 
-    def ml_effectful(self, items: list[Any]) -> Term:
-        domain, first, needs, result, second, gives = items
+    def ml_arrow(self, domain: _Domain, result: Term) -> Term:
+        return ts.MLType("->", (*_several(domain), result))
+
+    def ml_effectful(
+        self, domain: _Domain, first: Token, needs: Term, result: Term, second: Token, gives: Term
+    ) -> Term:
         for sign in first, second:
             if sign.text != "/":
                 raise ParseError(f"expected '/', but found '{sign.text}'", sign.position)
-        return ts.MLType(ts.EFFECTFUL, (*(domain if type(domain) is tuple else [domain]), needs, result, gives))
+        return ts.MLType(ts.EFFECTFUL, (*_several(domain), needs, result, gives))
 
-    def ml_pair(self, items: list[Any]) -> Term:
-        return ts.MLType("*", (items[0], items[2]))
+    def ml_pair(self, first: Term, star: Token, second: Term) -> Term:
+        return ts.MLType("*", (first, second))
 
-    def ml_constructor(self, items: list[Any]) -> Term:
-        arguments = items[0] if type(items[0]) is tuple else tuple(items[:-1])
-        return ts.MLType(items[-1].text, arguments, position=items[-1].position)
+    def ml_name(self, name: Token) -> Term:
+        return ts.MLType(name.text, (), position=name.position)
+
+    def ml_constructor(self, arguments: _Domain, name: Token) -> Term:
+        return ts.MLType(name.text, _several(arguments), position=name.position)

@@ -1,7 +1,7 @@
 """The builder's methods for patterns, and for `case`, which is one of four nodes by what its arms are."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from twolevel import syntax as s
 from twolevel.errors import ParseError, Position, ShapeError, count
@@ -108,13 +108,11 @@ class CaseBuilder(DeclarationBuilder):
             raise self.no_constructor(token)
         return constructor
 
-    def name_pattern(self, items: list[Token]) -> Written:
-        (token,) = items
+    def name_pattern(self, token: Token) -> Written:
         constructor = self.named_constructor(token)
         return _applied(constructor, [], token) if constructor else Bare(name_of(token), token.position)
 
-    def applied_pattern(self, items: list[Any]) -> Written:
-        token, operand = items
+    def applied_pattern(self, token: Token, operand: Written) -> Written:
         constructor = self.named_constructor(token) or _INJECTIONS.get(token.text)
         if constructor is None:
             raise self.no_constructor(token)
@@ -122,50 +120,51 @@ class CaseBuilder(DeclarationBuilder):
             return Bare(operand.name, token.position, constructor)
         if isinstance(operand, Bare) and operand.name == "_" and constructor.arity:
             return _applied(constructor, [as_pattern(operand)] * constructor.arity, token)
-        has_fields = isinstance(operand, Parentheses) and operand.items and constructor.arity != 1
-        return _applied(constructor, operand.items if has_fields else [as_pattern(operand)], token)
+        if isinstance(operand, Parentheses) and operand.items and constructor.arity != 1:
+            return _applied(constructor, operand.items, token)
+        return _applied(constructor, [as_pattern(operand)], token)
 
-    def constant_pattern(self, items: list[s.Const]) -> Written:
-        return p.ConstantPattern(items[0].value, position=items[0].position)
+    def constant_pattern(self, constant: s.Const) -> Written:
+        return p.ConstantPattern(constant.value, position=constant.position)
 
-    def parentheses(self, items: list[Any]) -> Written:
-        return Parentheses(list(map(as_pattern, items[1:])), items[0].position)
+    def parentheses(self, opening: Token, *items: Written) -> Written:
+        return Parentheses(list(map(as_pattern, items)), opening.position)
 
-    def cons_pattern(self, items: list[Any]) -> Written:
-        first, _, rest = items
+    def cons_pattern(self, first: Written, colons: Token, rest: Written) -> Written:
         return p.ConstructorPattern(CONS, (as_pattern(first), as_pattern(rest)), position=first.position)
 
-    def or_pattern(self, items: list[Written]) -> Written:
-        return p.OrPattern(*map(as_pattern, items), position=items[0].position)
+    def or_pattern(self, left: Written, right: Written) -> Written:
+        return p.OrPattern(as_pattern(left), as_pattern(right), position=left.position)
 
-    def guarded(self, items: list[Any]) -> Heading:
-        return Guarded(as_pattern(items[0]), items[2])
+    def guarded(self, pattern: Written, keyword: Token, guard: Term) -> Heading:
+        return Guarded(as_pattern(pattern), guard)
 
-    def clause_heading(self, items: list[Token]) -> Heading:
-        operation, parameter, *more = items
-        continuation = name_of(more[0]) if more else None
-        return ClauseHeading(operation_name(operation), name_of(parameter), continuation, operation.position)
+    def clause_heading(self, operation: Token, parameter: Token, continuation: Token | None = None) -> Heading:
+        k = name_of(continuation) if continuation else None
+        return ClauseHeading(operation_name(operation), name_of(parameter), k, operation.position)
 
-    def first_arm(self, items: list[Any]) -> OpenCase:
-        keyword, subject, heading = items
+    def first_arm(self, keyword: Token, subject: Term, heading: Heading) -> OpenCase:
         return OpenCase(keyword.position, subject, [heading])
 
-    def next_arm(self, items: list[Any]) -> OpenCase:
-        case: OpenCase = items[0]
-        case.bodies.append(items[1])
-        case.headings.append(items[2])
+    def next_arm(self, case: OpenCase, body: Term, heading: Heading) -> OpenCase:
+        case.bodies.append(body)
+        case.headings.append(heading)
         return case
 
-    def case(self, items: list[Any]) -> Term:
-        case, last = items
+    def case(self, case: OpenCase, last: Term) -> Term:
         case.bodies.append(last)
-        if any(isinstance(heading, ClauseHeading) for heading in case.headings):
+        patterns = [heading for heading in case.headings if not isinstance(heading, ClauseHeading)]
+        if len(patterns) < len(case.headings):
             return _handler(case)
-        arms = list(zip(case.headings, case.bodies, strict=True))
         if case.is_sum:
-            (left, on_left), (right, on_right) = arms if case.headings[0].injection is INL else arms[::-1]
-            return s.Case(case.subject, left.name, on_left, right.name, on_right, position=case.position)
-        return _switch(case) or Match(case.subject, tuple(arm(*each) for each in arms), position=case.position)
+            return _sum(case)
+        return _switch(case) or Match(case.subject, tuple(map(arm, patterns, case.bodies)), position=case.position)
+
+
+def _sum(case: OpenCase) -> Term:
+    pairs = zip(case.headings, case.bodies, strict=True)
+    arms = {heading.injection: (heading.name, body) for heading, body in pairs if isinstance(heading, Bare)}
+    return s.Case(case.subject, *arms[INL], *arms[INR], position=case.position)
 
 
 def operation_name(token: Token) -> str:
@@ -200,7 +199,7 @@ class _SwitchPosition(Position):
 
     of_name: Position
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Position, tuple(self)
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
 """The printer's forms for declarations, patterns and matches. Each gives a node's `Layout`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 from twolevel.datatypes import Constructor, Declaration, Definition, View
 from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, joined
@@ -21,7 +21,7 @@ class Printing(Protocol):
 
     def data_names(self) -> DataNames: ...
     def name(self, name: str) -> str: ...
-    def arms(self, subject: Term, arms: Sequence[tuple[Any, Term]]) -> Layout: ...
+    def arms(self, subject: Term, arms: Sequence[tuple[str | Pieces, Term]]) -> Layout: ...
 
 
 def heading(printer: Printing, declaration: Declaration) -> Pieces:
@@ -29,19 +29,20 @@ def heading(printer: Printing, declaration: Declaration) -> Pieces:
     pieces: Pieces = []
     for index, definition in enumerate(declaration.definitions):
         is_last = index == len(declaration.definitions) - 1
-        pieces += OPEN, "and " if index else "type ", *_definition(definition), " in" * is_last, CLOSE, LINE
+        pieces += OPEN, "and " if index else "type ", *_definition(definition), " in" if is_last else "", CLOSE, LINE
     return pieces
 
 
 def _definition(definition: Definition) -> Pieces:
     parameters = ", ".join(definition.parameters)
-    start = f"({parameters}) " if len(definition.parameters) > 1 else parameters + " " * bool(parameters)
-    pieces: Pieces = [f"{start}{quoted(definition.name)} ="]
+    start = f"({parameters})" if len(definition.parameters) > 1 else parameters
+    pieces: Pieces = [f"{start} {quoted(definition.name)} =".lstrip()]
     for index, (name, fields) in enumerate(definition.constructors.items()):
         assert not isinstance(fields, int)
         is_alone = len(definition.constructors) == 1 and not fields  # `type t = A` would name a type of F-omega
         types = joined([(each, ATOM) for each in fields], " * ")
-        pieces += INDENT, OPEN, "| " * bool(index or is_alone) + quoted(name), " of " * bool(fields), *types, CLOSE
+        bar = "| " if index or is_alone else ""
+        pieces += INDENT, OPEN, bar + quoted(name), " of " if fields else "", *types, CLOSE
     return pieces
 
 
@@ -118,12 +119,12 @@ def branch_heading(printer: Printing, constant: object) -> Pieces:
     if not isinstance(constant, Standard):
         return [literal(constant)]
     if isinstance(constant, Constructor):
-        return [constructor_text(printer, constant) + " _" * bool(constant.arity)]
+        return [constructor_text(printer, constant) + (" _" if constant.arity else "")]
     wildcard = p.ConstructorPattern(constant, (p.Wildcard(),) * constant.arity)
     return [(wildcard, ATOM if constant in (INL, INR) else LOOSEST)]  # or it would be an arm of a `Case`
 
 
-FORMS: dict[type, Callable[[Printing, Any], Layout]] = {
+FORMS: dict[type, Callable[..., Layout]] = {
     Declare: declare,
     Match: match,
     p.Arm: arm,

@@ -40,7 +40,8 @@ class DataNames:
     def qualified(self, constructor: Standard) -> str:
         name = constructor_name(constructor)
         named = self.constructors.get(name, {})
-        is_clear = len(named) + (name in BUILT_IN_CONSTRUCTORS) <= 1 and CHECKED + name not in CHECKING
+        meanings = len(named) + 1 if name in BUILT_IN_CONSTRUCTORS else len(named)
+        is_clear = meanings <= 1 and CHECKED + name not in CHECKING
         return f"?{quoted(name)}" + ("" if is_clear else f"@{named.get(constructor, 0)}")
 
     def constructor(self, constructor: Standard) -> str:

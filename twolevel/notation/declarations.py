@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from twolevel.datatypes import BUILT_IN_CONSTRUCTORS, BUILT_IN_TYPES, Constructor, Declaration, Definition
 from twolevel.errors import ParseError, Position, count
@@ -40,6 +40,17 @@ def reference(token: Token) -> Reference:
     return Reference(name, int(serial) if serial else None, int(field) if field else None)
 
 
+class Alternative(NamedTuple):
+    name: Token
+    fields: list[MLType]
+
+
+class WrittenDefinition(NamedTuple):
+    parameters: list[Token]
+    name: Token
+    alternatives: list[Alternative]
+
+
 class _Type(NamedTuple):
     definition: Definition
     declaration: Declaration | None  # None while it is being declared
@@ -70,17 +81,18 @@ class DeclarationBuilder:
         advice = f"did you mean {close[0]}?" if close else "expected 'inl', 'inr', or one that a type declares"
         return ParseError(f"{token.text} is not a constructor; {advice}", token.position)
 
-    def type_parameters(self, items: list[Token]) -> list[Token]:
-        return [each for each in items if each.type == "ML_VARIABLE"]
+    def type_parameters(self, *tokens: Token) -> list[Token]:
+        return [each for each in tokens if each.type == "ML_VARIABLE"]
 
-    def alternative(self, items: list[Any]) -> tuple[Token, list[Term]]:
-        return items[0], items[1::2]
+    def alternative(self, name: Token, *rest: MLType | Token) -> Alternative:
+        return Alternative(name, [each for each in rest if isinstance(each, MLType)])
 
-    def definition(self, items: list[Any]) -> tuple[list[Token], Token, list[tuple[Token, list[Term]]]]:
-        parameters, name, _, *alternatives = items if isinstance(items[0], list) else [[], *items]
-        return parameters, name, alternatives
+    def definition(self, *items: list[Token] | Token | Alternative) -> WrittenDefinition:
+        parameters = items[0] if isinstance(items[0], list) else []
+        name = next(each for each in items if isinstance(each, Token))
+        return WrittenDefinition(parameters, name, [each for each in items if isinstance(each, Alternative)])
 
-    def open_declaration(self, written: Sequence[Any]) -> Declaration:
+    def open_declaration(self, written: Sequence[WrittenDefinition]) -> Declaration:
         """Its types and constructors are in scope until `close_declaration`."""
         _distinct([name for _, name, _ in written])
         headings = []
@@ -111,7 +123,8 @@ class DeclarationBuilder:
 
     def resolved(self, written: MLType, owner: Definition, uses: dict[Declaration, None]) -> Task[Term]:
         """The type of a field, with each declared type under its key."""
-        name, at = written.name, written.position
+        name = written.name
+        at = written.position
         arguments = yield each(lambda part: self.resolved(part, owner, uses), written.arguments)
         if name.startswith("'") and name not in owner.parameters:
             raise ParseError(f"the type variable {name} is not a parameter of {owner.name}", at)
@@ -120,8 +133,8 @@ class DeclarationBuilder:
         assert at
         token = Token("NAME", name, at)
         name, serial, _ = reference(token) if name.startswith("?") else Reference(plain_name(token), None, None)
-        known = [None, *self.types_named.get(name, ())]
-        declared = self.types.get(name) if serial is None else known[serial] if serial < len(known) else None
+        by_serial = dict(enumerate(self.types_named.get(name, ()), start=1)) if serial else {}
+        declared = self.types.get(name) if serial is None else by_serial.get(serial)
         if declared is None and (serial or name not in BUILT_IN_TYPES):
             raise ParseError(f"there is no type {name}; declare it first, or beside this one with and", at)
         takes = len(declared.definition.parameters) if declared else BUILT_IN_TYPES[name]

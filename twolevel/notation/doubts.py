@@ -42,7 +42,8 @@ def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
     heading: list[Token] = []  # the names that start a line
     depth = 0
     for token in scan(text, line):
-        kind, last = token.type, recent[-1]
+        kind = token.type
+        last = recent[-1]
         if kind == "NAME":
             if token.text in _SCHEME_HEADS and (recent[-2].type, last.type) == ("", "LPAREN"):
                 if not re.search(r"[,\\λ]", text):

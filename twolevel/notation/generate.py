@@ -7,28 +7,35 @@ import json
 from pathlib import Path
 from typing import Any
 
+from lark import Lark
+from lark.grammar import Rule, Symbol
+from lark.parsers.lalr_analysis import Shift
+
 STARTS = ["term", "type", "ml_type"]
 
 
-def _production(rule: Any) -> list[Any]:
+def _fate(symbol: Symbol) -> str:
+    """k, d or s: it is kept, dropped, or spliced into its parent."""
+    if not symbol.name.startswith("_"):
+        return "k"
+    return "d" if symbol.is_term else "s"
+
+
+def _production(rule: Rule) -> list[object]:
     """Its nonterminal; the builder's method; whether a lone child stands for it; and what becomes of each symbol."""
     name = str(rule.origin.name)
-    symbols = ["kept" if each.name[0] != "_" else "dropped" if each.is_term else "spliced" for each in rule.expansion]
     method = None if name[0] == "_" else str(rule.alias or name)
-    return [name, method, bool(rule.options.expand1 and not rule.alias), "".join(word[0] for word in symbols)]
+    return [name, method, bool(rule.options.expand1 and not rule.alias), "".join(map(_fate, rule.expansion))]
 
 
 def tables() -> str:
     """An action is a state to shift to, or the complement of a production's number. States are numbered as reached."""
-    from lark import Lark
-    from lark.parsers.lalr_analysis import Shift
-
     grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
     parser: Any = Lark(grammar, parser="lalr", lexer="basic", start=STARTS).parser
     table = parser.parser._parse_table
     order = [table.start_states[start] for start in STARTS]
     numbers = {state: number for number, state in enumerate(order)}
-    productions: list[list[Any]] = []
+    productions: list[list[object]] = []
     states = []
     for state in order:
         actions: dict[int, list[str]] = {}

@@ -3,9 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
-from twolevel.layout import CLOSE, FILL, OPEN, joined
+from twolevel.layout import CLOSE, FILL, OPEN, concatenated
 from twolevel.values import is_constant, show_atom
 
 KEYWORD = re.compile(
@@ -14,7 +13,10 @@ KEYWORD = re.compile(
 )
 _ASCII_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_']*")
 
-LOOSEST, APPLICATION, ATOM = 0, 7, 8
+# How tightly a form binds. The operators lie between the first two.
+LOOSEST = 0
+APPLICATION = 7
+ATOM = 8
 LINK = -1  # as loose as LOOSEST, and continues the enclosing chain in its group
 PRECEDENCE = {
     operator: level
@@ -46,7 +48,7 @@ def is_plain(name: str) -> bool:
     return stray_character(name) is None and not KEYWORD.fullmatch(name) and name == composed(name)
 
 
-Pieces = list[Any]  # text, layout, and (term, precedence) pairs that are still to be expanded
+Pieces = list[object]  # text, layout, and (term, precedence) pairs that are still to be expanded
 Layout = tuple[int, Pieces]  # how tightly a form binds, and its pieces
 
 
@@ -57,9 +59,9 @@ def literal(value: object) -> str:
     return show_atom(value).replace("inf", "1e999") if type(value) is float else show_atom(value)
 
 
-def listed(items: Sequence[Any]) -> Pieces:
+def listed(items: Sequence[object]) -> Pieces:
     grouped = [[OPEN, *(item if type(item) is list else [item]), CLOSE] for item in items]
-    return [OPEN, "(", *[piece for part in joined(grouped, [",", FILL]) for piece in part], ")", CLOSE]
+    return [OPEN, "(", *concatenated(grouped, ",", FILL), ")", CLOSE]
 
 
 def backquoted(name: str) -> str:

@@ -1,19 +1,20 @@
-"""Run the LALR tables over tokens, calling the builder at each reduction."""
+"""Tokens in, a term out: run the LALR tables that `generate.py` made, and call the builder at each reduction."""
 
 import json
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from twolevel.notation.builder import Builder
 from twolevel.notation.cases import OpenCase
 from twolevel.notation.scanner import Token
+from twolevel.term import Term
 
 
 class Production(NamedTuple):
     name: str
-    build: Callable[[Builder, list[Any]], Any] | None  # None if its children go into its parent's
+    build: Callable[..., object] | None  # None if its children go into its parent's
     passes_through: bool
     symbols: str  # k, d or s: each is kept, dropped or spliced
     length: int
@@ -22,7 +23,8 @@ class Production(NamedTuple):
 
 class Unexpected(Exception):
     def __init__(self, token: Token, accepted: set[str]) -> None:
-        self.token, self.accepted = token, accepted
+        self.token = token
+        self.accepted = accepted
 
 
 @cache
@@ -36,11 +38,12 @@ def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, in
     return tables["starts"], productions, states
 
 
-def parse_tokens(tokens: Iterable[Token], start: str) -> Any:
+def parse_tokens(tokens: Iterable[Token], start: str) -> Term:
     starts, productions, actions = _tables()
     first, last = starts[start]
     builder = Builder()
-    states, values = [first], list[Any]()
+    states = [first]
+    values: list[object] = []
     for token in tokens:
         kind = token.type
         while (action := actions[states[-1]].get(kind)) is not None:
@@ -51,12 +54,14 @@ def parse_tokens(tokens: Iterable[Token], start: str) -> Any:
             name, build, passes_through, symbols, length, keeps_all = productions[~action]
             if not (passes_through and length == 1 and keeps_all):
                 items = values[-length:] if keeps_all else _children(symbols, values[-length:])
-                values[-length:] = [
-                    items[0] if passes_through and len(items) == 1 else build(builder, items) if build else items
-                ]
+                if passes_through and len(items) == 1:
+                    values[-length:] = items
+                else:
+                    values[-length:] = [build(builder, *items) if build else items]
             del states[-length:]
             states.append(actions[states[-1]][name])
             if states[-1] == last and kind == "$END":
+                assert isinstance(values[0], Term)
                 return values[0]
         if action is None:
             raise Unexpected(token, {each for each in actions[states[-1]] if _accepts(states, values, each, last)})
@@ -65,27 +70,30 @@ def parse_tokens(tokens: Iterable[Token], start: str) -> Any:
     raise AssertionError("the tokens must end with $END")
 
 
-def _ends_a_case(values: list[Any]) -> bool:
+def _ends_a_case(values: list[object]) -> bool:
     """Whether the last two are a complete case and the body of its last arm."""
     return len(values) > 1 and type(values[-2]) is OpenCase and values[-2].is_complete
 
 
-def _children(symbols: str, values: list[Any]) -> list[Any]:
-    items: list[Any] = []
+def _children(symbols: str, values: list[object]) -> list[object]:
+    items: list[object] = []
     for symbol, value in zip(symbols, values, strict=True):
         if symbol == "k":
             items.append(value)
-        elif symbol == "s" and items:
-            items += value
         elif symbol == "s":
-            items = value  # a list that grows on the left is not copied
+            assert isinstance(value, list)
+            if items:
+                items += value
+            else:
+                items = value  # a list that grows on the left is not copied
     return items
 
 
-def _accepts(stack: list[int], values: list[Any], terminal: str, last: int) -> bool:
+def _accepts(stack: list[int], values: list[object], terminal: str, last: int) -> bool:
     """A state may reduce on a terminal that is refused afterwards."""
     _, productions, actions = _tables()
-    height, top = len(stack), stack[-1]
+    height = len(stack)
+    top = stack[-1]
     while terminal.isupper() and (action := actions[top].get(terminal)) is not None:
         if action >= 0 and not (terminal == "_BAR" and _ends_a_case([*values[height - 3 : height - 2], None])):
             return True

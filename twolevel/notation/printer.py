@@ -1,8 +1,11 @@
-"""Terms to text. A chain of continuations is laid out like a chain of lets: a call to a line."""
+"""A term in, its text out, which reads back as the same term.
+
+Each kind of node has a *form*: how tightly it binds, and its pieces for `layout`. A piece may be a subterm with the
+precedence that its place needs. A chain of continuations is laid out like a chain of lets: a call to a line.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
@@ -10,9 +13,9 @@ from twolevel.binding import free_variables
 from twolevel.datatypes import Constructor, Projection, written_name
 from twolevel.errors import OptionError
 from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, render
-from twolevel.matching import Declare, Match
-from twolevel.matching.patterns import Arm, Pattern
-from twolevel.notation import data_forms
+from twolevel.matching.patterns import Pattern
+from twolevel.notation import data_forms, type_forms
+from twolevel.notation.bracketing import OPEN_ENDED, ends_in_a_match, hanging_continuation, is_pair, unbracketed
 from twolevel.notation.data_names import DataNames
 from twolevel.notation.lexicon import (
     APPLICATION,
@@ -29,11 +32,10 @@ from twolevel.notation.lexicon import (
     is_plain,
     listed,
     literal,
-    quoted,
     stray_character,
 )
 from twolevel.primitives import PAIR, PRIMITIVES
-from twolevel.term import DISPLAY, Term, binders, bound_in, children, members, walk
+from twolevel.term import DISPLAY, Term, binders, bound_in, members, walk
 from twolevel.traversal import descend
 
 WIDTH = 100
@@ -91,6 +93,10 @@ class Printer:
         whole = [OPEN, *headings, (self.root, LINK), CLOSE] if headings else [(self.root, LOOSEST)]
         return flatten(whole, self.expand, limit)
 
+    def type_name(self, key: str) -> str:
+        """A declared type needs the names of the whole term, and a built-in one does not."""
+        return self.data_names().type(key) if self.data or written_name(key) != key else key
+
     def data_names(self) -> DataNames:
         if self.data is None:
             raise _HasData
@@ -101,9 +107,9 @@ class Printer:
         if type(term) is s.Var and not self.decorate:
             return [self.spellings.get(term.name) or self.name(term.name)]
         if needed == _STATEMENT:
-            needed = LOOSEST + isinstance(term, s.Sequence)
+            needed = _closed_if(isinstance(term, s.Sequence))
         binds, pieces = self.form(term)
-        if needed == LINK and pieces[0] is OPEN and (binds == LINK or _hanging(term) is not None):
+        if needed == LINK and pieces[0] is OPEN and (binds == LINK or hanging_continuation(term) is not None):
             pieces = pieces[1:-1]
         pieces = self.marked(term, pieces)
         return ["(", *pieces, ")"] if max(binds, LOOSEST) < needed else pieces
@@ -153,7 +159,7 @@ class Printer:
         """A function up to its dot."""
         start = self.sign("\\")
         if isinstance(term, ts.TypeLam):
-            return self.type_binder("/\\", term)
+            return type_forms.binder(self, "/\\", term)
         if isinstance(term, ts.TypedLam):
             return [f"{start}{self.name(term.parameter)}:", (term.annotation, LOOSEST + 1), "."]
         if isinstance(term, s.Lam):
@@ -164,18 +170,21 @@ class Printer:
         pieces = [OPEN, *self.header(term)]
         ends: Pieces = []
         while True:
-            body, start = term.body, ""
+            body = term.body
+            start = ""
             match body:  # a function that is returned at once goes on in the heading
                 case s.App(s.Var(k), s.Lam(_, s.Lam() | s.MultiLam()) as returned) if not self.decorate:
-                    body, start = returned, self.name(k) + " ("
+                    body = returned
+                    start = self.name(k) + " ("
             if not isinstance(body, s.Function | ts.TypeLam):
                 return LOOSEST, [*pieces, INDENT, (body, LOOSEST), *reversed(ends), CLOSE]
-            term, marks = body, self.marked(body, [])
+            term = body
+            marks = self.marked(body, [])
             pieces += FILL, OPEN, *marks[:1], *([start] if start else []), *self.header(term), CLOSE
             ends += [")"] if start else marks[1:]
 
     def call(self, term: s.Call | ts.TypeApp) -> Layout:
-        hanging = _hanging(term)
+        hanging = hanging_continuation(term)
         spine: list[s.Call | ts.TypeApp] = [term]
         while isinstance(spine[-1].function, s.Call | ts.TypeApp):
             spine.append(spine[-1].function)
@@ -211,13 +220,15 @@ class Printer:
         if len(arguments) != 1:
             return listed([(argument, LOOSEST) for argument in arguments])
         (only,) = arguments
-        looks_like_a_list = _is_pair(only) or (isinstance(only, s.Const) and type(only.value) is tuple)
-        return [(only, ATOM + looks_like_a_list)]
+        looks_like_a_list = is_pair(only) or (isinstance(only, s.Const) and type(only.value) is tuple)
+        return [(only, ATOM + 1 if looks_like_a_list else ATOM)]
 
     def primitive(self, term: s.Prim) -> Layout:
-        name, operands = term.operator.name, term.operands
+        name = term.operator.name
+        operands = term.operands
         if term.operator is PAIR:
-            items, rest = [operands[0]], operands[1]
+            items = [operands[0]]
+            rest = operands[1]
             while isinstance(rest, s.Prim) and rest.operator is PAIR and not self.decorate:
                 items.append(rest.operands[0])
                 rest = rest.operands[1]
@@ -239,7 +250,7 @@ class Printer:
     def infix(self, operator: str, left: Term, right: Term) -> Layout:
         level = PRECEDENCE[operator]
         to_the_right = operator in RIGHT_ASSOCIATIVE
-        first = (left, level + (to_the_right or level == COMPARISON))
+        first = (left, level + 1 if to_the_right or level == COMPARISON else level)
         if to_the_right:
             return level, [OPEN, OPEN, first, f" {operator}", CLOSE, LINE, (right, level), CLOSE]
         return level, [OPEN, first, FILL, OPEN, f"{operator} ", (right, level + 1), CLOSE, CLOSE]
@@ -252,16 +263,18 @@ class Printer:
         return LINK, [OPEN, *test, LINE, OPEN, "else", INDENT, otherwise, CLOSE, CLOSE]
 
     def case(self, term: s.Case) -> Layout:
-        left, right = f"inl {self.name(term.left_name)}", f"inr {self.name(term.right_name)}"
+        left = f"inl {self.name(term.left_name)}"
+        right = f"inr {self.name(term.right_name)}"
         return self.arms(term.scrutinee, [(left, term.left), (right, term.right)])
 
     def arms(self, subject: Term, arms: Sequence[tuple[str | Pieces, Term]]) -> Layout:
         pieces: Pieces = [OPEN, "case ", (subject, LOOSEST), " of"]
         for index, (pattern, body) in enumerate(arms):
-            bar, arrow = "| " if index else "", " " + self.sign("->")
+            bar = "| " if index else ""
+            arrow = " " + self.sign("->")
             start = [bar + pattern + arrow] if isinstance(pattern, str) else [OPEN, bar, *pattern, arrow, CLOSE]
-            would_take_the_rest = index < len(arms) - 1 and _ends_in_a_match(body)
-            pieces += LINE if index else INDENT, OPEN, *start, INDENT, (body, LOOSEST + would_take_the_rest), CLOSE
+            would_take_the_rest = index < len(arms) - 1 and ends_in_a_match(body)
+            pieces += LINE if index else INDENT, OPEN, *start, INDENT, (body, _closed_if(would_take_the_rest)), CLOSE
         return LOOSEST, [*pieces, CLOSE]
 
     def switch(self, term: s.Switch) -> Layout:
@@ -282,20 +295,20 @@ class Printer:
         last = term.first
         while isinstance(last, s.Assign):
             last = last.value
-        closed = last is not term.first and not isinstance(last, _OPEN_ENDED)
-        return LINK, [OPEN, OPEN, (term.first, LOOSEST + (not closed)), ";", CLOSE, LINE, (term.second, LINK), CLOSE]
+        closed = last is not term.first and not isinstance(last, OPEN_ENDED)
+        return LINK, [OPEN, OPEN, (term.first, _closed_if(not closed)), ";", CLOSE, LINE, (term.second, LINK), CLOSE]
 
     def assign(self, term: s.Assign) -> Layout:
         return LOOSEST, [OPEN, f"{self.name(term.name)} :=", INDENT, (term.value, _STATEMENT), CLOSE]
 
     def definition(self, start: str, value: Term, end: str, separated: bool = False) -> Pieces:
         gap = " " if isinstance(value, s.Function | ts.TypeLam) else INDENT
-        bare_semicolon = separated and any(isinstance(part, s.Sequence) for part in descend(value, _unbracketed))
-        return [OPEN, start, gap, (value, LOOSEST + bare_semicolon), end, CLOSE, LINE]
+        bare_semicolon = separated and any(isinstance(part, s.Sequence) for part in descend(value, unbracketed))
+        return [OPEN, start, gap, (value, _closed_if(bare_semicolon)), end, CLOSE, LINE]
 
     def let(self, term: s.Let | s.Def | s.Bind | ts.TypeLet) -> Layout:
         if isinstance(term, ts.TypeLet):
-            start = f"type {_type_name(term.name)} ="
+            start = f"type {type_forms.name_of(term.name)} ="
         else:
             sign = self.sign("<=") if isinstance(term, s.Bind) else "="
             start = f"{'def' if isinstance(term, s.Def) else 'let'} {self.name(term.name)} {sign}"
@@ -336,57 +349,10 @@ class Printer:
     def total(self, term: s.Total) -> Layout:
         return ATOM, ["{", (term.body, LOOSEST), "}"]
 
-    def type_variable(self, term: ts.TypeVar) -> Layout:
-        return ATOM, [_type_name(term.name)]
-
-    def type_binder(self, sign: str, term: ts.TypeLam | ts.Forall | ts.Operator) -> Pieces:
-        kind = [] if isinstance(term.kind, ts.Star) else ["::", (term.kind, LOOSEST)]
-        return [self.sign(sign) + _type_name(term.name), *kind, "."]
-
-    def type_binding(self, term: ts.Forall | ts.Operator) -> Layout:
-        header = self.type_binder("forall " if isinstance(term, ts.Forall) else "\\", term)
-        return LOOSEST, [OPEN, *header, FILL, OPEN, (term.body, LOOSEST), CLOSE, CLOSE]
-
-    def arrow(self, term: ts.Arrow | ts.KindArrow) -> Layout:
-        return self.pointing([(term.domain, 2)], "->" if isinstance(term, ts.Arrow) else "=>", term.codomain)
-
-    def pointing(self, domain: Pieces, sign: str, codomain: Term) -> Layout:
-        return 1, [OPEN, *domain, f" {self.sign(sign)}", LINE, (codomain, LOOSEST), CLOSE]
-
-    def operator_app(self, term: ts.OperatorApp) -> Layout:
-        return APPLICATION, [OPEN, (term.function, APPLICATION), FILL, OPEN, (term.argument, ATOM), CLOSE, CLOSE]
-
-    def star(self, term: ts.Star) -> Layout:
-        return ATOM, ["*"]
-
-    def ml_type(self, term: ts.MLType) -> Layout:
-        def operands(types: Sequence[Term], needed: int) -> Pieces:
-            return [(types[0], needed)] if len(types) == 1 else listed([(t, LOOSEST) for t in types])
-
-        if term.name == "->":
-            return self.pointing(operands(term.arguments[:-1], 2), "->", term.arguments[-1])
-        if term.name == ts.EFFECTFUL:
-            *domain, needs, result, gives = term.arguments
-            sides = [
-                *operands(domain, 2),
-                " / ",
-                (needs, 2),
-                f" {self.sign('->')}",
-                LINE,
-                (result, 2),
-                " / ",
-                (gives, 2),
-            ]
-            return 1, [OPEN, *sides, CLOSE]
-        if term.name == "*":
-            return 2, [OPEN, (term.arguments[0], 3), " *", LINE, (term.arguments[1], 3), CLOSE]
-        name = self.data_names().type(term.name) if self.data or written_name(term.name) != term.name else term.name
-        return ATOM, [*operands(term.arguments, ATOM), " ", name] if term.arguments else [name]
-
     def foreign(self, term: Term) -> Layout:
         """Another compiler's node: its name, then its data, then each child after the names bound over it."""
         shape = term._shape
-        items: list[Any] = [repr(getattr(term, name)) for name in shape.data]
+        items: Pieces = [repr(getattr(term, name)) for name in shape.data]
         for field, reaching in shape.scopes.items():
             bound = " ".join(self.name(name) for binder in reaching for name in bound_in(term, binder))
             inside = [(child, LOOSEST) for child in members(term, field)]
@@ -406,55 +372,16 @@ def _operation(name: str) -> str:
     return "#" + (name if stray_character(name) is None and name == composed(name) else backquoted(name))
 
 
-_OPEN_ENDED = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
-_OPEN_ENDED += (s.If, s.Case, s.Switch, s.Handle, Match, Declare)  # type: ignore[assignment]
-
-
-def _unbracketed(term: Term) -> Sequence[Term]:
-    """The children that are printed with no closing word or sign between them and what follows."""
-    if isinstance(term, s.Case | s.Switch | s.Handle | Match):
-        return children(term)[1:]
-    if isinstance(term, s.Assign):
-        return (term.value,)
-    return children(term)[-1:] if isinstance(term, (*_OPEN_ENDED, s.Clause, Arm)) else ()
-
-
-def _ends_in_a_match(term: Term) -> bool:
-    while not isinstance(term, Match):
-        last = (term.second,) if isinstance(term, s.Sequence) else _unbracketed(term)
-        if not last:
-            return False
-        term = last[-1]
-    return True
-
-
-def _hanging(term: Term) -> tuple[s.Call, int] | None:
-    """The call and the place of a lambda that looks like a continuation: last, or else first."""
-    if not isinstance(term, s.Call):
-        return None
-    places = [(term, len(term.arguments) - 1), (term, 0)] if term.arguments else []
-    if isinstance(term.function, s.App):
-        places.append((term.function, 0))
-    for call, index in places:
-        argument = call.arguments[index]
-        if isinstance(argument, s.Lam) and not isinstance(argument.body, s.Function | s.Var | s.Const):
-            return call, index
-    return None
-
-
-def _is_pair(term: Term) -> bool:
-    return isinstance(term, s.Prim) and term.operator is PAIR
+def _closed_if(condition: bool) -> int:
+    """The precedence that puts an open-ended form in parentheses, if the condition holds."""
+    return LOOSEST + 1 if condition else LOOSEST
 
 
 def _leveled(keyword: str, level: int) -> str:
     return keyword if level == 1 else f"{keyword}{level}"
 
 
-def _type_name(name: str) -> str:
-    return quoted(name.removeprefix(ts.TYPE_PREFIX))
-
-
-_METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
+_METHODS: dict[Callable[..., Layout], list[type]] = {
     Printer.variable: [s.Var],
     Printer.constant: [s.Const],
     Printer.builtin: [s.Builtin],
@@ -478,11 +405,5 @@ _METHODS: dict[Callable[[Printer, Any], Layout], list[type]] = {
     Printer.typed_control: [ts.TypedCallCC, ts.Abort],
     Printer.unit: [s.Unit],
     Printer.total: [s.Total],
-    Printer.type_variable: [ts.TypeVar],
-    Printer.type_binding: [ts.Forall, ts.Operator],
-    Printer.arrow: [ts.Arrow, ts.KindArrow],
-    Printer.operator_app: [ts.OperatorApp],
-    Printer.star: [ts.Star],
-    Printer.ml_type: [ts.MLType],
 }
-_FORMS = {kind: method for method, kinds in _METHODS.items() for kind in kinds} | data_forms.FORMS
+_FORMS = {kind: method for method, kinds in _METHODS.items() for kind in kinds} | data_forms.FORMS | type_forms.FORMS

@@ -10,6 +10,7 @@ from twolevel.datatypes import Constructor
 from twolevel.errors import ParseError, Position, count
 from twolevel.matching import Declare
 from twolevel.notation.builder import Checked, Named, Parenthesized
+from twolevel.notation.hints import with_hint
 from twolevel.notation.lexicon import composed
 from twolevel.notation.parser import Unexpected, parse_tokens
 from twolevel.notation.printer import excerpt
@@ -41,9 +42,10 @@ def read(text: str, start: str, line: int = 1) -> Term:
     text = normalize(text)
     tokens = with_declarations(scan(text, line)) if "type" in text else scan(text, line)
     try:
-        result: Term = parse_tokens(with_separators(tokens) if ";" in text else tokens, start)
+        result = parse_tokens(with_separators(tokens) if ";" in text else tokens, start)
     except Unexpected as error:
-        token, expected = error.token, _in_words(error.accepted)
+        token = error.token
+        expected = _in_words(error.accepted)
         found = "the end of the input" if token.type == "$END" else f"'{token.text[:40]}'"
         empty = token.type == "$END" and token == next(scan(text, line))
         message = f"the input is empty; expected {expected}" if empty else f"expected {expected}, but found {found}"
@@ -92,8 +94,6 @@ def read_term(text: str, primitives: Iterable[Primitive], line: int = 1) -> Term
     try:
         term = read(text, "term", line)
     except ParseError as error:
-        from twolevel.notation.hints import with_hint
-
         raise with_hint(error, normalize(text), line) from None
     own = {primitive.name: primitive for primitive in primitives}
     if re.search("|".join(map(re.escape, [QUOTED, CHECKED, "abort", "type", *s.BUILTINS, *own])), text):
@@ -118,7 +118,7 @@ def _as_value(operator: Primitive, at: Position | None) -> Term:
     return body if isinstance(operator, Constructor) and not parameters else s.abstraction(parameters, body, at)
 
 
-class _Resolver(Rewriter[bool | Constructor]):
+class _Resolver(Rewriter[bool | Constructor, bool]):
     """The name of a primitive, or of a constructor, means that wherever no binder shadows it."""
 
     def __init__(self, own: dict[str, Primitive]) -> None:
@@ -128,20 +128,22 @@ class _Resolver(Rewriter[bool | Constructor]):
     def operator(self, name: str) -> Primitive | None:
         """A constructor, or one of the user's primitives."""
         meaning = self.scope.get(name)
-        return meaning if isinstance(meaning, Constructor) else None if meaning else self.own.get(name)
+        if isinstance(meaning, Constructor):
+            return meaning
+        return None if meaning else self.own.get(name)
 
     def is_primitive(self, name: str) -> bool:
         return bool(self.operator(name)) or (name in s.BUILTINS and not self.scope.get(name))
 
-    def bind(self, name: str, binder: Term, context: None) -> tuple[str, bool]:
+    def bind(self, name: str, binder: Term, context: bool) -> tuple[str, bool]:
         return name.removeprefix(QUOTED), True
 
-    def leave(self, term: Term, context: None) -> Term:
+    def leave(self, term: Term, context: bool) -> Term:
         for constructor in term.declaration.constructors if isinstance(term, Declare) else ():
             self.scope.pop(constructor.name)
         return _as_value(term.operator, term.position) if isinstance(term, Named) else term
 
-    def enter(self, term: Term, context: None) -> tuple[Term, None]:
+    def enter(self, term: Term, context: bool) -> tuple[Term, bool]:
         if isinstance(term, s.App | s.MultiApp):
             head = term.function
             if type(head) is s.Var and self.is_primitive(head.name):
@@ -161,14 +163,15 @@ class _Resolver(Rewriter[bool | Constructor]):
             term = _applied(operator, term.operands, term.position)
         elif isinstance(term, TypeApp) and self.is_typed_control(term):
             raise ParseError(f"expected an argument after {excerpt(term, length=60)}", term.position)
-        return term, None
+        return term, context
 
-    def inside(self, term: Term, field: str, context: object) -> bool:
+    def inside(self, term: Term, field: str, context: bool) -> bool:
         """Whether only a variable can stand there."""
         return field in term._shape.uses
 
     def variable(self, term: s.Var, context: bool) -> Term:
-        name, position = term.name, term.position
+        name = term.name
+        position = term.position
         if context or not self.is_primitive(name):
             plain = type(term) is not Parenthesized and not name.startswith(QUOTED)
             return term if plain else s.Var(name.removeprefix(QUOTED), position=position)

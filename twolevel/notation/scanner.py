@@ -71,15 +71,18 @@ _TOKEN = re.compile(  # a name is matched generously here, and checked by the bu
 
 def scan(text: str, line: int = 1) -> Iterator[Token]:
     """The tokens, and last a `$END` just after the one before."""
-    line_start, token = -1, Token("", "", Position(line, 1))
+    line_start = -1
+    token = Token("", "", Position(line, 1))
     known = {sign: (terminal, sign) for sign, terminal in _SIGNS.items()}  # equal words share one string
     known |= {sign: ("OPERATOR", usual) for sign, usual in _SPELLINGS.items()} | {"−": known["-"]}
     make = tuple.__new__
     for match in _TOKEN.finditer(text):
         group = match.lastgroup or ""
-        word, start = match[group], match.start(group)
+        word = match[group]
+        start = match.start(group)
         if group == "newline":
-            line, line_start = line + 1, start
+            line = line + 1
+            line_start = start
             continue
         position = make(Position, (line, start - line_start))
         if word not in known:

@@ -95,7 +95,8 @@ class Crossing:
         return (yield from map_children(term, self.visit))
 
     def call(self, term: s.Call | n.Apply) -> Task[Term]:
-        function, arguments = term.function, (yield each(self.operand, term.arguments))
+        function = term.function
+        arguments = yield each(self.operand, term.arguments)
         if isinstance(function, n.Elsewhere) and not isinstance(term, n.Apply):
             converted = [self.helper("%to-cps", argument) for argument in arguments]
             return self.helper("%from-cps", rebuild(term, [s.Var(function.name), *converted]))

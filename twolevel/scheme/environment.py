@@ -17,8 +17,12 @@ from twolevel.errors import LimitError, Position
 from twolevel.scheme.data import Datum, Key, List, Mark, Private, Symbol, inside
 from twolevel.scheme.files import Files
 
-STANDARD, TOP_LEVEL, ANY_DEPTH = 0, 1, 1 << 60
-EXPANSION_BASE, EXPANSION_PER_CHARACTER, EXPANSION_PER_PAIR = 1_500_000, 10, 30
+STANDARD = 0
+TOP_LEVEL = 1
+ANY_DEPTH = 1 << 60
+EXPANSION_BASE = 1_500_000
+EXPANSION_PER_CHARACTER = 10
+EXPANSION_PER_PAIR = 30
 MACRO_USE = 12
 _NUMBERABLE = re.compile(r"(?:[^\W\d]|[!$%&*/:<=>?^~]|->)[\w!$%&*/:<=>?^~+\-.@]*")  # stays a name with digits added
 
@@ -131,8 +135,10 @@ class Environment:
                 return meanings[visible - 1][1]
             if not isinstance(key, Mark):
                 break
-            limit, key = min(limit, key.depth), key.base
-        name, depth = key if isinstance(key, str) else key.name, min(limit, self.outermost)
+            limit = min(limit, key.depth)
+            key = key.base
+        name = key if isinstance(key, str) else key.name
+        depth = min(limit, self.outermost)
         if name in self.keywords and (depth == STANDARD or name[0] != "%"):
             return self.keywords[name]
         return self.unbound(key, depth)
@@ -142,7 +148,8 @@ class Environment:
         number = len(self._labels)
         written = "#" + written[1:-2].lstrip("0") + written[-2:]
         while written in self._labels:
-            written, number = f"#{number}=", number + 1
+            written = f"#{number}="
+            number = number + 1
         self._labels.add(written)
         return written
 

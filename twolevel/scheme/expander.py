@@ -112,7 +112,8 @@ class Expander:
         if not isinstance(meaning, Variable):
             raise ParseError(f"{name.name} is syntax, not a variable", name.position)
         if self.clock < meaning.first_use:
-            meaning.first_use, meaning.position = self.clock, name.position
+            meaning.first_use = self.clock
+            meaning.position = name.position
         return meaning
 
     def declare(self, names: Sequence[Datum], form: Datum) -> list[Variable]:
@@ -164,10 +165,8 @@ class Expander:
             formals = make_list(target.items[1:], target.tail, target.position)
             if not body:
                 malformed(form, _DEFINE)
-            target, body = (
-                target.items[0],
-                [List((standard("lambda", form.position), formals, *body), None, form.position)],
-            )
+            target = target.items[0]
+            body = [List((standard("lambda", form.position), formals, *body), None, form.position)]
         return self.define(name_of(target, form)), body[0] if body else Atom("#f", form.position)
 
     def scan(self, forms: Sequence[Datum]) -> list[tuple[Variable | None, Datum]]:
@@ -246,7 +245,8 @@ def bind_in_sequence(statements: Sequence[Statement], result: Term) -> Term:
             if variable is None:
                 result = n.sequence([value, result])
             elif variable.definitions > 1 or variable.first_use < (group[0].start if functions else end):
-                variable.assigned, declared[variable] = True, None
+                variable.assigned = True
+                declared[variable] = None
                 result = n.sequence([n.Assign(use(variable), value, position=value.position), result])
             elif functions:
                 bound[variable.unique] = value

@@ -58,7 +58,8 @@ class Files:
     def forms(self, path: Path, at: Position | None, fold_case: bool = False) -> list[Datum]:
         def place(line: int, column: int) -> Position:
             position = FilePosition(line, column)
-            position.path, position.reached_from = str(path), at
+            position.path = str(path)
+            position.reached_from = at
             return position
 
         try:

@@ -113,7 +113,8 @@ def _either(x: Expander, first: Term, second: Term) -> Term:
 @special("and", "or")
 def connective(x: Expander, form: List, keyword: str) -> Task[Term]:
     operands = yield from x.expressions(parts(form, f"({keyword} test ...)")[1:])
-    result = operands.pop() if operands else n.TRUE if keyword == "and" else n.FALSE
+    identity = n.TRUE if keyword == "and" else n.FALSE
+    result = operands.pop() if operands else identity
     for test in reversed(operands):
         result = s.If(test, result, n.FALSE, position=form.position) if keyword == "and" else _either(x, test, result)
     return result
@@ -121,11 +122,13 @@ def connective(x: Expander, form: List, keyword: str) -> Task[Term]:
 
 def _clauses(x: Expander, clauses: Sequence[Datum], form: List, key: Term | None) -> Task[Term]:
     """Those of a cond or, given its key, a case."""
-    means, shape = x.environment.means, "a clause such as (test expression ...), with else last"
+    means = x.environment.means
+    shape = "a clause such as (test expression ...), with else last"
     expanded = []
     for clause in clauses:
         head, *body = parts(clause, shape, 1, within=form)
-        otherwise, arrow = means(head, "else"), bool(body) and means(body[0], "=>")
+        otherwise = means(head, "else")
+        arrow = bool(body) and means(body[0], "=>")
         if (otherwise and clause is not clauses[-1]) or (arrow and len(body) != 2) or (not body and (key or otherwise)):
             malformed(List(form.items[:1], None, clause.position), shape)
         if otherwise:
@@ -178,7 +181,8 @@ def let(x: Expander, form: List, keyword: str) -> Task[Term]:
     items = parts(form, "(let ((name value) ...) body ...)", 3)[1:]
     loop, (bindings, *body) = (items[0], items[1:]) if isinstance(items[0], Symbol) else (None, items)
     pairs = _bindings(bindings, form)
-    names, values = [pair[0] for pair in pairs], (yield from x.expressions([pair[1] for pair in pairs]))
+    names = [pair[0] for pair in pairs]
+    values = yield from x.expressions([pair[1] for pair in pairs])
     variables = x.declare([loop] if loop else names, form)
     result: Term = yield x.procedure(make_list(names, None, None), body, form) if loop else x.body(body, form)
     x.environment.leave()
@@ -245,7 +249,7 @@ def do(x: Expander, form: List, keyword: str) -> Task[Term]:
 def let_syntax(x: Expander, form: List, keyword: str) -> Task[Term]:
     """As an expression. Among definitions, `Expander.spliced` takes the first two."""
     _, bindings, *body = parts(form, f"({keyword} ((name (syntax-rules ...)) ...) body ...)", 3)
-    depth = x.environment.depth + (keyword == "letrec-syntax")
+    depth = x.environment.depth + 1 if keyword == "letrec-syntax" else x.environment.depth
     macros = [(name_of(name, form), x.macro(rules, depth)) for name, rules in _bindings(bindings, form)]
     x.environment.enter()
     for name, macro in macros:
@@ -297,7 +301,8 @@ def quasiquote(x: Expander, form: List, keyword: str) -> Task[Term]:
             value: Term = yield x.expression(datum.items[1])
             return value
         level += tagged(datum, "quasiquote") - unquoted
-        items, tail = datum.items, datum.tail if isinstance(datum, List) else None
+        items = datum.items
+        tail = datum.tail if isinstance(datum, List) else None
         end = List(items[-2:], None, datum.position)  # (a . ,b) is read as (a unquote b)
         if (
             isinstance(datum, List)
@@ -305,7 +310,8 @@ def quasiquote(x: Expander, form: List, keyword: str) -> Task[Term]:
             and not tail
             and (tagged(end, "unquote") or tagged(end, "quasiquote"))
         ):
-            items, tail = items[:-2], end
+            items = items[:-2]
+            tail = end
         splices = [level == 1 and tagged(item, "unquote-splicing") for item in items]
         built = []
         for item, splice in zip(items, splices, strict=True):

@@ -42,7 +42,8 @@ class ImportSet(NamedTuple):
 
 
 def import_set(written: Datum, form: Datum) -> ImportSet:
-    library, filters = written, []
+    library = written
+    filters = []
     while starts_with(library, "only", "except", "prefix", "rename", "for", "library"):
         head, inner, *arguments = parts(library, _SHAPE, 2, within=form)
         how = name_of(head, form).name

@@ -1,268 +1,155 @@
-"""Settle what each name is, add the part of the prelude that is reached, and put the definitions first."""
+"""The expanded statements of a program and its libraries in; one closed `Program` out, ready for the CPS rules.
+
+1. Each name that the program does not define gets an `Origin`: the host, the prelude, or somewhere else.
+2. `references` replaces those names, and `runtime` adds the definitions that they reach.
+3. The definitions move to the front. After the first call, the rest of the program is inside a continuation, where a
+   `define` would no longer be at top level.
+4. `crossing` lets the host call the program's procedures, if it may.
+5. Each variable gets its own name back, where that captures nothing.
+"""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 from twolevel import syntax as s
 from twolevel.binding import restore_names
 from twolevel.errors import ParseError, Position
 from twolevel.scheme import nodes as n
 from twolevel.scheme.crossing import Crossing
-from twolevel.scheme.data import Symbol
 from twolevel.scheme.effects import Effect, Effects
 from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Variable, is_numberable
 from twolevel.scheme.expander import Expander, Statement, use
-from twolevel.scheme.origins import CONSTANTS, Kind, Origin, Origins
-from twolevel.scheme.prelude import (
-    assigned_names,
-    host_definitions,
-    internal_names,
-    mentions,
-    prelude,
-    standard_names,
-    variant,
-)
-from twolevel.scheme.reader import read
-from twolevel.scheme.standard import READING
+from twolevel.scheme.origins import Kind, Origin, Origins
+from twolevel.scheme.prelude import internal_names, prelude, standard_names
+from twolevel.scheme.references import References
+from twolevel.scheme.runtime import PLACES, Runtime, features_for
 from twolevel.term import Term, walk
-from twolevel.traversal import Task, each, map_children, run
-
-_HOST_WITH_TWO_ARGUMENTS = ("assoc", "member")
-_HANDLING = {"%handle", "%guard", "%catch"}
-_WINDING = {"%wind", "%swapping", "with-input-from-file", "with-output-to-file"}
-
-
-def _features(used: set[str], crossing: bool, delimited: bool) -> list[str]:
-    """What a program has to pay for."""
-    handlers, jumps = bool(used & _HANDLING), "%capture" in used
-    driven = handlers or (crossing and (jumps or delimited or bool(used & _WINDING)))
-    places = driven or bool(used & _WINDING) or (delimited and jumps)
-    return [name for name, has in {"handlers": handlers, "driven": driven, "places": places}.items() if has]
 
 
 class Linker:
+    """For one program. After `link`, `taken_as_cps` has the names that are taken to be defined elsewhere."""
+
     def __init__(self, expander: Expander, origins: Origins) -> None:
         self.expander = expander
         self.environment = expander.environment
         self.origins = origins
-        self.features: list[str] = []
-        self.hides_records = False
-        self.boxed = False  # every procedure that is a value can be called by the host
         self.outside: dict[Variable, Origin] = {}  # the names that are used, and never defined
-        self.taken_as_cps: list[str] = []
-        self.library: dict[Origin, str] = {}  # the definitions that are reached, with their names in the output
-        self.unwritten: list[Origin] = []
-        self.aliases: dict[str, tuple[str, str]] = {}
-        self.ready: dict[Variable | None, int] = {}  # when each is first defined, by the expander's clock
-        self.verbatim: set[str] = set()
-        self.written: dict[str, Term] = {}
-        self.in_prelude = False
+        self.initial: dict[Variable, Origin] = {}  # the program's own that start with the value that their name had
+        self.aliases: dict[str, tuple[str, str]] = {}  # for each renamed import, its library and its name there
+
+    @property
+    def taken_as_cps(self) -> list[str]:
+        return sorted({each.name for each in self.outside.values() if each.kind is Kind.CPS})
 
     def link(self, header: list[n.Literal], statements: list[Statement]) -> n.Program:
-        for variable, value, start, end in statements:
-            self.ready.setdefault(variable, start if isinstance(value, n.Procedure) else end)
-        initial = self.settle_names(statements)
-        origins = [*self.outside.values(), *initial.values()]
+        self._find_origins(statements)
+        origins = [*self.outside.values(), *self.initial.values()]
         used = {origin.name for origin in origins if origin.kind is not Kind.CPS}
         crossing = any(origin.kind is Kind.CROSSING for origin in origins)
         delimited = any(isinstance(part, s.Shift | s.Reset) for each in statements for part in walk(each.value))
-        self.features, self.boxed = _features(used, crossing, delimited), crossing and self.origins.whole
-        self.hides_records = "%record" in used or "make-promise" in used
-        body = self.arranged(initial, statements)
-        if delimited and "places" in self.features and self.origins.whole:  # the program's own reset
-            body.append(s.App(self.reach(Origin(Kind.PRELUDE, "%return")), n.FALSE))
-        verbatim, definitions = self.library_definitions()
-        everything = [*definitions, *body]
+        features = features_for(used, crossing, delimited)
+        runtime = Runtime(self.expander, self.outside, features, boxed=crossing and self.origins.whole)
+        has_records = "%record" in used or "make-promise" in used
+        in_program = References(runtime, self.origins, has_records, wraps_control=PLACES in features)
+        in_prelude = References(runtime, self.origins, has_records, wraps_control=False)
+
+        body = self._definitions_first(statements, in_program)
+        if delimited and PLACES in features and self.origins.whole:  # the end of the program's own reset
+            body.append(s.App(runtime.internal("%return"), n.FALSE))
+        verbatim, definitions = runtime.definitions(in_prelude.resolved)
+        forms = [*definitions, *body]
         if crossing:
-            trial = Crossing(everything, self.boxed)
+            trial = Crossing(forms, runtime.boxed)
             trial.statements()
             for name in sorted(trial.helpers):  # they need more of the prelude, which must cross too
-                self.reach(Origin(Kind.FIRST_ORDER, name), called=True)
-            verbatim, definitions = self.library_definitions()
-            everything = Crossing([*definitions, *body], self.boxed).statements()
-        for variable, origin in self.outside.items():
-            if origin.kind is Kind.CPS and origin.name in self.library.values():
-                raise ParseError(f"{origin.name} is a name that the output needs; choose another", variable.position)
-        imports = renaming_imports(self.aliases)
-        defined = [
-            each.variable.name for each in everything if isinstance(each, n.Define) and isinstance(each.variable, s.Var)
-        ]
-        program = n.Program((*header, *imports, *verbatim), tuple(defined), tuple(everything), position=Position(1, 1))
-        originals = {v.unique: v.name for v in self.environment.variables.values() if self.may_keep_name(v)}
-        result = restore_names(program, originals, self.environment.names)
-        assert isinstance(result, n.Program)
-        return result
+                runtime.of_host(Origin(Kind.FIRST_ORDER, name))
+            verbatim, definitions = runtime.definitions(in_prelude.resolved)
+            forms = Crossing([*definitions, *body], runtime.boxed).statements()
 
-    def may_keep_name(self, variable: Variable) -> bool:
-        """Chez would take a use before the definition for its own procedure or macro of that name, if it has one."""
-        name = variable.name
-        if variable.depth <= TOP_LEVEL:
-            standard = name in standard_names() or name in prelude().keywords or name in internal_names()
-            if standard or variable.depth == STANDARD or variable.first_use < self.ready.get(variable, 0):
-                return False
-            if variable.replaces or not variable.definitions:
-                return False
-        return is_numberable(name) and name not in n.SYNTAX
+        self._check_free_names(set(runtime.names.values()))
+        targets = [each.variable for each in forms if isinstance(each, n.Define)]
+        defined = tuple(each.name for each in targets if isinstance(each, s.Var))
+        preamble = (*header, *renaming_imports(self.aliases), *verbatim)
+        return self._with_own_names(n.Program(preamble, defined, tuple(forms), position=Position(1, 1)), statements)
 
-    def origin(self, variable: Variable) -> Origin:
-        origin = self.origins.of(variable)
-        if origin.alias and variable.imported:
-            self.aliases[origin.alias] = variable.imported.library, origin.name
-        return origin
-
-    def settle_names(self, statements: Sequence[Statement]) -> dict[Variable, Origin]:
-        """Fill in `outside`. Returns the program's variables that start with the value that their name had."""
-        initial: dict[Variable, Origin] = {}
+    def _find_origins(self, statements: Sequence[Statement]) -> None:
         early = needed_before_defined(statements, self.environment.variables)
         for variable in list(self.environment.variables.values()):
-            if not (variable.free or variable.imported) or (variable.position is None and variable.depth != STANDARD):
+            is_used = variable.position is not None or variable.depth == STANDARD
+            if not (is_used and (variable.free or variable.imported)):
                 continue
             if variable.definitions and variable not in early:
-                continue
+                continue  # nothing can see what the name meant before
             outer = variable.replaces if isinstance(variable.replaces, Variable) else variable
             if outer.definitions and outer is not variable:
                 message = f"{variable.name} is imported, and is used before it is defined again; rename one of the two"
                 raise ParseError(message, variable.position)
-            origin = self.origin(outer)
+            origin = self.origins.of(outer)
+            if origin.alias and outer.imported:
+                self.aliases[origin.alias] = outer.imported.library, origin.name
             if not variable.definitions:
                 self.origins.check(variable, origin)
             if origin.kind is not Kind.CPS and (variable.definitions or variable.assigned):
                 variable.assigned = True
                 variable.definitions += 1
-                initial[variable] = origin
+                self.initial[variable] = origin
             elif not variable.definitions:
                 self.outside[variable] = origin
-        self.taken_as_cps = sorted({each.name for each in self.outside.values() if each.kind is Kind.CPS})
-        return initial
 
-    def arranged(self, initial: dict[Variable, Origin], statements: list[Statement]) -> list[Term]:
-        """Up to the first call, everything stays in place. After it, the definitions move ahead of the rest."""
+    def _definitions_first(self, statements: list[Statement], references: References) -> list[Term]:
+        """Up to the first call, everything stays in place. A later definition moves ahead, or becomes an assignment."""
         leading: list[Term] = [
-            n.Define(use(v), self.value_of(origin, None, lazy=True)) for v, origin in initial.items()
+            n.Define(use(variable), references.value_of(origin, None, lazy=True))
+            for variable, origin in self.initial.items()
         ]
-        declared = set(initial)
-        direct, effects = 0, Effects()
-        while direct < len(statements) and effects.of(self.lowered(statements[direct].value)) < Effect.CALLS:
-            direct += 1
-        for variable, value, _, _ in statements[direct:]:
+        effects = Effects()
+        does_call = (effects.of(references.resolved(each.value)) >= Effect.CALLS for each in statements)
+        first_call = next((index for index, calls in enumerate(does_call) if calls), len(statements))
+        for variable, value, _, _ in statements[first_call:]:
             if variable and not isinstance(value, n.Procedure | n.Literal):
                 variable.assigned = True  # a continuation may come back to its definition
+
+        declared = set(self.initial)
         rest: list[Term] = []
-        for index, (variable, value, _, _) in enumerate(statements):
-            value, at = self.lowered(value), value.position
+        for index, (variable, written, _, _) in enumerate(statements):
+            value = references.resolved(written)
+            at = written.position
             if variable and variable not in declared:
                 declared.add(variable)
-                in_place = index < direct or not variable.assigned
-                leading.append(n.Define(use(variable), value if in_place else n.FALSE, position=at))
-                if in_place:
+                # A lambda or a literal has no effect, so it can be evaluated early.
+                has_its_value = index < first_call or not variable.assigned
+                leading.append(n.Define(use(variable), value if has_its_value else n.FALSE, position=at))
+                if has_its_value:
                     continue
-            (leading if index < direct else rest).append(
-                n.Assign(use(variable), value, position=at) if variable else value
-            )
+            forms = leading if index < first_call else rest
+            forms.append(n.Assign(use(variable), value, position=at) if variable else value)
         return leading + rest
 
-    def lowered(self, term: Term) -> Term:
-        return run(self.lower(term))
+    def _check_free_names(self, reserved: set[str]) -> None:
+        for variable, origin in self.outside.items():
+            if origin.kind is Kind.CPS and origin.name in reserved:
+                raise ParseError(f"{origin.name} is a name that the output needs; choose another", variable.position)
 
-    def undefined(self, term: Term) -> Origin | None:
-        if not isinstance(term, s.Var):
-            return None
-        variable = self.environment.variables[term.name]
-        if variable.depth == STANDARD:
-            return self.origins.of(variable)
-        origin = self.outside.get(variable)
-        hidden = origin and self.hides_records and origin[:2] == (Kind.FIRST_ORDER, "vector?")
-        return Origin(Kind.PRELUDE, "%vector?") if hidden else origin
+    def _with_own_names(self, program: n.Program, statements: Sequence[Statement]) -> n.Program:
+        defined_at: dict[Variable | None, int] = {}  # by the expander's clock
+        for variable, value, start, end in statements:
+            defined_at.setdefault(variable, start if isinstance(value, n.Procedure) else end)
+        variables = self.environment.variables.values()
+        originals = {each.unique: each.name for each in variables if _may_keep_name(each, defined_at.get(each, 0))}
+        result = restore_names(program, originals, self.environment.names)
+        assert isinstance(result, n.Program)
+        return result
 
-    def lower(self, term: Term) -> Task[Term] | Term:
-        if isinstance(term, s.Var):
-            return self.variable(term)
-        if isinstance(term, n.Literal):
-            return term
-        if isinstance(term, n.Assign):
-            return self.assignment(term)
-        if isinstance(term, s.Call) and (origin := self.undefined(term.function)):
-            return self.call(origin, term)
-        if isinstance(term, s.Shift | s.Reset) and "places" in self.features and not self.in_prelude:
-            return self.control(term)
-        return map_children(term, self.lower)
 
-    def control(self, term: s.Shift | s.Reset) -> Task[Term]:
-        name, parameters = ("%shift", (term.name,)) if isinstance(term, s.Shift) else ("%reset", ())
-        body = n.Procedure(parameters, (yield self.lower(term.body)), position=term.position)
-        return s.App(self.reach(Origin(Kind.PRELUDE, name)), body, position=term.position)
-
-    def variable(self, term: s.Var) -> Term:
-        origin, at = self.undefined(term), term.position
-        result = self.value_of(origin, at) if origin else term
-        shared = origin and origin.kind is Kind.PRELUDE and origin.name in assigned_names()
-        return n.Read(result, position=at) if shared or self.environment.variables[term.name].assigned else result
-
-    def value_of(self, origin: Origin, at: Position | None, lazy: bool = False) -> Term:
-        """With `lazy`, a procedure is not looked up until it is called: only one of the hosts may have it."""
-        if origin.kind is Kind.VALUE and origin.name in CONSTANTS.values():
-            return n.Literal((origin.name,), position=at)
-        if origin.kind is Kind.CPS:
-            return (n.Elsewhere if self.boxed else s.Var)(spelled(origin.name), position=at)
-        if origin.kind is Kind.VALUE or (self.boxed and origin.kind is not Kind.PRELUDE and not lazy):
-            return self.reach(origin, called=True)
-        return self.reach(origin)
-
-    def assignment(self, term: n.Assign) -> Task[Term]:
-        target = self.lowered(term.variable)
-        assert isinstance(target, n.Read)
-        return n.Assign(target.variable, (yield self.lower(term.value)), position=term.position)
-
-    def call(self, origin: Origin, call: s.Call) -> Task[Term]:
-        arguments, at = tuple((yield each(self.lower, call.arguments))), call.position
-        if origin.kind is Kind.PRELUDE and origin.name in _HOST_WITH_TWO_ARGUMENTS and len(arguments) == 2:
-            origin = Origin(Kind.FIRST_ORDER, origin.name)
-        if origin.kind is Kind.PRELUDE and origin.name == "apply" and len(arguments) > 1:
-            return n.Apply(arguments[0], arguments[1:], position=at)
-        if origin.kind is Kind.FIRST_ORDER:
-            return n.HostCall(self.reach(origin, called=True), arguments, origin.name not in READING, position=at)
-        if origin.kind is Kind.CROSSING:
-            return n.CrossingCall(self.reach(origin, called=True), arguments, True, position=at)
-        return s.application((yield self.lower(call.function)), arguments, at)
-
-    def reach(self, origin: Origin, called: bool = False) -> s.Var:
-        """A variable for a CPS procedure, which the output then defines; or, if `called`, for the host's own."""
-        name = origin.name
-        if called and variant(name, self.features) not in host_definitions():
-            return s.Var(origin.alias or spelled(name))
-        origin = Origin(Kind.PRELUDE, name) if called else origin
-        if origin not in self.library:
-            own = origin.kind is Kind.PRELUDE and name[0] == "%"
-            free = self.environment.free.get((name, TOP_LEVEL))
-            spare = free if free and self.outside.get(free) == origin else self.environment.variable(name, STANDARD)
-            self.library[origin] = name if own else spare.unique
-            self.unwritten.append(origin)
-        return s.Var(self.library[origin])
-
-    def library_definitions(self) -> tuple[list[n.Literal], list[Term]]:
-        """Those of `host.scm`, and the others."""
-        self.in_prelude = True
-        while self.unwritten:
-            origin = self.unwritten.pop()
-            chosen = variant(origin.name, self.features) if origin.kind is Kind.PRELUDE else None
-            if chosen in host_definitions():
-                self.verbatim.add(chosen)
-                for word in mentions(host_definitions()[chosen]):
-                    if word[0] == "%" and variant(word, self.features):
-                        self.reach(Origin(Kind.PRELUDE, word))
-            elif chosen:
-                self.environment.start(prelude().definitions[chosen])
-                form = self.expander.definition(prelude().definitions[chosen])[1]
-                self.written[self.library[origin]] = self.lowered(run(self.expander.expression(form)))
-            else:
-                rest = s.Var(self.environment.variable("arguments").unique)
-                operands = (self.reach(origin, called=True), rest)
-                form_of_call = n.CrossingCall if self.boxed and origin.kind is Kind.CROSSING else n.HostCall
-                self.written[self.library[origin]] = n.Procedure(
-                    (rest.name,), form_of_call(s.Var("apply"), operands, True), True
-                )
-        verbatim = [n.Literal((text,)) for name, text in host_definitions().items() if name in self.verbatim]
-        return verbatim, [n.Define(s.Var(name), self.written[name]) for name in sorted(self.written)]
+def _may_keep_name(variable: Variable, defined_at: int) -> bool:
+    """Chez would take a use before the definition for its own procedure or macro of that name, if it has one."""
+    name = variable.name
+    if variable.depth <= TOP_LEVEL:
+        is_standard = name in standard_names() or name in prelude().keywords or name in internal_names()
+        if is_standard or variable.depth == STANDARD or variable.first_use < defined_at:
+            return False
+        if variable.replaces or not variable.definitions:
+            return False
+    return is_numberable(name) and name not in n.SYNTAX
 
 
 def renaming_imports(aliases: dict[str, tuple[str, str]]) -> list[n.Literal]:
@@ -274,30 +161,22 @@ def renaming_imports(aliases: dict[str, tuple[str, str]]) -> list[n.Literal]:
 
 def needed_before_defined(statements: Iterable[Statement], variables: dict[str, Variable]) -> set[Variable]:
     """The top-level variables that some statement may read, by way of any procedure, before their first definition."""
-    waiting: dict[Variable, Term] = {}  # procedures that nothing has reached yet
+    unreached: dict[Variable, Term] = {}  # procedures that nothing has mentioned yet
     defined: set[Variable | None] = set()
     reached: set[Variable] = set()
     early: set[Variable] = set()
     for variable, value, _, _ in statements:
-        running = [value]
+        worklist = [value]
         if variable and isinstance(value, n.Procedure):
             defined.add(variable)
-            if variable not in reached and variable not in waiting:
-                waiting[variable] = running.pop()
-        while running:
-            for used in (variables[part.name] for part in walk(running.pop()) if isinstance(part, s.Var)):
+            if variable not in reached and variable not in unreached:
+                unreached[variable] = worklist.pop()
+        while worklist:
+            for used in (variables[part.name] for part in walk(worklist.pop()) if isinstance(part, s.Var)):
                 reached.add(used)
-                early.update([] if used in defined else [used])
-                running += [waiting.pop(used)] if used in waiting else []
+                if used not in defined:
+                    early.add(used)
+                if used in unreached:
+                    worklist.append(unreached.pop(used))
         defined.add(variable)
     return early
-
-
-@lru_cache
-def spelled(name: str) -> str:
-    """A free name as Scheme reads it."""
-    try:
-        plain = [datum.name for datum in read(name) if isinstance(datum, Symbol) and datum.text == name] == [name]
-    except ParseError:
-        plain = False
-    return name if plain else "|" + "".join(c if c.isalnum() or c == " " else f"\\x{ord(c):x};" for c in name) + "|"

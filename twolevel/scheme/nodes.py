@@ -99,7 +99,9 @@ class Or(Term):
     second: Term
 
 
-UNSPECIFIED, FALSE, TRUE = Literal(("(if", "#f", "#f)")), Literal(("#f",)), Literal(("#t",))
+UNSPECIFIED = Literal(("(if", "#f", "#f)"))
+FALSE = Literal(("#f",))
+TRUE = Literal(("#t",))
 
 
 def sequence(terms: Sequence[Term]) -> Term:

@@ -1,4 +1,4 @@
-"""What a name is, when the program does not define it."""
+"""A name that the program does not define in; its `Origin` out: the prelude, the host, or CPS code elsewhere."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -39,7 +39,8 @@ class Origins:
         return self.free == "host" or (self.whole and self.free is None)
 
     def of(self, variable: Variable) -> Origin:
-        name, imported = variable.name, variable.imported
+        name = variable.name
+        imported = variable.imported
         alias = imported.alias if imported else None
         if name.startswith(HOST_PREFIX) and variable.depth == STANDARD:
             return Origin(Kind.FIRST_ORDER, name.removeprefix(HOST_PREFIX))
@@ -50,7 +51,8 @@ class Origins:
             return Origin(Kind.FIRST_ORDER, own, alias if own == name else None)
         if name in self.primitives:
             return Origin(Kind.CROSSING, name, alias)
-        kind = imported.kind if imported else hosts.provided().get(name) if self.uses_hosts else None
+        provided = hosts.provided() if self.uses_hosts and not imported else {}
+        kind = imported.kind if imported else provided.get(name)
         if kind and name in HOST_SYNONYMS:
             return Origin(Kind.PRELUDE, HOST_SYNONYMS[name])
         if self.uses_hosts and not imported and name in CONSTANTS:
@@ -63,7 +65,8 @@ class Origins:
 
     def check(self, variable: Variable, origin: Origin) -> None:
         """Refuse the use of a name that the program never defines, if it cannot work."""
-        name, at = variable.name, variable.position
+        name = variable.name
+        at = variable.position
         refused = REFUSED_PROCEDURES.get(name)
         if origin.kind is Kind.CROSSING and name not in self.primitives:
             refused = refused or REFUSED_HOST_PROCEDURES.get(name)

@@ -1,7 +1,7 @@
 ;; The standard procedures that call procedures or take control, and the macros that use them, in direct style.
 ;; A program gets only what it reaches. Nothing here changes a result that it has returned, so a continuation
 ;; may come back in anywhere. A definition's value must not call a procedure. %host:f is a direct call of f,
-;; which is the host's or is in host.scm. x@feature replaces x in a program with that feature; see linker.py.
+;; which is the host's or is in host.scm. x@feature replaces x in a program with that feature; see runtime.py.
 
 ;;; Records. Every one is a vector that starts with this tag.
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
 
 from twolevel import syntax as s
 from twolevel.errors import TransformError
-from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, flatten, joined, render
+from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, concatenated, flatten, render
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, walk
 
-Pieces = list[Any]  # text, layout, terms, and one-item tuples for terms that continue a chain
+Pieces = list[object]  # text, layout, terms, and one-item tuples for terms that continue a chain
 
 
 def show(term: Term, *, width: int = 100) -> str:
@@ -30,7 +29,7 @@ def _expand(item: Term | tuple[Term]) -> Pieces:
     return pieces[1:-1] if isinstance(term, s.Let | s.LetRec) or _continuation(term) else pieces
 
 
-def _filled(items: Sequence[Any]) -> Pieces:
+def _filled(items: Sequence[object]) -> Pieces:
     return [piece for item in items for piece in (FILL, OPEN, item, CLOSE)]
 
 
@@ -74,7 +73,7 @@ def _form(term: Term) -> Pieces:
             bindings = [
                 [OPEN, f"({name} ", function, ")", CLOSE] for name, function in zip(names, functions, strict=True)
             ]
-            inside = [piece for part in joined(bindings, [INDENT]) for piece in part]
+            inside = concatenated(bindings, INDENT)
             return [OPEN, OPEN, "(letrec (", *inside, ")", CLOSE, LINE, (body,), ")", CLOSE]
         case s.If(test, consequent, alternative):
             rest = [] if alternative == n.UNSPECIFIED else [INDENT, alternative]
@@ -117,7 +116,8 @@ def _natural(item: Term | tuple[Term]) -> Pieces:
         ):
             return _cond(item)
         case s.Let() if not isinstance(item, n.Begin):
-            pairs, rest = [], item
+            pairs = []
+            rest = item
             while type(rest) is s.Let:
                 pairs.append((rest.name, rest.value))
                 rest = rest.body  # type: ignore[assignment]
@@ -140,7 +140,7 @@ def _starts(name: str, parameters: Sequence[str], call: s.Call) -> bool:
 
 def _bindings(pairs: Sequence[tuple[str, Term]]) -> Pieces:
     rows = [[OPEN, f"({name} ", value, ")", CLOSE] for name, value in pairs]
-    return [OPEN, "(", *[piece for row in joined(rows, [INDENT]) for piece in row], ")", CLOSE]
+    return [OPEN, "(", *concatenated(rows, INDENT), ")", CLOSE]
 
 
 def _connective(keyword: str, term: Term) -> Pieces:

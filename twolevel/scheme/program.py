@@ -1,4 +1,7 @@
-"""The top level of a program and of its libraries. They all become one list of statements."""
+"""A program's text in, a linked `Program` out. This module has the top level of the program, and of its libraries.
+
+They all become one list of statements, in the order in which they run, for `linker.py`.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -177,17 +180,23 @@ class TopLevel:
 
     def look_ahead(self, forms: Sequence[Datum], namespace: Namespace | None) -> None:
         """Learn whether the forms run anything, and what they define: such a name is theirs from the start."""
-        environment, origins = self.environment, self.origins
+        environment = self.environment
+        origins = self.origins
         for name in (origins.primitives | (EVERYDAY_SYNTAX if origins.free == "cps" else set())) & EVERYDAY_SYNTAX:
             self.make_own(key_in(namespace, name))
-        names, environment.names = environment.names, Names()
-        variables, environment.variables = environment.variables, {}
-        free, environment.free = environment.free, dict(environment.free)
+        names = environment.names
+        environment.names = Names()
+        variables = environment.variables
+        environment.variables = {}
+        free = environment.free
+        environment.free = dict(environment.free)
         environment.enter()
         run(self.scan_ahead(forms, namespace))
         environment.files.loads.clear()
         defined = [key for key, meaning in environment.leave() if isinstance(meaning, Variable)]
-        environment.names, environment.variables, environment.free = names, variables, free
+        environment.names = names
+        environment.variables = variables
+        environment.free = free
         self.defined.update(defined)
         if origins.uses_hosts:
             refused = [name for name, kind in hosts.provided().items() if kind == hosts.SYNTAX]
@@ -213,7 +222,8 @@ class TopLevel:
     def make_own(self, key: Key) -> None:
         if isinstance(key, Mark):
             return
-        environment, name = self.environment, key if isinstance(key, str) else key.name
+        environment = self.environment
+        name = key if isinstance(key, str) else key.name
         imported = environment.here(key)
         if imported or name in _NOT_R7RS or environment.keywords.get(name) is HOST_SYNTAX:
             own = environment.unbound(key, TOP_LEVEL)
@@ -240,8 +250,10 @@ class TopLevel:
 
     def take(self, chosen: ImportSet, namespace: Namespace | None) -> Task[bool]:
         """Bind what it imports. True if the output is to import it in the same words."""
-        environment, name = self.environment, library_name(chosen.library)
-        canonical, at = hosts.canonical(name), chosen.library.position
+        environment = self.environment
+        name = library_name(chosen.library)
+        canonical = hosts.canonical(name)
+        at = chosen.library.position
         is_standard = STANDARD_LIBRARY.fullmatch(canonical) and hosts.has_library(name)
         path = None if is_standard else environment.files.library(name)
         if name not in environment.libraries and (kinds := hosts.exports(canonical)) and not path:
@@ -271,7 +283,8 @@ class TopLevel:
         self, chosen: ImportSet, library: str, exported: Iterable[tuple[str, str]], namespace: Namespace | None
     ) -> bool:
         """The output is one file, so a name that could disturb another unit there is imported under a new one."""
-        environment, kinds = self.environment, dict(exported)
+        environment = self.environment
+        kinds = dict(exported)
         standard = bool(STANDARD_LIBRARY.fullmatch(library))
         harmless = library.startswith("(scheme ") and library != "(scheme r5rs)"
         as_written = not chosen.renames and (namespace is None or harmless or library in self.passed_through)
@@ -301,7 +314,8 @@ class TopLevel:
         self.environment.bind(key, meaning)
 
     def library(self, form: Datum) -> Task[None]:
-        environment, namespace = self.environment, Namespace()
+        environment = self.environment
+        namespace = Namespace()
         _, written, *declarations = parts(moved_into(namespace, form), _LIBRARY, 2)
         if (name := library_name(written)) in environment.libraries:
             raise ParseError(f"the library ({' '.join(name)}) is defined twice", written.position)

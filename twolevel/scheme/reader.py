@@ -95,15 +95,18 @@ def script_header(text: str) -> str:
 
 def value_of(atom: Atom) -> object:
     """Something that is equal for two atoms when they are `equal?`."""
-    text, lower = atom.text, atom.text.lower()
+    text = atom.text
+    lower = atom.text.lower()
     if text[0] == '"':
         return "string", _unescape(text[1:-1], atom.position)
     if text.startswith("#\\"):
         coded = len(text) > 3 and lower[2] == "x"
         return "character", int(text[3:], 16) if coded else _NAMED.get(lower[2:], ord(text[2]))
     number = re.fullmatch(r"((?:#[bodxei])*)([+-]?[0-9a-f./]+(?:[esfdl][+-]?[0-9]{1,4})?)", lower)
+    if lower in ("#true", "#false"):
+        return lower[:2]
     if not number:
-        return lower[:2] if lower in ("#true", "#false") else text if text.startswith("#:") else lower
+        return text if text.startswith("#:") else lower
     prefix, digits = number.groups()
     radix = next((base for letter, base in {"b": 2, "o": 8, "x": 16}.items() if letter in prefix), 10)
     top, _, bottom = (re.sub("[sfdl]", "e", digits) if radix == 10 else digits).partition("/")
@@ -122,8 +125,10 @@ class _Reader:
         self.stack = [_Open("(", Position(1, 1))]
 
     def read(self) -> list[Datum]:
-        text, offset = self.text, len(script_header(self.text))
-        line, line_start = text.count("\n", 0, offset) + 1, text.rfind("\n", 0, offset) + 1
+        text = self.text
+        offset = len(script_header(self.text))
+        line = text.count("\n", 0, offset) + 1
+        line_start = text.rfind("\n", 0, offset) + 1
         while offset < len(text):
             match = _TOKEN.match(text, offset)
             at = self.place(line, offset - line_start + 1)
@@ -134,7 +139,8 @@ class _Reader:
             if match.lastgroup not in ("blank", "comment"):
                 self.token(match.lastgroup, match[0], at)
             if newlines := text.count("\n", offset, end):
-                line, line_start = line + newlines, text.rfind("\n", offset, end) + 1
+                line = line + newlines
+                line_start = text.rfind("\n", offset, end) + 1
             offset = end
         if len(self.stack) > 1:
             waiting = self.stack[-1]
@@ -225,7 +231,8 @@ class _Reader:
                 assert isinstance(label, Labeled)
                 if isinstance(datum, Labeled) and isinstance(datum.datum, Atom) and datum.datum.text[-1] == "=":
                     raise ParseError("a label cannot stand for nothing but itself", prefix.position)
-                label.datum, datum = datum, label
+                label.datum = datum
+                datum = label
         self.stack[-1].items.append(datum)
         if len(self.stack) == 1:
             self.labels.clear()

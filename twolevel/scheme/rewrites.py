@@ -80,11 +80,9 @@ def include(environment: Environment, form: List, fold_case: bool = False) -> Li
 def while_(environment: Environment, form: List) -> Datum:
     """Guile's. A loop pays for `break` and `continue` only if it mentions them."""
     _, test, *body = parts(form, "(while test expression ...)", 2)
-    make, loop, false = (
-        partial(standard_list, form.position),
-        standard("loop", form.position),
-        Atom("#f", form.position),
-    )
+    make = partial(standard_list, form.position)
+    loop = standard("loop", form.position)
+    false = Atom("#f", form.position)
     exits: dict[str, dict[Key, Symbol]] = {"break": {}, "continue": {}}
     for part in inside(form):
         environment.spend(1)

@@ -1,7 +1,8 @@
 """`syntax-rules`. Each name that a template introduces gets a mark of its own, which makes it hygienic."""
 
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 from twolevel.errors import ParseError, Position
 from twolevel.scheme.data import Atom, Datum, Key, Labeled, List, Mark, Symbol, Vector, make_list, name_of, parts
@@ -22,23 +23,34 @@ class Slot:
 
 class SequencePattern(NamedTuple):
     source: List | Vector
-    before: list[Any]
-    repeated: Any  # None without an ellipsis
-    after: list[Any]
-    tail: Any
+    before: "list[Pattern]"
+    repeated: "Pattern | None"  # None without an ellipsis
+    after: "list[Pattern]"
+    tail: "Pattern | None"
     repeated_keys: list[Key]
 
 
 class SequenceTemplate(NamedTuple):
     source: List | Vector
-    items: list[tuple[Any, list[list[Slot]]]]  # each with, for each of its ellipses, the slots that drive it
-    tail: Any
+    items: "list[tuple[Template, list[list[Slot]]]]"  # each with, for each of its ellipses, the slots that drive it
+    tail: "Template | None"
+
+
+Pattern = Slot | SequencePattern | Datum
+Template = Slot | SequenceTemplate | Datum
+Matched = Datum | Sequence["Matched"]  # what a pattern variable stands for: one level of sequence for each ellipsis
+
+
+class Rule(NamedTuple):
+    pattern: Pattern
+    template: Template
+    slots: list[Slot]
 
 
 @dataclass
-class Rule:
-    pattern: Any = None
-    template: Any = None
+class Variables:
+    """Those of the rule that is being compiled: how many ellipses each is under, and its uses in the template."""
+
     depths: dict[Key, int] = field(default_factory=dict)
     slots: list[Slot] = field(default_factory=list)
 
@@ -65,19 +77,19 @@ class SyntaxRules:
     def compile(self, pattern: Datum, template: Datum) -> Rule:
         if not isinstance(pattern, List) or not pattern.items:
             raise ParseError("malformed syntax-rules: expected a pattern such as (_ a b)", pattern.position)
-        rule = Rule()
-        rule.pattern = run(self.pattern(List(pattern.items[1:], pattern.tail, pattern.position), 0, rule))
-        rule.template, waiting = run(self.template(template, rule, False))
+        variables = Variables()
+        operands = run(self.pattern(List(pattern.items[1:], pattern.tail, pattern.position), 0, variables))
+        compiled, waiting = run(self.template(template, variables, escaped=False))
         if waiting:
             raise ParseError("a pattern variable needs more ellipses after it in this template", template.position)
-        return rule
+        return Rule(operands, compiled, variables.slots)
 
-    def pattern(self, datum: Datum, depth: int, rule: Rule) -> Task[Any]:
+    def pattern(self, datum: Datum, depth: int, variables: Variables) -> Task[Pattern]:
         if isinstance(datum, Symbol) and datum.key not in self.literals:
-            if datum.key in rule.depths or self.is_ellipsis(datum):
+            if datum.key in variables.depths or self.is_ellipsis(datum):
                 raise ParseError(f"{datum.name} cannot stand here in a pattern, or stands twice", datum.position)
             if not self.means(datum, "_"):
-                rule.depths[datum.key] = depth
+                variables.depths[datum.key] = depth
             return Slot(datum.key)
         while isinstance(datum, Labeled):
             datum = datum.datum
@@ -87,33 +99,35 @@ class SyntaxRules:
             return datum
         items = datum.items
         dots = next((index for index, item in enumerate(items) if index and self.is_ellipsis(item)), None)
-        before = yield each(lambda item: self.pattern(item, depth, rule), items[: dots and dots - 1])
-        repeated, keys, after = None, [], []
+        before = yield each(lambda item: self.pattern(item, depth, variables), items[: dots and dots - 1])
+        repeated = None
+        keys = []
+        after = []
         if dots:
-            known = len(rule.depths)
-            repeated = yield self.pattern(items[dots - 1], depth + 1, rule)
-            keys = list(rule.depths)[known:]
-            after = yield each(lambda item: self.pattern(item, depth, rule), items[dots + 1 :])
-        tail = (yield self.pattern(datum.tail, depth, rule)) if isinstance(datum, List) and datum.tail else None
+            known = len(variables.depths)
+            repeated = yield self.pattern(items[dots - 1], depth + 1, variables)
+            keys = list(variables.depths)[known:]
+            after = yield each(lambda item: self.pattern(item, depth, variables), items[dots + 1 :])
+        tail = (yield self.pattern(datum.tail, depth, variables)) if isinstance(datum, List) and datum.tail else None
         return SequencePattern(datum, before, repeated, after, tail, keys)
 
-    def template(self, datum: Datum, rule: Rule, escaped: bool) -> Task[tuple[Any, list[Slot]]]:
+    def template(self, datum: Datum, variables: Variables, escaped: bool) -> Task[tuple[Template, list[Slot]]]:
         """The compiled template, and its slots that still need an ellipsis."""
-        if isinstance(datum, Symbol) and datum.key in rule.depths:
-            slot = Slot(datum.key, rule.depths[datum.key])
-            rule.slots.append(slot)
+        if isinstance(datum, Symbol) and datum.key in variables.depths:
+            slot = Slot(datum.key, variables.depths[datum.key])
+            variables.slots.append(slot)
             return slot, [slot] if slot.depth else []
         if not isinstance(datum, List | Vector):
             return datum, []
         if not escaped and isinstance(datum, List) and len(datum.items) == 2 and self.is_ellipsis(datum.items[0]):
-            return (yield from self.template(datum.items[1], rule, True))
-        items: list[tuple[Any, list[list[Slot]]]] = []
+            return (yield from self.template(datum.items[1], variables, True))
+        items: list[tuple[Template, list[list[Slot]]]] = []
         waiting: list[Slot] = []
         last: list[Slot] = []
         for item in datum.items:
             if escaped or not self.is_ellipsis(item):
                 waiting += last
-                compiled, last = yield self.template(item, rule, escaped)
+                compiled, last = yield self.template(item, variables, escaped)
                 items.append((compiled, []))
                 continue
             if not last:
@@ -122,19 +136,22 @@ class SyntaxRules:
             for slot in last:
                 slot.depth -= 1
             last = [slot for slot in last if slot.depth]
-        tail, more = (
-            (yield self.template(datum.tail, rule, escaped)) if isinstance(datum, List) and datum.tail else (None, [])
-        )
-        return SequenceTemplate(datum, items, tail), waiting + last + more
+        waiting += last
+        tail = None
+        if isinstance(datum, List) and datum.tail:
+            tail, last = yield self.template(datum.tail, variables, escaped)
+            waiting += last
+        return SequenceTemplate(datum, items, tail), waiting
 
     def __call__(self, environment: Environment, form: List) -> Datum:
         operands = make_list(form.items[1:], form.tail, form.position)
         for rule in self.rules:
             expansion = _Expansion(environment, self.depth, form.position)
-            found: dict[Key, Any] = {}
+            found: dict[Key, Matched] = {}
             if run(expansion.match(rule.pattern, operands, found)):
-                result: Datum = run(expansion.fill(rule.template, {slot: found[slot.key] for slot in rule.slots}))
-                return result
+                values = {slot: found[slot.key] for slot in rule.slots}
+                filled: Task[Datum] | Datum = expansion.fill(rule.template, values)
+                return run(filled) if isinstance(filled, Generator) else filled
         name = form.items[0].name if isinstance(form.items[0], Symbol) else ""
         raise ParseError(f"malformed {name}: none of its patterns matches", form.position)
 
@@ -146,7 +163,7 @@ class _Expansion:
         self.position = position
         self.marks: dict[Key, Mark] = {}
 
-    def match(self, pattern: Any, datum: Datum, found: dict[Key, Any]) -> Task[bool] | bool:
+    def match(self, pattern: Pattern, datum: Datum, found: dict[Key, Matched]) -> Task[bool] | bool:
         if type(pattern) is Slot:
             found[pattern.key] = datum
             return True
@@ -160,15 +177,18 @@ class _Expansion:
             return False
         return pattern.text == datum.text or value_of(pattern) == value_of(datum)
 
-    def match_sequence(self, pattern: SequencePattern, datum: Datum, found: dict[Key, Any]) -> Task[bool]:
+    def match_sequence(self, pattern: SequencePattern, datum: Datum, found: dict[Key, Matched]) -> Task[bool]:
         if isinstance(pattern.source, Vector) and not (
             isinstance(datum, Vector) and (datum.opener == "#(") == (pattern.source.opener == "#(")
         ):
             return False
         whole = isinstance(datum, type(pattern.source))
         items = datum.items if whole and isinstance(datum, List | Vector) else ()
-        tail = datum.tail if isinstance(datum, List) else None if whole else datum
-        start, spare = len(pattern.before), len(items) - len(pattern.before) - len(pattern.after)
+        tail = None if whole else datum  # an atom is a list of no items, with itself as its tail
+        if isinstance(datum, List):
+            tail = datum.tail
+        start = len(pattern.before)
+        spare = len(items) - start - len(pattern.after)
         if spare < 0 or (pattern.tail is None and (tail is not None or (spare and pattern.repeated is None))):
             return False
         self.environment.spend(2 + start + spare // 16)
@@ -180,7 +200,7 @@ class _Expansion:
         if type(pattern.repeated) is Slot:
             found[pattern.repeated.key] = middle
         elif pattern.repeated is not None:
-            rounds: list[dict[Key, Any]] = [{} for _ in middle]
+            rounds: list[dict[Key, Matched]] = [{} for _ in middle]
             for item, inner in zip(middle, rounds, strict=True):
                 if not (yield self.match(pattern.repeated, item, inner)):
                     return False
@@ -190,15 +210,15 @@ class _Expansion:
         rest = make_list(middle if pattern.repeated is None else (), tail, datum.position)
         return bool((yield self.match(pattern.tail, rest, found)))
 
-    def fill(self, template: Any, values: dict[Slot, Any]) -> Any:
-        if type(template) is Slot:
-            return values[template]
+    def fill(self, template: Template, values: dict[Slot, Matched]) -> Task[Datum] | Datum:
+        if isinstance(template, Slot):
+            return cast(Datum, values[template])  # `compile` has checked that no ellipsis is missing
         if type(template) is Symbol:
             mark = self.marks.setdefault(template.key, Mark(template.key, self.depth))
             return Symbol(template.name, template.text, mark, self.position)
-        return self.fill_sequence(template, values) if type(template) is SequenceTemplate else template
+        return self.fill_sequence(template, values) if isinstance(template, SequenceTemplate) else template
 
-    def fill_sequence(self, template: SequenceTemplate, values: dict[Slot, Any]) -> Task[Datum]:
+    def fill_sequence(self, template: SequenceTemplate, values: dict[Slot, Matched]) -> Task[Datum]:
         items: list[Datum] = []
         for item, drivers in template.items:
             if drivers:
@@ -208,15 +228,18 @@ class _Expansion:
         self.environment.spend(3 + len(template.items) + len(items) // 16)
         if isinstance(template.source, Vector):
             return Vector(tuple(items), template.source.opener, self.position)
-        return make_list(items, template.tail and (yield self.fill(template.tail, values)), self.position)
+        tail = (yield self.fill(template.tail, values)) if template.tail else None
+        return make_list(items, tail, self.position)
 
-    def repeat(self, item: Any, drivers: list[list[Slot]], values: dict[Slot, Any], items: list[Datum]) -> Task[None]:
-        slots, inner = drivers[0], drivers[1:]
-        sequences = [values[slot] for slot in slots]
+    def repeat(
+        self, item: Template, drivers: list[list[Slot]], values: dict[Slot, Matched], items: list[Datum]
+    ) -> Task[None]:
+        slots, *inner = drivers
+        sequences = [cast("Sequence[Matched]", values[slot]) for slot in slots]
         if len(set(map(len, sequences))) > 1:
             raise ParseError("pattern variables under one ellipsis matched different numbers of forms", self.position)
         if type(item) is Slot and not inner:
-            items += sequences[0]
+            items += cast("Sequence[Datum]", sequences[0])
             return
         for turn in zip(*sequences, strict=True):
             values.update(zip(slots, turn, strict=True))

@@ -66,7 +66,8 @@ class Stepper:
         self.store = Store(s.Const(()))
 
     def reductions(self, term: Term, max_steps: int | None) -> Iterator[Term]:
-        taken, self.store = 0, Store(term)
+        taken = 0
+        self.store = Store(term)
         while True:
             context: list[Frame] = []
             redex = run(self.decompose(term, context))
@@ -80,7 +81,8 @@ class Stepper:
                 return
             except values.Fault as fault:
                 raise EvaluationError(str(fault), redex.position) from None
-            term, taken = plug(context, contractum), taken + 1
+            term = plug(context, contractum)
+            taken = taken + 1
             yield self.store.around(term)
 
     def holes(self, term: Term) -> Iterator[int]:

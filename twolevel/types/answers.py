@@ -4,7 +4,7 @@ A function of type `A / X -> B / Y` needs a continuation that answers X, and the
 evaluation, and `answer` is the type that the rest of the computation, up to its reset, must answer.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count as numbers
 from typing import Any
 
@@ -135,7 +135,9 @@ class AnswerInference(Inference):
 
     def delimited(self, answer: Cell, body: Task[Cell], what: str, term: Term) -> Task[Cell]:
         """The body's own value is what its continuation answers."""
-        outer, self.answer, self.shift = (self.answer, self.shift), answer, None
+        outer = (self.answer, self.shift)
+        self.answer = answer
+        self.shift = None
         value = yield body
         self.agree(self.answer, value, what, term)
         if isinstance(term, s.Reset):
@@ -169,7 +171,8 @@ class AnswerInference(Inference):
             callee = callee.function
         own = self.shifts.get(callee.name) if isinstance(callee, s.Var) else None
         self.agree(self.answer, parts[-1], "call", head, own)
-        self.answer, self.shift = parts[-3], own or self.shift
+        self.answer = parts[-3]
+        self.shift = own or self.shift
         return parts[-2]
 
     def let(self, term: s.Let | s.Def) -> Task[Cell]:
@@ -178,13 +181,15 @@ class AnswerInference(Inference):
             raise TypeCheckError(message, term.position)
         return super().let(term)
 
-    def under(self, bindings: Any, body: Term, values: bool = True) -> Task[Cell]:
+    def under(self, bindings: Mapping[str, Cell], body: Term, values: bool = True) -> Task[Cell]:
         u.lower(self.answer, self.level)  # what a computation left there is not for a let to generalize
         return super().under(bindings, body, values)
 
     def function(self, term: s.Function) -> Task[Cell]:
-        outer, gives = (self.answer, self.shift), self.fresh()
-        self.answer, self.shift = gives, None
+        outer = (self.answer, self.shift)
+        gives = self.fresh()
+        self.answer = gives
+        self.shift = None
         parameters = {name: self.fresh() for name in term.parameters}
         result = yield self.under(parameters, term.body)
         cell = arrow(list(parameters.values()), self.answer, result, gives)
@@ -219,7 +224,8 @@ class AnswerInference(Inference):
                 yield self.delimited(
                     self.answer, self.under({name: arrow([value], any_, needs, any_)}, body), "body of the shift", term
                 )
-                self.answer, self.shift = needs, term
+                self.answer = needs
+                self.shift = term
             case s.Escape(name, body):  # it never returns, and gives its caller's reset the answer of its own
                 first, second = (self.fresh() if (id(term), name) in self.assigned else Cell(GENERIC) for _ in "ab")
                 self.expect(value, (yield self.under({name: arrow([value], first, second, needs)}, body)), body)

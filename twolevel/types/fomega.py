@@ -8,6 +8,7 @@ from twolevel.binding import names_for
 from twolevel.errors import ParseError, TypeCheckError
 from twolevel.lowering import advice, describe, is_foreign, lower, lowered
 from twolevel.notation.printer import excerpt
+from twolevel.notation.reader import read
 from twolevel.primitives import PRIMITIVES
 from twolevel.term import Term, children, node, rebuild
 from twolevel.traversal import Scope, Task, map_children, run
@@ -29,8 +30,6 @@ _SIGNATURES = {  # the type of the operands, and of the result
 
 def parse_type(text: str) -> Term:
     """Read a type such as `forall a. a -> a`; or one that only ML has, such as `'a / int -> 'a / bool`."""
-    from twolevel.notation.reader import read
-
     try:
         return read(text, "type")
     except ParseError:
@@ -49,6 +48,7 @@ def as_type(written: Term | str) -> Term:
 
 
 def has_annotations(term: Term) -> bool:
+    """Whether the term is one of F-omega."""
     return any(issubclass(kind, ts.ANNOTATED) for kind in lowered(term)[2])
 
 
@@ -153,7 +153,8 @@ class Checker:
         return self.types.abstract(ts.Forall, u.name, ts.STAR, u, self.types.make(ts.Arrow, result, u))
 
     def typed(self, term: Term) -> Task[Typed]:
-        types, at = self.types, term.position
+        types = self.types
+        at = term.position
         self.budget.position = at
         parts: list[Term] = []
         match term:
@@ -165,12 +166,14 @@ class Checker:
             case ts.TypedLam(parameter, body, annotation):
                 domain = yield self.proper(annotation)
                 inside = yield self.variables.within([(parameter, domain)], self.typed, body)
-                parts, result = [Checked(domain), inside], types.make(ts.Arrow, domain, inside.type)
+                parts = [Checked(domain), inside]
+                result = types.make(ts.Arrow, domain, inside.type)
             case s.App(function, argument):
                 head = yield self.typed(function)
                 if head.type.form is not ts.Arrow:
                     raise self.mismatch("a function", head)
-                parts, result = [head, (yield self.against(head.type.parts[0], argument))], head.type.parts[1]
+                parts = [head, (yield self.against(head.type.parts[0], argument))]
+                result = head.type.parts[1]
             case ts.TypeLam(name, kind, body):
                 atom = self.atom_for(name)
                 inside = yield self.constructors.within([(name, Kinded(atom, kind))], self.typed, body)
@@ -180,8 +183,10 @@ class Checker:
                 head = yield self.typed(function)
                 if head.type.form is not ts.Forall:
                     raise self.mismatch("a polymorphic value", head)
-                instance = yield self.proper(argument, head.type.detail)
-                parts, result = [head, Checked(instance)], (yield types.instantiate(head.type, instance))
+                assert head.type.kind
+                instance = yield self.proper(argument, head.type.kind)
+                parts = [head, Checked(instance)]
+                result = yield types.instantiate(head.type, instance)
             case ts.TypeLet(name, value, body):
                 return (yield from self.constructors.within([(name, (yield self.kinded(value)))], self.typed, body))  # type: ignore[no-any-return]
             case ts.TypedCallCC(annotation, body):
@@ -194,12 +199,16 @@ class Checker:
             case s.Let(name, value, body) | s.Def(name, value, body):
                 bound = yield self.typed(value)
                 inside = yield self.variables.within([(name, bound.type)], self.typed, body)
-                parts, result = [bound, inside], inside.type
+                parts = [bound, inside]
+                result = inside.type
             case s.If(test, consequent, alternative):
-                condition, first = (yield self.against(self.bool, test)), (yield self.typed(consequent))
-                parts, result = [condition, first, (yield self.against(first.type, alternative))], first.type
+                condition = yield self.against(self.bool, test)
+                first = yield self.typed(consequent)
+                parts = [condition, first, (yield self.against(first.type, alternative))]
+                result = first.type
             case s.ShortCircuit(operator, left, right):
-                left, right = (yield self.against(self.bool, left)), (yield self.against(self.bool, right))
+                left = yield self.against(self.bool, left)
+                right = yield self.against(self.bool, right)
                 decided = Typed(s.Const(operator == "||"), self.bool)
                 branches = (right, decided) if operator == "&&" else (decided, right)
                 return Typed(s.If(left, *branches, position=at), self.bool, position=at)
@@ -207,7 +216,8 @@ class Checker:
                 operand, outcome = _SIGNATURES[operator.name]
                 first = yield self.typed(operands[0])
                 boolean = operand is ts.BOOL or (operand is None and first.type.identity == self.bool.identity)
-                needed, result = (self.bool if boolean else self.int, self.int if outcome is ts.INT else self.bool)
+                needed = self.bool if boolean else self.int
+                result = self.int if outcome is ts.INT else self.bool
                 if first.type.identity != needed.identity:
                     raise self.mismatch(needed, first)
                 parts = [first, *[(yield self.against(needed, operands[1]))]] if operands[1:] else [first]

@@ -4,7 +4,8 @@ from twolevel.errors import LimitError, Position
 from twolevel.term import Term, children, size
 from twolevel.traversal import Task, each, run
 
-BASE, PER_NODE = 100_000, 20
+BASE = 100_000
+PER_NODE = 20
 MAX_PRINTED = 10_000_000
 
 

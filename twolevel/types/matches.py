@@ -142,7 +142,8 @@ class DataRules(ABC):
         return cell
 
     def match(self, term: Match) -> Task[Cell]:
-        subject, result = (yield self.infer(term.subject)), self.fresh()
+        subject = yield self.infer(term.subject)
+        result = self.fresh()
         variables = [[self.fresh() for _ in arm.variables] for arm in term.arms]
         for arm, slots in zip(term.arms, variables, strict=True):
             self.pattern(arm.pattern, subject, slots)

@@ -11,6 +11,7 @@ from twolevel.errors import TypeCheckError, check_choice, count
 from twolevel.lowering import advice, assigned_binders, is_foreign, lower
 from twolevel.matching import Declare, Match
 from twolevel.notation.printer import excerpt
+from twolevel.notation.reader import read
 from twolevel.primitives import PRIMITIVES, Primitive, can_fail, is_constructor
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, binders, walk
@@ -27,8 +28,6 @@ Environment = Mapping[str, Term | str]
 
 def parse_ml_type(text: str) -> Term:
     """Read a type such as `'a list -> int`."""
-    from twolevel.notation.reader import read
-
     return read(text, "ml_type")
 
 
@@ -71,7 +70,8 @@ def solve(
     except TypeCheckError as error:
         if careful.held_back is None or not attempt(False, careful=False).succeeds(expected):
             raise
-        name, where = careful.held_back.name, careful.held_back.position
+        name = careful.held_back.name
+        where = careful.held_back.position
         note = (
             f"{name}{f' (bound at {where})' if where else ''} is not polymorphic, because of the value restriction: "
             "by value, let generalizes only a value, since a computation can capture its continuation and "
@@ -172,7 +172,9 @@ class Inference(DataRules):
             return TypeCheckError("")
         writer = u.Writer(expected, found)
         wanted, got = (excerpt(run(writer.write(cell))[0], length=200) for cell in (expected, found))
-        note = "; no type can contain itself" if circular else "; two declarations have that name" * (wanted == got)
+        note = "; two declarations have that name" if wanted == got else ""
+        if circular:
+            note = "; no type can contain itself"
         return TypeCheckError(f"type mismatch: expected {wanted}, but found {got}{note}", term.position)
 
     def fresh(self) -> Cell:
@@ -269,7 +271,8 @@ class Inference(DataRules):
             case s.Var(name):
                 if (bound := self.scope.get(name)) is None:
                     raise TypeCheckError(f"unbound variable {term}", term.position)
-                cell, value = self.instance(bound[0], term), bound[1]
+                cell = self.instance(bound[0], term)
+                value = bound[1]
             case s.Const(constant):
                 cell = self.constant(constant)
             case s.Lam() | s.MultiLam() if not hasattr(term, "annotation"):
@@ -315,7 +318,8 @@ class Inference(DataRules):
                 yield self.against(bound[0], assigned)
                 cell = constructor("unit")
             case s.Switch(subject, constants, branches, name, default):
-                subject_type, cell = (yield self.infer(subject)), self.fresh()
+                subject_type = yield self.infer(subject)
+                cell = self.fresh()
                 for constant, branch in zip(constants, branches, strict=True):
                     self.expect(self.tested(constant, term), subject_type, subject)
                     yield self.arm(fork, branch, self.against(cell, branch))

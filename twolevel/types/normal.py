@@ -6,7 +6,8 @@ so substitution skips what it would not change.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
 
 from twolevel import type_syntax as ts
 from twolevel.binding import Names
@@ -14,21 +15,28 @@ from twolevel.term import Term
 from twolevel.traversal import Task, each
 from twolevel.types.limits import Budget
 
-ATOM, INDEX = "atom", "index"
 BINDERS = (ts.Forall, ts.Operator)
 
 
-class Type:
-    """`form` is ATOM, INDEX or a node class; `detail` is the atom's serial, the index, or the binder's kind."""
+class Leaf(Enum):
+    ATOM = "a variable of the enclosing term"
+    INDEX = "a bound variable"
 
-    __slots__ = ("detail", "form", "identity", "indices", "name", "newest", "parts", "size")
-    form: Any
-    detail: Any
+
+ATOM, INDEX = Leaf
+Form = Leaf | Callable[..., Term]  # or a node class
+
+
+class Type:
+    __slots__ = ("form", "identity", "indices", "kind", "name", "newest", "number", "parts", "size")
+    form: Form
+    number: int  # an atom's serial, or an index
+    kind: Term | None  # of a binder's variable
     name: str
     parts: tuple["Type", ...]
     identity: int  # the same for types that are equal
     indices: int  # a bit for each loose index
-    newest: int
+    newest: int  # the serial of its newest atom
     size: int
 
 
@@ -44,20 +52,24 @@ class Types:
         self.budget = budget
         self.names = names
         self.atoms = 0
-        self._identities: dict[tuple[Any, ...], int] = {}
+        self._identities: dict[tuple[object, ...], int] = {}
         self._oldest: dict[str, int] = {}  # for each name, the first atom that had it
         self._written: dict[Type, Term] = {}
 
-    def make(self, form: Any, *parts: Type, detail: Any = None, name: str = "") -> Type:
+    def make(self, form: Form, *parts: Type, number: int = 0, kind: Term | None = None, name: str = "") -> Type:
         made = Type()
-        made.form, made.parts, made.detail, made.name = form, parts, detail, name
-        key = form, detail, *[part.identity for part in parts]
+        made.form = form
+        made.parts = parts
+        made.number = number
+        made.kind = kind
+        made.name = name
+        key = form, number, kind, *[part.identity for part in parts]
         made.identity = self._identities.setdefault(key, len(self._identities))
-        made.indices = 1 << detail if form == INDEX else 0
-        made.newest = detail if form == ATOM else 0
+        made.indices = 1 << number if form is INDEX else 0
+        made.newest = number if form is ATOM else 0
         made.size = 1
         for part in parts:
-            made.indices |= part.indices >> (form in BINDERS)
+            made.indices |= part.indices >> 1 if form in BINDERS else part.indices
             made.newest = max(made.newest, part.newest)
             made.size += part.size
         self.budget.allow(made.size)
@@ -66,14 +78,14 @@ class Types:
     def atom(self, name: str) -> Type:
         self.atoms += 1
         self._oldest.setdefault(name, self.atoms)
-        return self.make(ATOM, detail=self.atoms, name=name)
+        return self.make(ATOM, number=self.atoms, name=name)
 
-    def binder(self, form: Any, name: str, kind: Term, body: Type) -> Task[Type]:
+    def binder(self, form: Form, name: str, kind: Term | None, body: Type) -> Task[Type]:
         if form is ts.Operator and body.form is ts.OperatorApp:
             function, argument = body.parts
-            if argument.form == INDEX and argument.detail == 0 and not function.indices & 1:  # eta
+            if argument.form is INDEX and argument.number == 0 and not function.indices & 1:  # eta
                 return (yield from self.shift(function, -1))
-        return self.make(form, body, detail=kind, name=name)
+        return self.make(form, body, kind=kind, name=name)
 
     def apply(self, function: Type, argument: Type) -> Task[Type]:
         if function.form is ts.Operator:  # beta
@@ -81,7 +93,7 @@ class Types:
         return self.make(ts.OperatorApp, function, argument)
 
     def rewrite(
-        self, root: Type, touched: Callable[[Type, int], object], leaf: Callable[[Type, int], Any]
+        self, root: Type, touched: Callable[[Type, int], object], leaf: Callable[[Type, int], Task[Type] | Type]
     ) -> Task[Type]:
         """Replace the touched variables, given how many binders are above each, and normalize again."""
         done: dict[tuple[Type, int], Type] = {}
@@ -89,9 +101,10 @@ class Types:
         def visit(part: Type, depth: int) -> Task[Type]:
             if touched(part, depth) and (part, depth) not in done:
                 self.budget.spend()
-                inside = yield each(lambda each: visit(each, depth + (part.form in BINDERS)), part.parts)
+                below = depth + 1 if part.form in BINDERS else depth
+                inside = yield each(lambda each: visit(each, below), part.parts)
                 if part.form in BINDERS:
-                    result = yield self.binder(part.form, part.name, part.detail, *inside)
+                    result = yield self.binder(part.form, part.name, part.kind, *inside)
                 elif part.form is ts.OperatorApp:
                     result = yield self.apply(*inside)
                 else:
@@ -103,19 +116,19 @@ class Types:
 
     def shift(self, root: Type, by: int) -> Task[Type]:
         return self.rewrite(
-            root, lambda t, depth: by and t.indices >> depth, lambda t, _: self.make(INDEX, detail=t.detail + by)
+            root, lambda t, depth: by and t.indices >> depth, lambda t, _: self.make(INDEX, number=t.number + by)
         )
 
     def instantiate(self, binder: Type, argument: Type) -> Task[Type]:
         def leaf(index: Type, depth: int) -> Task[Type] | Type:
-            return self.shift(argument, depth) if index.detail == depth else self.make(INDEX, detail=index.detail - 1)
+            return self.shift(argument, depth) if index.number == depth else self.make(INDEX, number=index.number - 1)
 
         return self.rewrite(binder.parts[0], lambda t, depth: t.indices >> depth, leaf)
 
-    def abstract(self, form: Any, name: str, kind: Term, atom: Type, body: Type) -> Task[Type]:
+    def abstract(self, form: Form, name: str, kind: Term, atom: Type, body: Type) -> Task[Type]:
         """Bind the newest atom in `body`."""
         body = yield self.rewrite(
-            body, lambda t, _: t.newest == atom.detail, lambda _, depth: self.make(INDEX, detail=depth)
+            body, lambda t, _: t.newest == atom.number, lambda _, depth: self.make(INDEX, number=depth)
         )
         return (yield from self.binder(form, name, kind, body))
 
@@ -133,16 +146,17 @@ class Types:
             if part in self._written:
                 return self._written[part]
             result: Term
-            if part.form in BINDERS:
+            if isinstance(part.form, Leaf):
+                result = ts.TypeVar(part.name if part.form is ATOM else bound[-1 - part.number])
+            elif part.form in BINDERS:
                 name = self.names.fresh(part.name) if captures(part.name, part.parts[0]) else part.name
                 depths.setdefault(name, []).append(len(bound))
                 bound.append(name)
-                result = part.form(name, part.detail, (yield visit(part.parts[0])))
+                assert part.kind
+                result = part.form(name, part.kind, (yield visit(part.parts[0])))
                 depths[bound.pop()].pop()
-            elif part.parts:
-                result = part.form(*(yield each(visit, part.parts)))
             else:
-                result = ts.TypeVar(part.name if part.form == ATOM else bound[-1 - part.detail])
+                result = part.form(*(yield each(visit, part.parts)))
             if not part.indices:
                 self._written[part] = result
             return result

@@ -180,9 +180,11 @@ class Writer:
         """The type, and its size as a tree."""
         cell = find(cell)
         if cell not in self.written:
-            name, arguments = cell.name, cell.arguments
+            name = cell.name
+            arguments = cell.arguments
             if name == EFFECTFUL and self.is_own_variable(find(arguments[-3]), find(arguments[-1])):
-                name, arguments = "->", (*arguments[:-3], arguments[-2])
+                name = "->"
+                arguments = (*arguments[:-3], arguments[-2])
             parts = yield each(self.write, arguments)
             written = MLType(name or next(self.names), tuple(part for part, _ in parts))
             self.written[cell] = written, min(GENERIC, 1 + sum(size for _, size in parts))

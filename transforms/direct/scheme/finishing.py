@@ -80,7 +80,8 @@ def _reached(source: Source, program: n.Program, texts: Mapping[str, str]) -> se
     needs: dict[str, list[str]] = {}
     for statement in program.statements:
         if unique := _runtime_name(source, statement):
-            needs[unique], needs[source.variables[unique].name] = list(free_occurrences(statement)), [unique]
+            needs[unique] = list(free_occurrences(statement))
+            needs[source.variables[unique].name] = [unique]
         else:
             roots += free_occurrences(statement)
     return runtime.reached(roots, needs, texts)
@@ -88,7 +89,8 @@ def _reached(source: Source, program: n.Program, texts: Mapping[str, str]) -> se
 
 class _Unlinking:
     def __init__(self, spelling: Mapping[str, str], boxed: bool) -> None:
-        self.spelling, self.boxed = spelling, boxed
+        self.spelling = spelling
+        self.boxed = boxed
 
     def visit(self, term: Term) -> Task[Term]:
         match term := (yield from map_children(term, self.visit)):
@@ -105,7 +107,9 @@ class _Unlinking:
 
 class _Control:
     def __init__(self, source: Source, call_cc: str, delimits: bool) -> None:
-        self.fresh, self.call_cc, self.delimits = source.names.fresh, s.Var(call_cc), delimits
+        self.fresh = source.names.fresh
+        self.call_cc = s.Var(call_cc)
+        self.delimits = delimits
 
     def visit(self, term: Term) -> Task[Term]:
         term = yield from map_children(term, self.visit)

@@ -17,7 +17,8 @@ class _Writers(CallAnalysis):
     """A procedure that comes from elsewhere may do anything."""
 
     def __init__(self, program: Term, host: dict[str, bool], whole: bool) -> None:
-        self.program, self.whole = program, whole
+        self.program = program
+        self.whole = whole
         super().__init__(program, host)
 
     def finish(self) -> None:
@@ -54,7 +55,9 @@ class Nester(Unfolder):
         return self.known.setdefault(id(term), max([Effect.WRITES if writes else Effect.READS, *inside]))
 
     def statement(self, term: Term, pending: Pending) -> Task[Term]:
-        outside, self.beside, self.moved = (self.beside, self.moved), Effect.NONE, Effect.NONE
+        outside = (self.beside, self.moved)
+        self.beside = Effect.NONE
+        self.moved = Effect.NONE
         own = yield self.effect(term)
         result: Term = yield self.place(term, pending)
         self.known[id(term)] = max(own, self.moved)
@@ -62,15 +65,19 @@ class Nester(Unfolder):
         return result
 
     def may_move(self, let: s.Bind) -> bool:
-        own, others = self.known[id(let.value)], max(self.beside, self.moved)
+        own = self.known[id(let.value)]
+        others = max(self.beside, self.moved)
         if own and others and max(own, others) > Effect.READS:
             return False
         self.moved = max(self.moved, own)
         return True
 
     def operands(self, terms: tuple[Term, ...], pending: Pending) -> Task[list[Term]]:
-        own, outside = (yield from each(self.effect, terms)), self.beside
-        earlier, later, results = list(accumulate(own, max, initial=outside)), Effect.NONE, []
+        own = yield from each(self.effect, terms)
+        outside = self.beside
+        earlier = list(accumulate(own, max, initial=outside))
+        later = Effect.NONE
+        results = []
         for index in reversed(range(len(terms))):
             self.beside = max(earlier[index], later)
             results.append((yield self.place(terms[index], pending)))
@@ -89,7 +96,8 @@ class Nester(Unfolder):
         if isinstance(let, s.LetRec):
             return rebuild(let, [*bound, body])
         assert isinstance(let, s.Bind | s.Let)
-        value, variable = bound[0], s.Var(let.name)
+        value = bound[0]
+        variable = s.Var(let.name)
         if not self.uses[let.name] and isinstance(let, s.Bind | n.Begin):
             return (
                 body if isinstance(value, s.Var | n.Literal) else n.Begin(let.name, value, body, position=let.position)

@@ -67,7 +67,8 @@ def _unboxed(text: str) -> str:
 
 def reached(roots: Iterable[str], needs: Mapping[str, Iterable[str]], texts: Mapping[str, str]) -> set[str]:
     """`needs` has the program's own definitions, which take the place of any in `texts`."""
-    found, waiting = set(), list(roots)
+    found = set()
+    waiting = list(roots)
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)

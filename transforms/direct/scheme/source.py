@@ -20,11 +20,12 @@ from twolevel.scheme.data import Datum, List, parts, starts_with, words
 from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Variable
 from twolevel.scheme.expander import use
 from twolevel.scheme.files import Location
-from twolevel.scheme.linker import needed_before_defined, spelled
+from twolevel.scheme.linker import needed_before_defined
 from twolevel.scheme.origins import HOST_PREFIX, Origins
 from twolevel.scheme.prelude import standard_names
 from twolevel.scheme.program import opened
 from twolevel.scheme.records import define_record_type, is_r6rs
+from twolevel.scheme.runtime import spelled
 from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, map_children, run
@@ -43,9 +44,11 @@ def host_names() -> frozenset[str]:
 class Source:
     def __init__(self, text: str, halt: str | None, path: Location | None, folders: Iterable[Location]) -> None:
         top, forms = opened(text, Origins(frozenset(), None), path, folders)
-        self.halt, self.environment = halt, top.environment
+        self.halt = halt
+        self.environment = top.environment
         self.environment.keywords |= runtime.macros()
-        self.names, self.variables = self.environment.names, self.environment.variables
+        self.names = self.environment.names
+        self.variables = self.environment.variables
         self.names.reserve(_KEYWORDS)
         self.host: dict[str, bool] = {}  # with whether each is first-order
         self.aliases: dict[str, tuple[str, str]] = {}
@@ -101,7 +104,8 @@ class Source:
         links = {variable.unique: value for variable, value in statements[start:-1] if variable}
         if not links or statements[-1][0]:
             return statements
-        chain, joins = statements[-1][1], {name: s.Var(self.environment.variable("k").unique) for name in links}
+        chain = statements[-1][1]
+        joins = {name: s.Var(self.environment.variable("k").unique) for name in links}
         for name, link in links.items():
             chain = s.Let(name, link, chain, position=link.position)
         result: list[Statement] = [*statements[:start], (None, chain)]
@@ -125,7 +129,8 @@ class Source:
         """None if the program defines it."""
         if variable.depth > TOP_LEVEL or variable.definitions or not (variable.free or variable.imported):
             return None
-        name, imported = variable.name.removeprefix(HOST_PREFIX), variable.imported
+        name = variable.name.removeprefix(HOST_PREFIX)
+        imported = variable.imported
         internal = name[0] == "%" and variable.depth == STANDARD
         if internal and name not in runtime.standins():
             raise ParseError("direct does not support this macro; write what it stands for", variable.position)
@@ -150,7 +155,8 @@ class Source:
             term = rebuild(term, children(term), name=self.names.fresh("_"))
         if not isinstance(term, s.Var):
             return self.call(term) if isinstance(term, s.Call) else map_children(term, self.lower)
-        variable, at = self.variables[term.name], term.position
+        variable = self.variables[term.name]
+        at = term.position
         if (name := self.name_in_host(variable)) is None:
             return term
         return self.identity(term) if variable.name == self.halt else s.Var(name, position=at)

@@ -58,5 +58,6 @@ def defined_in_place(statements: Sequence[Term]) -> list[Term]:
             case n.Define(s.Var(name), n.FALSE) if name not in reached:
                 declared[name] = index
             case n.Assign(s.Var(name) as variable, value) if name in declared and name not in reached:
-                result[declared.pop(name)], result[index] = None, n.Define(variable, value, position=statement.position)
+                result[declared.pop(name)] = None
+                result[index] = n.Define(variable, value, position=statement.position)
     return [each for each in result if each is not None]

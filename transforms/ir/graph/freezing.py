@@ -65,7 +65,8 @@ class _Thawer:
         return g.Operation(target, statement.operator, self.uses(statement.operands), position=statement.position)
 
     def transfer(self, transfer: n.Transfer) -> g.Transfer:
-        use, edge = self.use, self.edge
+        use = self.use
+        edge = self.edge
         match transfer:
             case n.Jump(label, arguments):
                 return g.Jump(edge(label), self.uses(arguments))
@@ -173,7 +174,8 @@ class _Freezer:
 
     def position(self, instruction: g.Instruction) -> Position | None:
         """Its position, with the calls that were inlined on the way to it."""
-        position, origin = instruction.position, instruction.origin
+        position = instruction.position
+        origin = instruction.origin
         if position is None or origin.caller is None:
             return position
         outer = self.inlinings[origin] if origin in self.inlinings else run(self.inlining(origin))

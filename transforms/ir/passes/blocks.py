@@ -107,7 +107,8 @@ def _first_raising(block: g.Block) -> g.Operation | None:
 
 
 def _cut(graph: Graph, operation: g.Operation, returns: g.ReturnLabel, grow: bool) -> bool:
-    statements, transfer = list(operation.block.statements), operation.block.transfer
+    statements = list(operation.block.statements)
+    transfer = operation.block.transfer
     after = statements[statements.index(operation) + 1 :]
     if not after:
         returns_it = isinstance(transfer, g.Jump) and transfer.label.target is returns

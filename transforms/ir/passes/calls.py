@@ -79,7 +79,8 @@ def _curried(function: g.Function) -> list[g.Function]:
     """The function; then the one that it makes and returns, if it does nothing else; and so on."""
     levels = [function]
     while len(function.entry.statements) == 1:
-        (made,), jump = function.entry.statements, function.entry.transfer
+        (made,) = function.entry.statements
+        jump = function.entry.transfer
         if not (isinstance(made, g.Closures) and isinstance(jump, g.Jump) and jump.label.target is function.returns):
             break
         inner = next(iter(made.functions))

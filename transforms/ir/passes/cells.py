@@ -16,7 +16,8 @@ from twolevel.primitives import GET_CELL, NEW_CELL, SET_CELL
 from twolevel.traversal import Task, run
 
 # What promotion may add to the program's size, for each access that it removes. An access has size 2 or more.
-COST_PER_ACCESS, COST_PER_ACCESS_GROWING = 2, 12
+COST_PER_ACCESS = 2
+COST_PER_ACCESS_GROWING = 12
 EDGE_BLOCK_COST = 4  # only a jump can pass more arguments, so any other edge needs a block, a jump and a value in each
 FRONTIER_PER_BLOCK = 20  # dominance frontiers can be quadratic; past this, the function keeps its cells
 
@@ -83,7 +84,7 @@ class _Promotion:
         self.places = {each: (tree.rank[block], n) for block in blocks for n, each in enumerate(block.statements)}
         transfers = [block.transfer for block in blocks if analysis and analysis.may_return_twice(block.transfer)]
         labels = [each.edges()[0].target for each in transfers]
-        self.next_reentry = tree.spread(label for label in labels if isinstance(label, g.Block))
+        self.next_reentry = tree.next_marked(label for label in labels if isinstance(label, g.Block))
         self.loops_up_to = list(accumulate(bool(tree.back_edges(block)) for block in tree.order))
         self.frontiers = tree.frontiers(FRONTIER_PER_BLOCK * len(blocks))
         self.costs = {block: _parameter_cost(block) for block in blocks}
@@ -172,7 +173,9 @@ class _Promotion:
         self.graph.remove(read)
 
     def pass_values(self, edge: g.Edge) -> None:
-        graph, join, jump = self.graph, edge.target, edge.source
+        graph = self.graph
+        join = edge.target
+        jump = edge.source
         if not isinstance(jump, g.Jump):
             given = [graph.variable("v") for _ in range(self.arities[join])]
             between = graph.block(graph.names.fresh("edge"), given, jump.origin)

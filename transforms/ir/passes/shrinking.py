@@ -65,7 +65,8 @@ class _Shrinker:
             self.joins[label] = None
 
     def function(self, function: g.Function) -> None:
-        graph, uses = self.graph, function.variable.uses
+        graph = self.graph
+        uses = function.variable.uses
         if function is graph.main or function not in graph.functions or len(uses) > 1:
             return
         if not uses:
@@ -79,7 +80,8 @@ class _Shrinker:
             graph.jump_instead(call, function.entry, call.arguments)
 
     def operation(self, operation: g.Operation) -> None:
-        operator, target = operation.operator, operation.target
+        operator = operation.operator
+        target = operation.target
         operands = [use.atom for use in operation.operands]
         if not target.uses and is_removable(operator, list(map(g.known_kind, operands))):
             self.changed = True

@@ -124,7 +124,8 @@ class SchemeMarker(Marker):
         return term if isinstance(term, s.Var | n.Literal) else self.compound(term)
 
     def compound(self, term: Term) -> Task[Term]:
-        analysis, wraps = self.analysis, self.needs_wrapper(term)
+        analysis = self.analysis
+        wraps = self.needs_wrapper(term)
         parts = yield each(self.marked, children(term))
         if isinstance(term, n.HostCall) and id(term) in analysis.classes:
             meets_host = analysis.classes[id(term)].find() is analysis.flow.unknown.find()

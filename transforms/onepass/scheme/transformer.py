@@ -19,11 +19,14 @@ from twolevel.term import Term
 
 
 class SchemeTransformer(Transformer):
+    """The transformer for Scheme, whose output must mean the same in any order of operands."""
+
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(rules, names, options)
         self.effects = Effects()
 
     def all(self, terms: Sequence[Term], then: Callable[[list[Term]], Term], immediate: bool = False) -> Term:
+        """As `Transformer.all`, with a name for each operand that a later one could disturb."""
         effects = list(map(self.effects.of, terms))
         later = list(accumulate(reversed(effects), max, initial=Effect.NONE))[-2::-1]
         values: list[Term] = []

@@ -66,7 +66,7 @@ def _wrapped_procedure(statement: Term) -> tuple[str, str] | None:
     return None
 
 
-class _Unboxer(Rewriter[str]):
+class _Unboxer(Rewriter[str, bool]):
     """Its context says whether a term is, itself, the value or the variable of a definition."""
 
     def __init__(self, program: n.Program, wrappers: dict[str, str]) -> None:

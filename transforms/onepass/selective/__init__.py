@@ -1,4 +1,9 @@
-"""Selective CPS: only the functions and calls that may capture, escape or perform take a continuation."""
+"""Selective CPS: a term in; a term out in which only what may capture, escape or perform takes a continuation.
+
+`analysis` finds the functions that may meet at a call, and their effects. `cloning` copies higher-order functions so
+that fewer meet. `marking` marks what stays direct, and the one-pass rules do the rest. The invariant is that a call
+and every function that it may reach have the same style.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,18 +37,21 @@ class Selection:
             self.analysis = analyze(self.term)
 
     def marked(self, make: Callable[[Analysis, Names], Marker]) -> Term:
+        """The term with its direct parts marked, its equal copies merged, and its own names back."""
         marked = make(self.analysis, self.apart.names).mark(self.term)
         originals = self.apart.originals
         originals |= {new: originals.get(old, old) for new, old in self.clones.renamings.items()}
         return self.apart.restore(self.clones.merged(marked) if self.clones.copies else marked)
 
     def reasons(self, hidden: frozenset[str] = frozenset()) -> str:
+        """Why each function, other than the hidden ones, is in CPS."""
         return reasons(
             self.term, self.analysis, self.apart.originals | self.clones.originals | self.clones.renamings, hidden
         )
 
 
 def selection(term: Term, options: Options) -> Selection:
+    """The analysis of a lowered term of the notation."""
     return Selection(
         by_value(term, options.strategy == "name"), lambda each: Analysis(each, options.context == "dynamic")
     )

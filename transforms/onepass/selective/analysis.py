@@ -1,11 +1,15 @@
-"""The flow analysis, on terms whose binders are named apart."""
+"""The rules of `transforms/flow.py` for terms: a term in; the class and the effects of each function and call out.
+
+Each binder must have a name of its own. A rule merges the classes of values that may meet, and says which effects a
+region of code causes, or takes on from what it calls.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 from transforms.flow import Flow, Region, Values, effects
 from twolevel import syntax as s
 from twolevel.primitives import Standard, can_fail
+from twolevel.scheme.nodes import Apply, HostCall
 from twolevel.term import Term, binders, children, walk
 from twolevel.traversal import Task, each, run
 from twolevel.values import is_constant
@@ -53,15 +57,18 @@ class Analysis:
         """For rules that need all the others first."""
 
     def in_cps(self, values: Values) -> bool:
+        """Whether the functions of a class take a continuation."""
         return bool(effects(values) & self.control)
 
     def noted(self, term: Term, values: Values) -> Values:
+        """Record the class of a function, or of a call's callee."""
         return self.flow.merge(values, self.classes.setdefault(id(term), values))
 
     def named(self, name: str) -> Values:
         return self.variables.get(name) or self.flow.unknown
 
     def visit(self, term: Term, region: Region) -> Task[Values] | Values:
+        """The class of the term's value. Its effects are added to the region."""
         if not isinstance(term, s.Var):
             return self.compound(term, region)
         if term.name in self.captured:
@@ -72,23 +79,27 @@ class Analysis:
         return each(lambda term: self.visit(term, region), terms)
 
     def joined(self, parts: Sequence[Values]) -> Values:
+        """One class for all of them."""
         result = Values()
         for part in parts:
             self.flow.merge(result, part)
         return result
 
     def function(self, term: s.Function) -> Task[Values]:
-        values, inside = self.noted(term, Values()), self.bodies.setdefault(id(term), Region())
+        values = self.noted(term, Values())
+        inside = self.bodies.setdefault(id(term), Region())
         for index, name in enumerate(term.parameters):
             self.flow.merge(values[index], self.named(name))
         self.flow.merge(values[RESULT], (yield self.visit(term.body, inside)))
         self.flow.depends(values, inside, term)
         return values
 
-    def call(self, term: Any, region: Region) -> Task[Values]:
+    def call(self, term: s.Call | Apply | HostCall, region: Region) -> Task[Values]:
         head = term.function
-        resumes = isinstance(term, s.App) and isinstance(head, s.Var)
-        callee = self.noted(term, self.named(head.name) if resumes else (yield self.visit(head, region)))
+        if isinstance(term, s.App) and isinstance(head, s.Var):  # a continuation that is called is not passed on
+            callee = self.noted(term, self.named(head.name))
+        else:
+            callee = self.noted(term, (yield self.visit(head, region)))
         for index, argument in enumerate((yield from self.all(term.arguments, region))):
             self.flow.merge(callee[index], argument)
         self.flow.depends(region, callee, term)
@@ -100,7 +111,9 @@ class Analysis:
         return self.flow.merge(result, continuation[0])
 
     def compound(self, term: Term, region: Region) -> Task[Values]:
-        flow, visit, result = self.flow, self.visit, Values()
+        flow = self.flow
+        visit = self.visit
+        result = Values()
         match term:
             case s.Const(value):
                 return result if is_constant(value) else self.primitives
@@ -161,7 +174,9 @@ class Analysis:
         return result
 
     def handle(self, term: s.Handle, region: Region) -> Task[Values]:
-        flow, whole, inside = self.flow, Region(), Region()
+        flow = self.flow
+        whole = Region()
+        inside = Region()
         passing = flow.past_handler(clause.operation for clause in term.clauses)
         flow.depends(region, whole)
         flow.depends(whole, inside, None, passing)

@@ -30,7 +30,8 @@ def _with_variants(term: Term, variants: Variants) -> Term:
             return body
         case s.LetRec(_, _, body):
             group = [pair for name, function in definitions(term) for pair in variants(name, function)]
-            names, functions = tuple(name for name, _ in group), tuple(function for _, function in group)
+            names = tuple(name for name, _ in group)
+            functions = tuple(function for _, function in group)
             return s.LetRec(names, functions, body, position=term.position) if group else body
         case n.Program(header, _, old):
             statements: list[Term] = []
@@ -44,6 +45,8 @@ def _with_variants(term: Term, variants: Variants) -> Term:
 
 
 class Clones:
+    """`separated` makes the copies, before the second analysis; `merged` removes those that it did not tell apart."""
+
     def __init__(self, term: Term, analysis: Analysis, names: Names, fixed: frozenset[str] = frozenset()) -> None:
         self.names = names
         parts = list(walk(term))
@@ -81,7 +84,8 @@ class Clones:
                     map_variables(function, self.rename, renamed, [(head.name, name)]), (*within, head.name)
                 )
                 self.copies.setdefault(head.name, []).append((name, copy))
-                self.originals[name], parts[0] = head.name, renamed(head, name)
+                self.originals[name] = head.name
+                parts[0] = renamed(head, name)
         return _with_variants(rebuild(term, parts), lambda name, value: [(name, value), *self.copies.get(name, ())])
 
     def rename(self, name: str, binder: Term) -> tuple[str, str]:
@@ -136,8 +140,13 @@ class Clones:
 
 
 def _part_key(part: Term, binder: int | None, own: str, same: dict[str, str]) -> object:
+    """Equal for two parts that mean the same in two copies. A user's objects are compared by identity alone."""
+    if isinstance(part, s.Prim):
+        return repr(outline(part)), id(part.operator)
+    if isinstance(part, s.Const):
+        return repr(outline(part)), id(part)
     if not isinstance(part, s.Var):
-        return repr(outline(part)), id(
-            part.operator if isinstance(part, s.Prim) else part if isinstance(part, s.Const) else None
-        )
-    return binder if binder is not None else "" if part.name == own else same.get(part.name, part.name)
+        return repr(outline(part)), None
+    if binder is not None:
+        return binder
+    return "" if part.name == own else same.get(part.name, part.name)

@@ -1,4 +1,7 @@
-"""Mark what stays in direct style, and the rules for those marks. What is not marked goes through the usual rules."""
+"""An analysed term in; the same out, with nodes that mark what stays in direct style. Also the rules for those nodes.
+
+What is not marked goes through the usual one-pass rules.
+"""
 
 from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.selective.analysis import Analysis
@@ -49,6 +52,8 @@ _PLAIN = (
 
 
 class Marker:
+    """A subterm is direct if it makes no call in CPS and has no control operator, outside the functions in it."""
+
     def __init__(self, analysis: Analysis, names: Names, right_to_left: bool = False) -> None:
         self.analysis = analysis
         self.names = names
@@ -64,7 +69,8 @@ class Marker:
 
     def is_direct(self, call: s.Call | Apply) -> bool:
         """A captured continuation is called as the rules have made it, unless it is wrapped."""
-        head, analysis = call.function, self.analysis
+        head = call.function
+        analysis = self.analysis
         resumes = isinstance(head, s.Var) and head.name in analysis.captured and head.name not in self.wrapped
         return not (resumes or analysis.in_cps(analysis.classes[id(call)]))
 
@@ -82,7 +88,9 @@ class Marker:
 
     def with_wrapper(self, term: s.Shift, body: Term) -> Term:
         # shift c in M becomes shift c' in let c = λa. c' a in M
-        at, c, a = term.position, self.names.fresh(term.name), self.names.fresh("v")
+        at = term.position
+        c = self.names.fresh(term.name)
+        a = self.names.fresh("v")
         wrapper = self.direct_function((a,), s.App(s.Var(c), s.Var(a), position=at), term)
         return s.Shift(c, s.Let(term.name, wrapper, body, position=at), term.level, position=at)
 
@@ -107,6 +115,7 @@ class Marker:
         return self.with_wrapper(term, parts[0]) if wraps and isinstance(term, s.Shift) else rebuild(term, parts), False
 
     def stays(self, term: Term) -> bool:
+        """Whether the node itself needs no continuation. A failure that a handler waits for does."""
         if isinstance(term, s.Prim):
             return not (self.analysis.catches_errors and can_fail(term.operator))
         return not isinstance(term, s.Call) or self.is_direct(term)

@@ -24,7 +24,8 @@ def reasons(term: Term, analysis: Analysis, originals: dict[str, str], hidden: f
     for name, value in (pair for part in walk(term) for pair in definitions(part)):
         unplaced.update(map(id, walk(value)) if written(name) in hidden else ())
         while isinstance(value, s.Function):
-            titles[id(value)], value = written(name), value.body
+            titles[id(value)] = written(name)
+            value = value.body
 
     def at(part: Term) -> str:
         return f" at {part.position}" if part.position and id(part) not in unplaced else ""
@@ -59,5 +60,7 @@ def reasons(term: Term, analysis: Analysis, originals: dict[str, str], hidden: f
                 lines = [
                     link(reason, previous) for previous, reason in zip([None, *chain], chain[:MAX_LINKS], strict=False)
                 ]
-                sections["\n  ".join([title(function), *lines, *["..."] * (len(chain) > MAX_LINKS)])] = None
+                if len(chain) > MAX_LINKS:
+                    lines.append("...")
+                sections["\n  ".join([title(function), *lines])] = None
     return "\n".join(sections) or "No function is in CPS."

@@ -17,7 +17,7 @@ def _delayed(term: Term) -> Term:
     return s.MultiLam((), term, position=term.position)
 
 
-class _Thunks(Rewriter[bool]):
+class _Thunks(Rewriter[bool, None]):
     def __init__(self, term: Term, by_name: bool) -> None:
         super().__init__()
         self.names = names_for(term)
@@ -36,7 +36,8 @@ class _Thunks(Rewriter[bool]):
         return s.unfold_builtin(term) if isinstance(term, s.Builtin) else term, None
 
     def forcing(self, continuation: str, term: Term) -> Term:
-        t, at = s.Var(self.names.fresh("t")), term.position
+        t = s.Var(self.names.fresh("t"))
+        at = term.position
         return s.Lam(t.name, s.App(s.Var(continuation), s.MultiApp(t, ()), position=at), position=at)
 
     def leave(self, term: Term, context: None) -> Term:

@@ -61,7 +61,7 @@ def pausable(term: Term, own: Rules | None, options: Options, bound: Collection[
     return _closed(lifting.run(_with_loops(freeze(graph)), check=False), lifting.values)
 
 
-class _Marking(Rewriter[None]):
+class _Marking(Rewriter[None, None]):
     """`#op M` becomes `outside (#op (outside M))`."""
 
     def __init__(self, outside: str) -> None:

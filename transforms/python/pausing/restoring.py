@@ -133,7 +133,8 @@ class _Restorer:
     def entry(self, meaning: r.Meaning) -> Code:
         if isinstance(meaning, r.ClosureNumber):
             return self.code(meaning.number, in_cps=False)
-        frame, crossed = self.frame(meaning.frame), list(map(self.delimiter, meaning.delimiters))
+        frame = self.frame(meaning.frame)
+        crossed = list(map(self.delimiter, meaning.delimiters))
         if isinstance(meaning, r.Escape):
             home = (CALLBACK, None, None, None) if meaning.is_expired else None
             return as_direct(escape(frame, crossed, home, self.execution))

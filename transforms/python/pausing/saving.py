@@ -206,7 +206,8 @@ class _Saver(pickle.Pickler):
         if function.__globals__ is self.program.namespace:
             return r.ClosureNumber(self.closure(function))
         held = closed_over(function)
-        delimiters, frame = self.delimiters(held["crossed"]), self.frame(held["k"])
+        delimiters = self.delimiters(held["crossed"])
+        frame = self.frame(held["k"])
         if function.__name__ == "arrive":
             return r.Escape(delimiters, frame, is_expired=held["home"] is not None)
         return r.Continuation(self.delimiter(held["level"], EMPTY, held["clauses"]), delimiters, frame)

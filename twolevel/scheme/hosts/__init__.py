@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
-PROCEDURE, SYNTAX, VALUE = "procedure", "syntax", "value"
+PROCEDURE = "procedure"
+SYNTAX = "syntax"
+VALUE = "value"
 # SRFI 97's names for those that count as standard.
 _TITLES = "cond-expand lists basic-string-ports records let-values case-lambda error exception-handling parameters lazy"
 

@@ -1,7 +1,7 @@
-"""What one pass of the specializer finds out for the next.
+"""What the next pass of the specializer must not try, since an earlier one found that it does not work.
 
-A pass is optimistic: it unfolds calls and removes delimiters. Where that turns out not to work, it notes why, and its
-output is thrown away. The lessons only grow, so the passes end.
+A pass is optimistic: it unfolds calls and removes delimiters. Where that fails, it adds a restriction, and its output
+is thrown away. The restrictions only grow, so the passes end.
 """
 
 from collections.abc import Callable, Hashable
@@ -16,7 +16,7 @@ Item = TypeVar("Item", bound=Hashable)
 
 
 @dataclass
-class Lessons:
+class Restrictions:
     """A node of the source is known by its id."""
 
     loops: set[tuple[int, ...]] = field(default_factory=set)  # the shapes of the calls that come round again
@@ -34,27 +34,28 @@ class Lessons:
     def shape(self, *description: Hashable) -> int:
         return self.shapes.setdefault(description, len(self.shapes) + 1)
 
-    def learn(self, known: set[Item], item: Item) -> bool:
-        """It takes effect in the next pass, so that one pass sees one set of lessons. False if it is not new."""
+    def add(self, known: set[Item], item: Item) -> bool:
+        """It takes effect in the next pass, so that none changes during one. False if it is not new."""
         if item not in known:
             self._pending.append(partial(known.add, item))
         return item not in known
 
-    def forget(self, function: int, path: Path, only_constants: bool = False) -> bool:
-        """Learn to know nothing of that part of the function's calls."""
+    def generalize(self, function: int, path: Path, only_constants: bool = False) -> bool:
+        """Take that part of the function's calls to be unknown."""
         if path == (0,):
-            return self.learn(self.kept, function)
+            return self.add(self.kept, function)
         paths = self.unknown_constants if only_constants else self.unknown_parts
-        return self.learn(paths.setdefault(function, set()), path)
+        return self.add(paths.setdefault(function, set()), path)
 
-    def stay(self, delimiter: Term, reason: str) -> None:
+    def keep_delimiter(self, delimiter: Term, reason: str) -> None:
         self._to_stay.setdefault(id(delimiter), reason)
 
     def commit(self) -> bool:
-        """Whether the pass learned anything."""
-        learned = bool(self._pending or self._to_stay)
+        """Whether the pass added anything."""
+        added = bool(self._pending or self._to_stay)
         for add in self._pending:
             add()
         self.staying = self._to_stay | self.staying
-        self._pending, self._to_stay = [], {}
-        return learned
+        self._pending = []
+        self._to_stay = {}
+        return added
