@@ -2,7 +2,9 @@
 
 import doctest
 import importlib
+import inspect
 import os
+import pkgutil
 import re
 import shlex
 import shutil
@@ -62,8 +64,12 @@ def test_docstrings(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [each.lower().replace(" ", "-") for each in headings], (path, anchor)
 
 
 def test_the_papers_table_names_what_exists():
@@ -76,3 +82,17 @@ def test_the_papers_table_names_what_exists():
 
 def test_ci_runs_the_readmes_test_command():
     assert blocks(ROOT / "README.md", "sh")[1] in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+def test_every_public_name_has_a_docstring():
+    modules = ["twolevel", "twolevel.scheme", "twolevel.types", "transforms"]
+    modules += [f"transforms.{each.name}" for each in pkgutil.iter_modules([str(ROOT / "transforms")]) if each.ispkg]
+    public = [
+        getattr(each, name) for each in map(importlib.import_module, modules) for name in getattr(each, "__all__", ())
+    ]
+    classes = list(filter(inspect.isclass, public))
+    methods = [member for each in classes for name, member in vars(each).items() if not name.startswith("_")]
+    functions = list(filter(inspect.isfunction, public + methods))
+    assert len(classes) > 50 and len(functions) > 100
+    assert [each for each in classes if (each.__doc__ or each.__name__).partition("(")[0] == each.__name__] == []
+    assert [each for each in functions if not each.__doc__] == []

@@ -147,6 +147,8 @@ def test_the_command(tmp_path):
     (tmp_path / "bad.lox").write_bytes('print "é";\r\nnil.x;'.encode("utf-8-sig"))
     assert command(EXAMPLES / "lox" / "programs" / "generators.lox") == (0, "true\nfalse\n", "")
     assert command(tmp_path / "bad.lox") == (70, "é\n", "Only instances have properties.\n[line 2] in script\n")
+    (tmp_path / "old.lox").write_bytes(b"// a comment ends at a lone carriage return\rprint 1;\r")
+    assert command(tmp_path / "old.lox") == (0, "1\n", "")
     assert (command()[0], command(tmp_path / "none.lox")[0]) == (64, 66)
 
 

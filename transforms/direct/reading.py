@@ -97,6 +97,8 @@ class Reading:
                     return "this function is given to the host"
                 if index != self.roles.plain.place(function):
                     return f"the continuation is not its {'last' if self.roles.plain.last else 'first'} parameter"
+                if name in self.roles.survey.used_as_data:
+                    return "its continuation is stored, or is used as a value"
                 return "a continuation is not used on every path, or is not passed by every call"
         return None
 

@@ -1,5 +1,6 @@
 """From a file to its output, and from a failure to Lox's own message."""
 
+import io
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -92,8 +93,9 @@ def main(arguments: Sequence[str]) -> int:
         return USAGE
     try:
         data = Path(arguments[0]).read_bytes()
-        source = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        source = io.TextIOWrapper(io.BytesIO(data), encoding).read()  # which takes any kind of line end
     except (OSError, UnicodeError) as error:
         print(f"Can't read {arguments[0]}: {error}", file=sys.stderr)
         return NO_INPUT
-    return run(source.replace("\r\n", "\n"))
+    return run(source)
