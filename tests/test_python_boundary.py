@@ -253,6 +253,15 @@ def test_a_failure_shows_the_calls(failing, kind, ending, depth):
         assert "at 2:19, in outer\n  at 1:19, in inner" in "".join(traceback.format_exception(error))
 
 
+@pytest.mark.parametrize("depth", [5, 8, 180])
+def test_a_loop_that_goes_on_from_a_saved_frame_keeps_its_callers(depth):
+    text = r"""let rec count n = if n = 0 then 0 else 1 + count (n - 1) in
+        let rec loop n = if n = 0 then 1 / n else loop (count n - 1) in \n. 1 + loop n + loop n"""
+    function = to_callable(parse(text), depth=depth)
+    stack, _ = stack_of(lambda: function(20))
+    assert [position for _, position in stack] == ["2:81", "2:42"]
+
+
 def test_a_deep_stack_is_whole_and_is_shown_folded():
     text = (
         "let rec even n = if n = 0 then hd nil else 1 + odd (n - 1)\nand odd n = 1 + even (n - 1) in\n\\n. 0 + even n"

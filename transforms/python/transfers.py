@@ -291,7 +291,11 @@ class SegmentWriter(DirectWriter):
         if self.function.in_cps:
             self.emit("return " + called(code, _DEEPER_IN_CPS, "k", *values))
         else:
-            self.emit("return " + called("directly", _DEEPER, "k", code, *values))
+            # A tail call leaves no entry in the source's stack, but a failure needs a site here to find `k`.
+            unnamed = self.context.source_map.place("", None)
+            self.emit(f"result = {called(code, _DEEPER, *values)}", (unnamed,))
+            self.emit("if result is None and thread.saved: return resume(k)")
+            self.go(None, ["result"])
 
     def call_in_cps(self, call: ir.Call, callee: Callee, arguments: list[str]) -> list[Arm]:
         self.note_frame(call)
