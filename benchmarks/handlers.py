@@ -66,6 +66,10 @@ def _repeat(action: Action, times: int) -> None:
         action()
 
 
+def _rounded(found: float) -> str:
+    return f"{found:.1f}" if found < 10 else f"{found:.0f}"
+
+
 def measure(results: Results) -> None:
     progress("handlers")
     if other := os.environ.get("HANDLERS_PYTHON"):
@@ -88,14 +92,14 @@ def _compare(results: Results) -> None:
     for (name, contestants), many in zip(contests.items(), repeats, strict=True):
         require(len({action() for action in contestants.values()}) == 1, name)
         times = rounds({each: partial(_repeat, action, many) for each, action in contestants.items()}, number)
-        found = {each: f"{ratio(times, each, 'generators'):.0f}" for each in times}
+        found = {each: _rounded(ratio(times, each, "generators")) for each in times}
         rows.append([name, found["ours"], found.get("effectful", "not run"), "not run"])
         bases.append(median(times["generators"]))
     # Last, since importing it slows every call in the process.
     for index, action in enumerate(_with_aleff(items, bound) if find_spec("aleff") else ()):
         require(action() == contests[rows[index][0]]["generators"](), f"{rows[index][0]}, with aleff")
         taken = median(seconds(partial(_repeat, action, repeats[index])) for _ in range(number))
-        rows[index][-1] = f"{taken / bases[index]:.0f}"
+        rows[index][-1] = _rounded(taken / bases[index])
     header = [f"time, over generators, in Python {platform.python_version()}", "twolevel python", "effectful", "aleff"]
     results.table("handlers", header, rows)
 
