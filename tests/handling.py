@@ -1,5 +1,7 @@
 """Random programs in which control meets recursion on unknown numbers, higher-order functions and data."""
 
+from functools import partial
+
 from generators import randoms
 from language import COMPILER, OpenPrograms
 
@@ -95,3 +97,53 @@ def recursive_program(r, depth=4):
 
 def recursive_programs(depth=4):
     return randoms.map(lambda r: recursive_program(r, depth))
+
+
+def state_passing_program(r):
+    """A recursion on an unknown number, under a handler that passes state, and now and then does so wrongly."""
+
+    def number(*names):
+        return r.choice([*names, *names, "q", "2", "c", f"({r.choice(names)} + q)", f"(6 / {r.choice(names)})"])
+
+    def action(depth):
+        forms = [
+            lambda: f"#put ((#get () + {number('i')}) mod 7)",
+            lambda: "#get ()",
+            lambda: f"#put {number('i')}",
+            lambda: f"note {number('i')}",
+            lambda: "(c := c + 1; c)",
+            lambda: number("i"),
+            lambda: "f (i - 1)",
+            lambda: "f (i - 2)",
+        ]
+        if depth:
+            inner = partial(action, depth - 1)
+            forms += [
+                lambda: f"({inner()}; {inner()})",
+                lambda: f"({inner()}; f (i - 1))",
+                lambda: f"(if #get () < q then {inner()} else {inner()})",
+                lambda: f"(if i mod 2 = 0 then {inner()} else {inner()})",
+                lambda: f"(let y = {inner()} in ({inner()}; y))",
+            ] * 3
+        return r.choice(forms)()
+
+    def clause(usual, *unusual):
+        return r.choice(unusual) if r.random() < 0.25 else usual
+
+    get = clause(
+        r"\s. k s s",
+        r"\s. k s (s + 1)",
+        r"\s. k s c",
+        r"\s. (s := s + 1; k s s)",
+        r"\s. (k s s, k 1 s)",
+        r"\s. let g = k s in (g s, g 1)",
+        r"\s. (note s; k s s)",
+        r"\s. k s (s, s)",
+    )
+    put = clause(r"\s. k 0 x", r"\s. if x = 3 then s else k s x", "x", r"if x = 3 then 0 else \s. k 0 x", r"\s. k 0 q")
+    result = clause(r"\s. (v, s)", "v", r"if v = 0 then 1 / v else \s. s", r"\(s, t). s", r"(c := 5; \s. s)")
+    start = r.choice(["0", "p", "c", "(6 / q)", "(note 1)"])
+    text = f"""let c = 1 in let rec f i = if i < 1 then {r.choice(["0", "#get ()"])} else {action(2)} in
+        (case f p of #get u k -> ({get}) | #put x k -> ({put}) | v -> {result}) {start}"""
+    inputs = {"p": r.randint(0, 4), "q": r.randint(0, 5)}
+    return COMPILER.parse(f"let q = q + 0 in {text}"), inputs

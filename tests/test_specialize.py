@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 from generators import ORDERS, STRATEGIES, mixed_programs, randoms
-from handling import recursive_program, recursive_programs
+from handling import recursive_program, recursive_programs, state_passing_program
 from helpers import EXAMPLES, expected_outcome, in_python
 from hypothesis import given
 from language import COMPILER, behaviour, in_the_ir, on_the_machine, open_programs
@@ -18,6 +18,7 @@ from transforms.explain import explain
 from transforms.onepass import cps
 from transforms.python import to_callable, to_source
 from transforms.specialize import specialize
+from transforms.specialize.raising import raise_arities
 from twolevel import (
     App,
     Const,
@@ -35,6 +36,7 @@ from twolevel import (
     size,
 )
 from twolevel import syntax as s
+from twolevel.binding import Names, survey
 from twolevel.semantics.machine import Machine
 from twolevel.term import walk
 
@@ -226,6 +228,47 @@ def test_two_thousand_programs_do_the_same(batch):
     assert compared > 450 and left_with_control < with_control * 0.6
 
 
+STATE = r"of #get u k -> (\s. k s s) | #put x k -> (\s. k 0 x) | v -> \s. s) 0"
+
+
+def test_state_that_a_handler_passes_becomes_a_parameter():
+    loop = r"\n. let rec loop i = if i = 0 then 0 else (#put (#get () + i); loop (i - 1)) in (case loop n "
+    expected = r"""\n. let rec loop (i, k, s) = if i = 0 then k (0, s) else let t = s + i in loop (i - 1, k, t) in
+        loop (n, \(v, s). s, 0)"""
+    assert alpha_equal(specialize(parse(loop + STATE)), parse(expected))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "f p (note 9)",
+        r"let a = p + 1 in (if p > 0 then \t. (t := 7; t) else f p) a + a",
+        r"(if p > 0 then f else \(a, b). \t. t) (p, p) 1",
+        r"(if p > 0 then unknown else f) p 1",
+    ],
+    ids=["an argument with an effect", "an assigned parameter", "a wrong call", "unknown code"],
+)
+def test_an_argument_is_passed_early_only_if_nothing_can_tell(use):
+    curried = r"let rec f i = (note i; if i < 1 then \s. s else f (i - 1)) in "
+    term = COMPILER.parse(curried + use)
+    raised = raise_arities(term, Names(survey(term)[0]))
+    inputs = {"p": 2, "unknown": lambda x: lambda y: x + y}
+    assert on_the_machine(raised, inputs) == on_the_machine(term, inputs)
+
+
+def test_a_function_that_others_may_call_keeps_its_parameters():
+    term = parse(r"let f x = \s. x + s in let y = f 1 2 in \z. unknown (y + z)")
+    expected = parse(r"let f (x, s) = x + s in let y = f (1, 2) in \z. unknown (y + z)")
+    assert alpha_equal(raise_arities(term, Names(survey(term)[0])), expected)
+
+
+def test_programs_that_pass_state_do_the_same():
+    for seed in range(300):
+        term, inputs = state_passing_program(Random(seed))
+        expected = on_the_machine(term, inputs, 1_000_000)
+        assert on_the_machine(specialize(term), inputs, 1_000_000) == expected, seed
+
+
 @given(open_programs(callbacks=True) | recursive_programs())
 def test_the_result_reads_back(program):
     term, inputs = program
@@ -233,7 +276,7 @@ def test_the_result_reads_back(program):
     assert without_position(on_the_machine(COMPILER.parse(show(specialize(term))), inputs, 100_000)) == expected
 
 
-@given(recursive_programs(), ORDERS)
+@given(recursive_programs() | randoms.map(state_passing_program), ORDERS)
 def test_compiled_code_does_the_same(program, order):
     term, inputs = program
     expected = on_the_machine(term, inputs, order=order)

@@ -14,10 +14,11 @@ from transforms.direct.helpers import Inliner
 from transforms.direct.monadic import MetaLanguage
 from transforms.direct.reading import Reading, Warn, best_reading
 from transforms.direct.scheme import direct_program
-from transforms.direct.shapes import Groups, Layout, leaves
+from transforms.direct.shapes import Groups, Layout
 from transforms.direct.unfolding import Inertness, NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
 from transforms.onepass.options import Context, Convention, Options, Placement
+from transforms.tails import leaves
 from twolevel import syntax as s
 from twolevel.binding import Apart, substitute
 from twolevel.errors import OptionError

@@ -19,9 +19,10 @@ from typing import NamedTuple
 from transforms.direct.evidence import never_returns
 from transforms.direct.faults import Fault, last_continuation_fault
 from transforms.direct.roles import Roles
-from transforms.direct.shapes import Group, Member, Shape, is_named_continuation, tails
+from transforms.direct.shapes import Group, Member, Shape, is_named_continuation
 from transforms.flow import Values
 from transforms.onepass.selective.candidates import definitions
+from transforms.tails import tails
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children

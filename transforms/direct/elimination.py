@@ -17,8 +17,9 @@ from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
 from transforms.direct.evidence import never_returns
 from transforms.direct.faults import changes
-from transforms.direct.shapes import Member, Shape, is_named_continuation, tails
+from transforms.direct.shapes import Member, Shape, is_named_continuation
 from transforms.onepass.selective.candidates import definitions
+from transforms.tails import tails
 from twolevel import syntax as s
 from twolevel.binding import free_variables
 from twolevel.errors import Position

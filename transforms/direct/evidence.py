@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from transforms.direct.shapes import AnyMember, Group, Groups, Shape, is_named_continuation, leaves
+from transforms.direct.shapes import AnyMember, Group, Groups, Shape, is_named_continuation
 from transforms.flow import Values
 from transforms.onepass.selective.candidates import definitions
+from transforms.tails import leaves
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term

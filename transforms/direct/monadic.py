@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from transforms.direct.dialects import Notation, without
 from transforms.direct.evidence import Survey
 from transforms.direct.faults import Fault
-from transforms.direct.shapes import Member, tails
+from transforms.direct.shapes import Member
+from transforms.tails import tails
 from twolevel import syntax as s
 from twolevel.binding import Names
 from twolevel.errors import Position

@@ -76,18 +76,6 @@ class Layout(NamedTuple):
     has_totals: bool = False  # then a function may be `λx. λy. λk. M`, of which the first level is direct
 
 
-def tails(term: Term) -> tuple[Term, ...]:
-    """The children in tail position, which are always the last ones."""
-    if isinstance(term, s.If | s.Case | s.Switch | s.Sequence | s.Let):
-        return children(term)[1:]
-    return (term.body,) if isinstance(term, s.LetRec) else ()
-
-
-def leaves(term: Term) -> Iterator[Term]:
-    """Where the term's value may come from."""
-    return (part for part in descend(term, tails) if not tails(part))
-
-
 class Groups:
     """What is `hidden` counts for the flow of values alone."""
 

@@ -9,6 +9,7 @@ from transforms.specialize import rules  # noqa: F401  (importing it registers t
 from transforms.specialize.effects import Effects
 from transforms.specialize.evaluator import Evaluator
 from transforms.specialize.finishing import finish
+from transforms.specialize.raising import raise_arities
 from transforms.specialize.residual import OverBudget
 from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
@@ -89,6 +90,8 @@ def _finished(residual: Term, evaluator: Evaluator) -> Specialized:
     temporaries = evaluator.temporaries
     nestable = temporaries | {name for name, original in originals.items() if original == ANONYMOUS}
     term = finish(residual, nestable, evaluator.removable)
+    if evaluator.source.has_control:
+        term = raise_arities(term, evaluator.names)
     staying = evaluator.restrictions.staying
     parts = walk(evaluator.source.term) if evaluator.source.has_control else ()
     delimiters = [(part, staying.get(id(part))) for part in parts if isinstance(part, DELIMITERS)]
