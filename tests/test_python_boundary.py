@@ -380,6 +380,7 @@ def test_compiled_code_can_be_entered_at_every_instruction():
         return interrupt
 
     before = sys.gettrace()
+    sys._getframe().f_trace_opcodes = True  # Python 3.12 reports instructions only if asked before `settrace`
     sys.settrace(interrupt)
     try:
         value = function(10)
