@@ -332,6 +332,7 @@ class Total(Term):
 Function = Lam | MultiLam
 Call = App | MultiApp
 ERROR = "error"  # the operation that a primitive performs when it fails
+CONTROL_NODES = (Shift, Reset, Escape, CallCC, Throw, Perform, Handle)
 META_NODES = (Unit, Bind, Total)
 BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})
 

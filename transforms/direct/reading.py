@@ -20,7 +20,6 @@ from twolevel.term import Term, walk
 
 Warn = Callable[[TransformError], object]
 
-_CONTROL = (s.Escape, s.CallCC, s.Throw, s.Handle, s.Perform, s.Shift, s.Reset)
 _USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
 
 
@@ -53,7 +52,7 @@ class Reading:
 
     def rewritten(self, dialect: Notation) -> tuple[Term, Eliminator]:
         """Stage 3. The term has `Bind` where a result was given to a continuation."""
-        operators = [part for part in self.groups.parts if isinstance(part, _CONTROL)]
+        operators = [part for part in self.groups.parts if isinstance(part, s.CONTROL_NODES)]
         eliminator = Eliminator(self.check, self.delimiters, dialect)
         has_jumps = self.delimiters.jumps or any(convention.fails for convention in self.chosen.values())
         has_levels = self.roles.is_throughout and all(isinstance(each, s.Shift | s.Reset) for each in operators)

@@ -21,14 +21,12 @@ from twolevel.errors import Position
 from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each, map_children, run
 
-# A continuation is called like a function, and cannot be given another parameter.
-_CONTROL = (s.Handle, s.Perform, s.Shift, s.Reset, s.Escape, s.CallCC, s.Throw)
-
 
 def raise_arities(term: Term, names: Names) -> Term:
     parts = list(walk(term))
     applications = [part for part in parts if isinstance(part, s.App) and _tail_calls(part.function)]
-    if not applications or any(isinstance(part, _CONTROL) for part in parts):
+    # A continuation is called like a function, and cannot be given another parameter.
+    if not applications or any(isinstance(part, s.CONTROL_NODES) for part in parts):
         return term
     assigned = {part.name for part in parts if isinstance(part, s.Assign)}
     raiser = _Raiser(Analysis(term, direct_outside=True), assigned, names)

@@ -245,4 +245,4 @@ class AnswerInference(Inference):
         return value
 
 
-_CONTROL = (s.Reset, s.Shift, s.Escape, s.CallCC, s.Throw, s.ShortCircuit, s.Perform, s.Handle)
+_CONTROL = (*s.CONTROL_NODES, s.ShortCircuit)

@@ -21,8 +21,6 @@ from twolevel.binding import Apart, Names, free_variables
 from twolevel.lowering import is_foreign, lowered
 from twolevel.term import Term, walk
 
-_CONTROL = (s.Shift, s.Reset, s.Escape, s.CallCC, s.Throw, s.Perform, s.Handle)
-
 
 class Selection:
     """A term with its copies of higher-order functions, analysed."""
@@ -64,7 +62,7 @@ def selective_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bo
         refuse_foreign_calculus(kind, example)
     has_unknown = bool(free_variables(term)) or any(map(is_foreign, kinds.values()))
     builtins = {part.name for part in walk(term) if isinstance(part, s.Builtin)} if s.Builtin in kinds else set()
-    has_control = "callcc" in builtins or any(kind in kinds for kind in _CONTROL)
+    has_control = "callcc" in builtins or any(kind in kinds for kind in s.CONTROL_NODES)
     if not (has_unknown or has_control) and (options.strategy, options.order, options.context) == (
         "value",
         "left",
