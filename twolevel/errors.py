@@ -65,7 +65,7 @@ class ShapeError(TwoLevelError, TypeError):
 
 def check_choice(option: str, value: object, literal: object) -> None:
     """Refuse a value that is not one of a `Literal` type's."""
-    choices = get_args(literal)  # this runs for each call of a transformation, and get_args is slow
+    choices = get_args(literal)
     if value not in choices:
         raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
 

@@ -89,7 +89,7 @@ def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
         while isinstance(term, Derived) and not keep(type(term)):
             name = type(term).__name__
             at = term.position or at
-            left = left - 1
+            left -= 1
             if left < 0:
                 rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
                 raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)

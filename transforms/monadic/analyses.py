@@ -117,7 +117,7 @@ def mark_total(term: Term, lazy_data: bool) -> Term:
             body, inner = yield function(term.body, depth - 1)
             total = True
         else:
-            (body, total, _) = yield visit(term.body, 0)
+            body, total, _ = yield visit(term.body, 0)
             inner = 0
         marked = rebuild(term, [body])
         return (Terminating(marked, position=term.position), inner + 1) if total else (marked, 0)

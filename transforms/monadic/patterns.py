@@ -55,7 +55,7 @@ class _Patterns:
                 if taken == max_steps:
                     raise out_of_steps(taken)
                 term = plug(context, self.contract(redex))
-                taken = taken + 1
+                taken += 1
             except Stuck:
                 return
             yield self.plain.store.around(term)

@@ -95,7 +95,7 @@ def outermost(t: Transformer, term: Outermost, kappa: Continuation) -> Term:
     # [[M]] κ = case [[M]] inl of inl v -> κ v | inr r -> fail ()
     at = term.position
     t.composed = True
-    t.unowned = t.unowned + 1
+    t.unowned += 1
     t.delimit = t.fresh("delimit", at) if term.level else None
     if t.is_trivial(term.body):
         result = t.cps(term.body, kappa)

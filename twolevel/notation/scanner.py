@@ -81,7 +81,7 @@ def scan(text: str, line: int = 1) -> Iterator[Token]:
         word = match[group]
         start = match.start(group)
         if group == "newline":
-            line = line + 1
+            line += 1
             line_start = start
             continue
         position = make(Position, (line, start - line_start))

@@ -149,7 +149,7 @@ class Environment:
         written = "#" + written[1:-2].lstrip("0") + written[-2:]
         while written in self._labels:
             written = f"#{number}="
-            number = number + 1
+            number += 1
         self._labels.add(written)
         return written
 

@@ -139,7 +139,7 @@ class _Reader:
             if match.lastgroup not in ("blank", "comment"):
                 self.token(match.lastgroup, match[0], at)
             if newlines := text.count("\n", offset, end):
-                line = line + newlines
+                line += newlines
                 line_start = text.rfind("\n", offset, end) + 1
             offset = end
         if len(self.stack) > 1:

@@ -82,7 +82,7 @@ class Stepper:
             except values.Fault as fault:
                 raise EvaluationError(str(fault), redex.position) from None
             term = plug(context, contractum)
-            taken = taken + 1
+            taken += 1
             yield self.store.around(term)
 
     def holes(self, term: Term) -> Iterator[int]:
