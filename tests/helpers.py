@@ -5,7 +5,20 @@ from pathlib import Path
 from hypothesis import reject
 
 from transforms import Compiler
-from twolevel import App, EvaluationError, Lam, LimitError, Var, alpha_equal, evaluate, parse, show, show_value, steps
+from twolevel import (
+    App,
+    EvaluationError,
+    Lam,
+    LimitError,
+    Primitive,
+    Var,
+    alpha_equal,
+    evaluate,
+    parse,
+    show,
+    show_value,
+    steps,
+)
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
@@ -102,3 +115,17 @@ def deep_text(shape, n=DEEP):
 
 
 SHAPES = ["calls", "spine", "lets", "sums", "right sums", "binders", "conditionals", "conjunctions", "lists"]
+LOOP = "let rec up i = if i = 0 then 0 else (#tick i; up (i - 1)) in case (case up {} of #other x -> x | v -> v) of #tick x k -> k x | v -> v"
+
+
+CALL = Primitive("call", 2, lambda f, x: f(x))
+CALLBACKS = [
+    (r"let r = escape e in 1 + call (\x. e 5, 0) in 1000 + r", 1005),
+    (r"1 + call (\x. 10 + (escape e in 100 + call (\y. call (e, 5), 0)), 0)", 16),
+    (r"1 + (case 10 + call (\x. #fail 5, 0) of #fail e -> e | v -> v)", 6),
+    (r"case call (\x. 1 / x, 0) of #error m -> 7 | v -> v", 7),
+    (r"1 + call (\x. reset (10 + shift k in k (k x)), 0)", 21),
+    (r"1 + call (\x. shift k in k 1, 0)", None),
+    (r"case call (\x. #ask x, 0) of #ask x k -> k 1 | v -> v", None),
+    (r"call (\x. escape e in e, 0) 1", None),
+]

@@ -44,6 +44,7 @@ def test_python_examples(page):
     assert doctest.DocTestRunner().run(examples).failed == 0
 
 
+@pytest.mark.slow
 @pages_with("console")
 def test_console_examples(page, tmp_path):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
@@ -76,8 +77,9 @@ def test_the_papers_table_names_what_exists():
     references = re.findall(r"`([\w/.]+)::(\w+)`", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
     assert references
     for path, name in references:
-        folder = "" if path.startswith("twolevel/") else "tests" if path.startswith("test_") else "transforms"
-        assert re.search(rf"(def|class|rec) {name}\b", (ROOT / folder / path).read_text(encoding="utf-8")), (path, name)
+        folder = "" if path.startswith("twolevel/") else "tests/*/" if path.startswith("test_") else "transforms/"
+        (file,) = ROOT.glob(folder + path)
+        assert re.search(rf"(def|class|rec) {name}\b", file.read_text(encoding="utf-8")), (path, name)
 
 
 def test_ci_runs_the_readmes_test_command():

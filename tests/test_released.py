@@ -4,6 +4,7 @@ import ast
 import base64
 import graphlib
 import importlib
+import importlib.util
 import inspect
 import json
 import pickle
@@ -17,29 +18,37 @@ from transforms import ir
 from transforms.cli.arguments import parser_for
 from transforms.onepass import cps
 from transforms.python import to_callable
-from twolevel import parse, scheme, show, walk
+from twolevel import Position, StackEntry, parse, scheme, show, walk
 
-RELEASED = json.loads((ROOT / "tests" / "cases" / "released.json").read_text(encoding="utf-8"))
-SECOND = json.loads((ROOT / "tests" / "cases" / "released-a67ce88.json").read_text(encoding="utf-8"))
-PAUSED = json.loads((ROOT / "tests" / "cases" / "released-paused.json").read_text(encoding="utf-8"))
-TERMS = RELEASED["terms"] + SECOND["terms"]
-# The insides of packages. No page named them, and they had no `__all__`.
-NEVER_PUBLIC = {
-    f"{package}.{module}"
-    for package, modules in {
-        "twolevel.python": "generator variables",
-        "transforms.python": "lowering inference operations routines",
-        "transforms.ir": "analysis calls freezing localizing shrinking",
-        "transforms.direct": "conventions frames groups inference labels objections readings returning strategies",
-        "transforms.direct.scheme": "forwarding",
-        "transforms.scheme": "rules selective transformer",
-        "transforms.selective": "analysis cloning marking reasons thunks",
-    }.items()
-    for module in modules.split()
+
+def recorded(name):
+    return json.loads((ROOT / "tests" / "cases" / f"{name}.json").read_text(encoding="utf-8"))
+
+
+RELEASES = {"ff8241e": recorded("released"), **{name: recorded(f"released-{name}") for name in ("a67ce88", "0849b28")}}
+FIRST, SECOND, THIRD = RELEASES.values()
+PAUSED = recorded("released-paused")
+TERMS = [row for release in RELEASES.values() for row in release["terms"]]
+NAMED_BY_PICKLES = {
+    "twolevel.term": "_unflatten _Link _Nested",
+    "twolevel.syntax": "Var StrictLet Unit Bind Total",
+    "twolevel.type_syntax": "TypeVar TypedLam",
+    "twolevel.datatypes": "Constructor Declaration Definition Projection",
+    "twolevel.primitives": "Primitive _standard attempted",
+    "twolevel.values": "make_list from_table attempt",
+    "twolevel.errors": "Position FilePosition",
+    "twolevel.stacks": "StackEntry",
+    "twolevel.matching": "Declare Match",
+    "twolevel.matching.patterns": "Arm Wildcard",
+    "twolevel.scheme.nodes": "Program",
+    "transforms.ir.nodes": "Program _operator",
+    "transforms.python.pausing.forkable": "Forkable ForkableClass",
+    "transforms.python.pausing.records": "Snapshot blank_function blank_instance blank_class fill data",
+    "transforms.python.pausing.steps": "Done load",
 }
 
 
-@pytest.mark.parametrize(("name", "parameters"), [*RELEASED["names"].items(), *SECOND["names"].items()])
+@pytest.mark.parametrize(("name", "parameters"), [row for each in RELEASES.values() for row in each["names"].items()])
 def test_names_and_signatures(name, parameters):
     module, path = name.split(":")
     found = reduce(getattr, path.split("."), importlib.import_module(module))
@@ -55,11 +64,19 @@ def test_names_and_signatures(name, parameters):
     assert all(each.default is not each.empty for each in now if each.name not in known)
 
 
-@pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["ff8241e", "a67ce88"])
-def test_modules_and_flags(release):
-    for module in set(release["modules"]) - NEVER_PUBLIC:
-        importlib.import_module(module)
+@pytest.mark.parametrize(("module", "names"), NAMED_BY_PICKLES.items())
+def test_what_pickles_name(module, names):
+    assert set(names.split()) <= vars(importlib.import_module(module)).keys()
+
+
+def test_a_stored_stack():
+    assert pickle.loads(base64.b64decode(THIRD["stack"])) == (StackEntry("f", Position(1, 2)),)
+
+
+@pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+def test_commands_and_flags(release):
     for command, flags in release["flags"].items():
+        assert importlib.util.find_spec(f"transforms.{command}")
         assert set(flags) <= {flag for action in parser_for(command)._actions for flag in action.option_strings}
 
 
@@ -89,7 +106,7 @@ def test_stored_paused_programs(row):
 
 
 def test_a_stored_scheme_program(host):
-    assert host(scheme.show(cps(pickle.loads(base64.b64decode(RELEASED["scheme"]))))) == "(1)"
+    assert host(scheme.show(cps(pickle.loads(base64.b64decode(FIRST["scheme"]))))) == "(1)"
 
 
 def imports_in(package):
@@ -115,7 +132,9 @@ def test_no_package_of_the_transformations_imports_one_that_imports_it():
     packages = {}
     for module, names in imports_in("transforms").items():
         own = module.split(".")[1]
-        if not module.endswith("__main__"):  # which only starts the command
+        if not module.endswith(
+            ("__main__", "ir.__init__", "python.__init__")
+        ):  # they start the command or the pipeline
             packages.setdefault(own, set()).update(
                 {n.split(".")[1] for n in names if n.startswith("transforms.")} - {own}
             )

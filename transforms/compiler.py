@@ -1,23 +1,23 @@
 """`Compiler`, the object through which another compiler adds its own primitives and one-pass rules."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from transforms.onepass import chosen_pass
 from transforms.onepass.continuations import Binding, Continuation, Dynamic, Empty
-from transforms.onepass.driver import RULES, transform
+from transforms.onepass.driver import rules_for, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
+from transforms.settings import ControlChoice, Settings
 from twolevel import Primitive, Term, TransformError, parse
-from twolevel.lowering import lowered
 from twolevel.notation.lexicon import is_plain
-from twolevel.python import DEPTH
+from twolevel.runtime import DEPTH
 from twolevel.semantics.options import Order, Strategy
 
 if TYPE_CHECKING:
     from transforms.ir.nodes import Program
-    from transforms.ir.translation import ControlChoice
     from transforms.python import Done, Paused
 
 T = TypeVar("T")
@@ -70,9 +70,6 @@ class Compiler:
         """As `twolevel.parse`, with the names of this compiler's primitives."""
         return parse(text, primitives=self._primitives.values())
 
-    def _rules(self, options: Options) -> Rules:
-        return RULES[options.strategy] if self._own.is_empty() else self._own.over(RULES[options.strategy])
-
     def cps(
         self,
         term: Term,
@@ -86,9 +83,9 @@ class Compiler:
         iterate: bool = False,
         selective: bool = False,
     ) -> Term:
-        """As `transforms.onepass.cps`, with this compiler's rules."""
+        """As `transforms.onepass.cps`, with this compiler's rules. It takes no Scheme program."""
         options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
-        return transform(term, self._rules(options), options, iterate, chosen_pass(selective))
+        return transform(term, rules_for(options, self._own_rules()), options, iterate, chosen_pass(selective))
 
     def evaluate(self, term: Term, *, max_steps: int | None = None) -> Any:
         """Run the term's CPS form on the machine."""
@@ -98,9 +95,9 @@ class Compiler:
 
     def specialize(self, term: Term) -> Term:
         """As `transforms.specialize.specialize`. A term that needs a rule of this compiler's is left as it is."""
-        from transforms.specialize import specialize
+        from transforms.specialize.driver import as_term
 
-        return term if self._own.apply_to(lowered(term, self._own.has_own_rule).kinds) else specialize(term)
+        return as_term(term, Settings(rules=self._own_rules(), is_open=True))
 
     def to_ir(
         self,
@@ -109,14 +106,14 @@ class Compiler:
         strategy: Strategy = "value",
         order: Order = "left",
         simplify: bool = False,
-        control: "ControlChoice" = "keep",
+        control: ControlChoice = "keep",
         specialize: bool = False,
     ) -> "Program":
         """As `transforms.ir.to_ir`, with this compiler's rules."""
-        from transforms.ir.translation import translate
+        from transforms import pipeline
 
-        options = Options(strategy, order=order).checked()
-        return translate(term, self._own_rules(), options, simplify, control, specialize)
+        settings = Settings(strategy=strategy, order=order, simplify=simplify, control=control, specialize=specialize)
+        return pipeline.to_ir(term, replace(settings, rules=self._own_rules(), is_open=True))
 
     def _own_rules(self) -> Rules | None:
         return None if self._own.is_empty() else self._own
@@ -132,10 +129,10 @@ class Compiler:
         specialize: bool = True,
     ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
-        from transforms.python.loading import as_script, optimized
+        from transforms import pipeline
 
-        program = optimized(term, self._own_rules(), Options(strategy, order=order).checked(), (), specialize)
-        return as_script(program, source_name, depth)
+        settings = Settings(strategy=strategy, order=order, source_name=source_name, depth=depth, specialize=specialize)
+        return pipeline.to_source(term, replace(settings, rules=self._own_rules()))
 
     def to_callable(
         self,
@@ -147,10 +144,10 @@ class Compiler:
         specialize: bool = True,
     ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
-        from transforms.python.loading import as_callable, optimized
+        from transforms import pipeline
 
-        program = optimized(term, self._own_rules(), Options(order=order).checked(), bindings or (), specialize)
-        return as_callable(program, bindings or {}, depth)
+        settings = Settings(rules=self._own_rules(), order=order, depth=depth, specialize=specialize)
+        return pipeline.to_callable(term, bindings or {}, settings)
 
     def to_resumable(
         self,
@@ -162,9 +159,10 @@ class Compiler:
         specialize: bool = True,
     ) -> Callable[..., "Done | Paused"]:
         """As `transforms.python.to_resumable`, with this compiler's rules."""
-        from transforms.python.pausing.steps import as_resumable
+        from transforms import pipeline
 
-        return as_resumable(term, self._own_rules(), Options(order=order).checked(), bindings or {}, depth, specialize)
+        settings = Settings(rules=self._own_rules(), order=order, depth=depth, specialize=specialize)
+        return pipeline.to_resumable(term, bindings or {}, settings)
 
 
 def _guard(t: Transformer, term: Term, kappa: Continuation) -> Continuation:

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from twolevel.binding import alpha_equal, free_variables, substitute
 from twolevel.datatypes import Constructor, Declaration, Definition, Representation
 from twolevel.errors import (
     EvaluationError,
@@ -28,6 +27,7 @@ from twolevel.matching.patterns import (
 )
 from twolevel.notation import parse, parse_each, show
 from twolevel.primitives import PRIMITIVES, Primitive
+from twolevel.scope.binding import alpha_equal, free_variables, substitute
 from twolevel.stacks import StackEntry, source_stack
 from twolevel.syntax import (
     App,

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from twolevel import operations, values
+from twolevel import values
 from twolevel.errors import ShapeError
-from twolevel.kinds import Refinement
+from twolevel.operators import operations
+from twolevel.operators.kinds import Refinement
 from twolevel.primitives import CONS, INL, INR, PAIR, PRIMITIVES, Primitive, Standard
-from twolevel.recursion import Task, each, run
+from twolevel.scope.recursion import Task, each, run
 from twolevel.term import Term
 from twolevel.type_syntax import MLType
 

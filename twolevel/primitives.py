@@ -8,9 +8,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from twolevel import operations, values
+from twolevel import values
 from twolevel.errors import ShapeError
-from twolevel.kinds import CONS_CELL, LEFT, NONZERO, PAIR_OF_VALUES, RIGHT, Kind, Refinement
+from twolevel.operators import operations
+from twolevel.operators.kinds import CONS_CELL, LEFT, NONZERO, PAIR_OF_VALUES, RIGHT, Kind, Refinement
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -9,10 +9,10 @@ No hole is left in the term that `build` returns.
 from collections.abc import Callable
 from functools import partial
 
-from twolevel.binding import Names, names_for
-from twolevel.constructors import draft
 from twolevel.errors import Position
-from twolevel.recursion import T
+from twolevel.nodes.constructors import draft
+from twolevel.scope.binding import Names, names_for
+from twolevel.scope.recursion import T
 from twolevel.syntax import App, Lam, Let, Var
 from twolevel.term import Term, children, distribute
 

@@ -14,11 +14,11 @@ from itertools import repeat
 from operator import attrgetter, is_
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
-from twolevel.constructors import initializer, remaker
-from twolevel.containers import KeysCollide, leaves, refilled, skeleton
 from twolevel.errors import Position, ShapeError, check_choice
-from twolevel.fields import checking
-from twolevel.recursion import Task, each, run
+from twolevel.nodes.constructors import initializer, remaker
+from twolevel.nodes.containers import KeysCollide, leaves, refilled, skeleton
+from twolevel.nodes.fields import checking
+from twolevel.scope.recursion import Task, each, run
 
 if TYPE_CHECKING:
     from typing_extensions import dataclass_transform  # has frozen_default on Python 3.11

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, Generic
 
-from twolevel.recursion import T, Task, descend, each, later, run
+from twolevel.scope.recursion import T, Task, descend, each, later, run
 from twolevel.term import Term, children, rebuild
 
 __all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import twolevel
 from transforms.cli.report import complain, report
 from twolevel import OptionError, Term, TwoLevelError, show
-from twolevel.binding import survey
+from twolevel.scope.binding import survey
 from twolevel.syntax import META_NODES
 from twolevel.type_syntax import ANNOTATED
 

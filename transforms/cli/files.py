@@ -10,8 +10,8 @@ from operator import attrgetter
 from shutil import copyfileobj, copystat
 from typing import IO, Any, TextIO
 
-from twolevel import source
 from twolevel.errors import TwoLevelError
+from twolevel.text import source
 
 _IDENTITY = attrgetter("st_nlink", "st_uid", "st_gid", "st_dev")  # what a new file must share with the old
 _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": "\n"}

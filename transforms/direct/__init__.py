@@ -5,6 +5,7 @@ functions and calls that `shapes` makes. `checking` withdraws what does not beha
 `unfolding` nests its result again.
 """
 
+from transforms.analysis.tails import leaves
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.by_name import ByName
 from transforms.direct.dialects import Notation
@@ -15,17 +16,16 @@ from transforms.direct.monadic import MetaLanguage
 from transforms.direct.reading import Reading, Warn, best_reading
 from transforms.direct.scheme import direct_program
 from transforms.direct.shapes import Groups, Layout
-from transforms.direct.unfolding import Inertness, NotationUnfolder
+from transforms.direct.unfolding import NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
 from transforms.onepass.options import Context, Convention, Options, Placement
-from transforms.tails import leaves
 from twolevel import syntax as s
-from twolevel.binding import Apart, substitute
 from twolevel.errors import OptionError
 from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
+from twolevel.scope.binding import Apart, substitute
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 from twolevel.type_syntax import ANNOTATED
@@ -133,7 +133,7 @@ def _natural(reading: Reading, apart: Apart, options: Options) -> Term:
     result, _ = reading.rewritten(dialect)
     assigned = reading.groups.assigned
     right_to_left = options.order == "right"
-    result = NotationUnfolder(result, Inertness(assigned, dialect.partial), apart.names, right_to_left).unfold()
+    result = NotationUnfolder(result, assigned, dialect.partial, apart.names, right_to_left).unfold()
     if options.context == "dynamic":
         result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
     return (

@@ -5,9 +5,8 @@ A free name has a class of its own here, since it is not yet known whether it ta
 
 from collections.abc import Mapping
 
-from transforms.flow import Region, Values
+from transforms.analysis.flow import RESULT, Region, Values
 from transforms.onepass.scheme.selective import SchemeAnalysis
-from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
 from twolevel.primitives import PRIMITIVES, Standard
 from twolevel.scheme import nodes as n

@@ -7,14 +7,13 @@ passed, bound and run. Every other parameter and let becomes strict. The binders
 
 from collections.abc import Iterator
 
+from transforms.analysis.flow import RESULT, Values
+from transforms.analysis.movement import movement_among
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.faults import Fault
 from transforms.direct.roles import Roles
-from transforms.direct.unfolding import Inertness
-from transforms.flow import Values
-from transforms.onepass.selective.analysis import RESULT
 from twolevel import syntax as s
-from twolevel.binding import Names
+from twolevel.scope.binding import Names
 from twolevel.term import Term, binders, children, rebuild, walk
 from twolevel.traversal import Task, descend, each, run
 
@@ -33,7 +32,7 @@ class ByName:
         self.term = term
         self.names = names
         self.right_to_left = right_to_left
-        self.is_inert = Inertness(assigned)
+        self.effects = movement_among(assigned)
         self.analysis = analysis = CallAnalysis(term, {})
         parts = list(walk(term))
         # Plotkin writes λx. y, which returns a thunk for its caller to run at once.
@@ -119,13 +118,12 @@ class ByName:
             case s.Let(name):
                 return (s.Let if self._is_lazy(name) else s.StrictLet)(name, parts[0], parts[1], position=at)
             case s.App() | s.MultiApp():
-                return (yield from self._call(term, parts))
+                return self._call(term, parts)
         return rebuild(term, parts)
 
-    def _call(self, term: s.Call, parts: list[Term]) -> Task[Term]:
+    def _call(self, term: s.Call, parts: list[Term]) -> Term:
         """An argument with an effect is evaluated first, since a callee that is no function would never do it."""
-        inert = yield from each(self.is_inert, children(term))
-        serious = [index for index, flag in enumerate(inert) if not flag]
+        serious = [index for index, part in enumerate(children(term)) if self.effects.of(part)]
         callee = term.function
         evaluates_it = isinstance(callee, s.Lam) or (
             isinstance(callee, s.Var) and callee.name in self.analysis.captured

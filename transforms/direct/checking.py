@@ -16,13 +16,12 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
 
-from transforms.direct.evidence import never_returns
+from transforms.analysis.flow import Values
+from transforms.analysis.tails import never_returns, tails
+from transforms.analysis.variables import definitions
 from transforms.direct.faults import Fault, last_continuation_fault
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Member, Shape, is_named_continuation
-from transforms.flow import Values
-from transforms.onepass.selective.candidates import definitions
-from transforms.tails import tails
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children

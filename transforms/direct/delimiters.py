@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
+from transforms.analysis.flow import Values
 from transforms.direct.checking import Check, FunctionUse, Scope
-from transforms.flow import Values
 
 
 class Delimiters:

@@ -5,10 +5,10 @@ from itertools import islice
 
 from transforms.direct.shapes import Item, Member, Shape
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.errors import Position
 from twolevel.primitives import PRIMITIVES
 from twolevel.scheme import nodes as n
+from twolevel.scope.binding import Names
 from twolevel.term import Term
 
 

@@ -12,18 +12,17 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from transforms.analysis.tails import never_returns, tails
+from transforms.analysis.variables import definitions
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
-from transforms.direct.evidence import never_returns
 from transforms.direct.faults import changes
 from transforms.direct.shapes import Member, Shape, is_named_continuation
-from transforms.onepass.selective.candidates import definitions
-from transforms.tails import tails
 from twolevel import syntax as s
-from twolevel.binding import free_variables
 from twolevel.errors import Position
 from twolevel.scheme import nodes as n
+from twolevel.scope.binding import free_variables
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, later, run
 

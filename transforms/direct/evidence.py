@@ -1,25 +1,16 @@
 """What each group's own functions and calls say about whether it takes a continuation. `roles.py` weighs it."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from transforms.analysis.flow import Values
+from transforms.analysis.tails import leaves, never_returns
+from transforms.analysis.variables import definitions, use_counts
 from transforms.direct.shapes import AnyMember, Group, Groups, Shape, is_named_continuation
-from transforms.flow import Values
-from transforms.onepass.selective.candidates import definitions
-from transforms.tails import leaves
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
-
-_NEVER_RETURN = ("error", "%error", "%violation", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
-
-
-def never_returns(term: Term) -> bool:
-    if isinstance(term, s.Prim):
-        return not term.operator.returns
-    return isinstance(term, n.HostCall) and isinstance(term.function, s.Var) and term.function.name in _NEVER_RETURN
 
 
 def is_identity(term: Term) -> bool:
@@ -65,7 +56,7 @@ class Survey(dict[Group, "Evidence"]):
         self.results = set(map(id, leaves(groups.term)))
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
-        self.uses = Counter([part.name for part in groups.parts if isinstance(part, s.Var)])
+        self.uses = use_counts(groups.parts)
         lets = [part for part in groups.parts if isinstance(part, s.Let | s.LetRec | n.Define)]
         self.named_joins = {
             id(value) for let in lets for name, value in definitions(let) if is_named_continuation(name)
@@ -80,7 +71,7 @@ class Survey(dict[Group, "Evidence"]):
             if given and given.items and id(call.term) in self.tail_calls:
                 ends = filter(None, [groups.calls.get(id(leaf)) for leaf in leaves(given.rest)])
                 self.extended.update(end.group for end in ends if end.group is given.group)
-        self.used_as_data = set(self.uses - Counter([each.name for each in may_continue if isinstance(each, s.Var)]))
+        self.used_as_data = set(self.uses - use_counts(may_continue))
         super().__init__({group: Evidence(group, self) for group in groups if group.members})
 
     def of(self, values: Values) -> "Evidence | None":

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from transforms.analysis.flow import RESULT
+from transforms.analysis.tails import leaves
+from transforms.analysis.variables import definitions
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups, Member, is_named_continuation
-from transforms.onepass.selective.analysis import RESULT
-from transforms.onepass.selective.candidates import definitions
-from transforms.tails import leaves
 from twolevel import syntax as s
 from twolevel.errors import TransformError, count
 from twolevel.notation.printer import excerpt

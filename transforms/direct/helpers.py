@@ -10,12 +10,13 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from transforms.analysis.variables import definitions
 from transforms.direct.analysis import CallAnalysis
-from transforms.onepass.selective.candidates import assigned_variables, definitions
 from twolevel import syntax as s
-from twolevel.binding import Names, renamed
-from twolevel.rewriting import map_variables
 from twolevel.scheme import nodes as n
+from twolevel.scope.assignments import assigned_names
+from twolevel.scope.binding import Names, renamed
+from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, rebuild, size, walk
 from twolevel.traversal import Task, each, map_children, run
 
@@ -38,7 +39,7 @@ class Inliner:
         self.copied: dict[str, str] = {}
         parts = list(walk(term))
         self.budget = EXTRA_NODES + len(parts)
-        self.assigned = redefined | assigned_variables(parts)
+        self.assigned = redefined | assigned_names(parts)
         bound = (pair for part in parts for pair in definitions(part))
         functions = {
             name: value for name, value in bound if isinstance(value, s.Function) and name not in self.assigned

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from transforms.analysis.tails import tails
 from transforms.direct.dialects import Notation, without
 from transforms.direct.evidence import Survey
 from transforms.direct.faults import Fault
 from transforms.direct.shapes import Member
-from transforms.tails import tails
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.errors import Position
+from twolevel.scope.binding import Names
 from twolevel.term import Term, children, node, rebuild
 from twolevel.traversal import Task, each, run
 

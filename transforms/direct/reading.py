@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+from transforms.analysis.flow import Values
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
@@ -11,7 +12,6 @@ from transforms.direct.evidence import Origin
 from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups
-from transforms.flow import Values
 from transforms.onepass.options import Placement
 from twolevel import syntax as s
 from twolevel.errors import TransformError

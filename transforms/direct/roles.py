@@ -9,12 +9,13 @@
 A wrong choice is safe, since `checking.py` withdraws it. So a name may rank two candidates, and no more.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 
+from transforms.analysis.flow import Values
+from transforms.analysis.variables import use_counts
 from transforms.direct.evidence import Convention, Evidence, Origin, Survey
 from transforms.direct.shapes import Group, Groups, Shape
-from transforms.flow import Values
 from twolevel import syntax as s
 
 
@@ -38,7 +39,7 @@ class Roles:
         self.chosen = choice.chosen
         calls = [(call, convention) for group, convention in self.chosen.items() for call in group.calls]
         given = [call.items[place] for call, convention in calls for place in convention.places(call)]
-        self.times_passed = Counter([each.name for each in given if isinstance(each, s.Var)])
+        self.times_passed = use_counts(given)
 
     def shape(self, continuation: Values) -> Shape | None:
         """How the continuation is given its values, unless that varies."""

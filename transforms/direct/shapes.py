@@ -9,12 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
+from transforms.analysis.flow import RESULT, Values
 from transforms.direct.analysis import CallAnalysis
-from transforms.flow import Values
-from transforms.onepass.selective.analysis import RESULT
-from transforms.onepass.selective.candidates import assigned_variables
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
+from twolevel.scope.assignments import assigned_names
 from twolevel.term import Term, children
 from twolevel.traversal import descend
 
@@ -89,7 +88,7 @@ class Groups:
         self.by_class: dict[Values, Group] = {}
         self.functions: dict[int, Member[str]] = {}
         self.calls: dict[int, Member[Term]] = {}
-        self.assigned = assigned_variables(self.parts)
+        self.assigned = assigned_names(self.parts)
 
         functions = [part for part in self.parts if isinstance(part, s.Function)]
         calls = [part for part in self.parts if isinstance(part, AnyCall)]

@@ -6,11 +6,12 @@ evaluated when it was, and as often.
 """
 
 import re
-from collections import Counter
 from collections.abc import Container
 
+from transforms.analysis.movement import movement_among
+from transforms.analysis.variables import use_counts
 from twolevel import syntax as s
-from twolevel.binding import Names
+from twolevel.scope.binding import Names
 from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each, run
 
@@ -26,7 +27,7 @@ class Unfolder:
     def __init__(self, term: Term, assigned: set[str]) -> None:
         self.term = term
         self.assigned = assigned
-        self.uses = Counter([each.name for each in walk(term) if isinstance(each, s.Var)])
+        self.uses = use_counts(walk(term))
 
     def unfold(self) -> Term:
         return run(self.block(self.term))
@@ -79,31 +80,15 @@ class Unfolder:
         return rebuild(term, (yield from each(self.block, parts)))
 
 
-class Inertness:
-    """Which terms can be evaluated at any time. `partial` has the ids of calls that only collect arguments."""
-
-    def __init__(self, assigned: set[str], partial: Container[int] = ()) -> None:
-        self.assigned = assigned
-        self.partial = partial
-        self._known: dict[int, bool] = {}
-
-    def __call__(self, term: Term) -> Task[bool] | bool:
-        if isinstance(term, s.Var):
-            return term.name not in self.assigned
-        if (isinstance(term, s.Prim) and term.operator.pure) or id(term) in self.partial:
-            return self._known[id(term)] if id(term) in self._known else self._of_all(term)
-        return isinstance(term, s.Const | s.Function | s.Builtin)
-
-    def _of_all(self, term: Term) -> Task[bool]:
-        return self._known.setdefault(id(term), all((yield from each(self, children(term)))))
-
-
 class NotationUnfolder(Unfolder):
     """The term's own operands run from left to right. The result's may run the other way."""
 
-    def __init__(self, term: Term, is_inert: Inertness, names: Names, right_to_left: bool) -> None:
-        super().__init__(term, is_inert.assigned)
-        self.is_inert = is_inert
+    def __init__(
+        self, term: Term, assigned: set[str], partial: Container[int], names: Names, right_to_left: bool
+    ) -> None:
+        """`partial` has the ids of the calls that only collect arguments."""
+        super().__init__(term, assigned)
+        self.effects = movement_among(assigned, harmless=lambda part: id(part) in partial)
         self.names = names
         self.right_to_left = right_to_left
 
@@ -111,8 +96,7 @@ class NotationUnfolder(Unfolder):
         if not isinstance(term, s.Call | s.Prim):
             return (yield from super().compound(term, pending))
         parts = list(children(term))
-        inert = yield from each(self.is_inert, parts)
-        serious = [index for index, flag in enumerate(inert) if not flag]
+        serious = [index for index, part in enumerate(parts) if self.effects.of(part)]
         if self.right_to_left and len(serious) > 1:
             return (yield from self.in_order(term, serious))
         order = range(len(parts))[:: -1 if self.right_to_left else 1]

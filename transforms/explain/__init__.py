@@ -2,20 +2,22 @@
 
 from typing import Literal
 
+from transforms.analysis.variables import definitions, use_counts
 from transforms.explain.formats import as_html, as_latex, as_text
 from transforms.explain.panels import panels
 from transforms.onepass.options import Convention, Options, Placement
 from transforms.onepass.scheme import selective as scheme
 from transforms.onepass.selective import selection
-from transforms.onepass.selective.candidates import definitions
+from transforms.settings import Settings
 from transforms.specialize.reasons import reasons
 from twolevel.errors import OptionError, check_choice
 from twolevel.lowering import lower
 from twolevel.scheme import Program
+from twolevel.scope.assignments import assigned_names
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
-__all__ = ["explain"]
+__all__ = ["assigned_names", "explain", "use_counts"]
 
 Format = Literal["text", "html", "latex"]
 
@@ -43,7 +45,7 @@ def explain(
     if specialize:
         if selective or format != "text":
             raise OptionError("the explanation of specializing is text, and stands alone; leave the other option out")
-        return reasons(term, Options(strategy, order=order).checked())
+        return reasons(term, Settings(strategy=strategy, order=order, is_open=True))
     if selective:
         if format != "text":
             raise OptionError("the selective explanation is text; leave the format out")

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from transforms.explain.panels import Panel, Style
-from twolevel.layout import CLOSE, FILL, OPEN, Mark, render
 from twolevel.notation.lexicon import APPLICATION, ATOM, Layout, Pieces
 from twolevel.notation.printer import Printer
 from twolevel.syntax import App, Function, StrictLam
 from twolevel.term import Term, size
+from twolevel.text.layout import CLOSE, FILL, OPEN, Mark, render
 
 
 class Signs(NamedTuple):

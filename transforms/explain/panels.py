@@ -11,9 +11,9 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from transforms.plotkin.naive import Naive
 from twolevel import errors
-from twolevel.binding import Names
 from twolevel.errors import LimitError, Position
 from twolevel.lowering import lower
+from twolevel.scope.binding import Names
 from twolevel.staging import app
 from twolevel.syntax import App, Lam, Var
 from twolevel.term import Term, children, rebuild, size, walk

@@ -7,8 +7,8 @@ from transforms.fomega.rules import TABLES, Annotating, AnnotatingNaively
 from transforms.fomega.types import TypeTranslation
 from transforms.onepass.driver import prepare
 from transforms.onepass.options import Options
-from twolevel.binding import substitute
 from twolevel.errors import OptionError, check_choice
+from twolevel.scope.binding import substitute
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term
 from twolevel.type_syntax import ANS, TypeVar

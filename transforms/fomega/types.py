@@ -1,7 +1,7 @@
 """The four translations of types (definition 5.1)."""
 
 from twolevel import type_syntax as ts
-from twolevel.binding import free_occurrences, substitute
+from twolevel.scope.binding import free_occurrences, substitute
 from twolevel.term import Term
 from twolevel.traversal import Task, map_children, run
 

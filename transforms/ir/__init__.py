@@ -1,5 +1,6 @@
 """A CPS intermediate representation for back ends: flat functions of blocks, with continuations as labels."""
 
+from transforms import pipeline
 from transforms.ir.facts import immediate_dominators, known_callees, known_types, live_variables, loop_headers
 from transforms.ir.interpreter import run
 from transforms.ir.nodes import (
@@ -34,9 +35,8 @@ from transforms.ir.rewriting import Pass
 from transforms.ir.serializing import from_json, to_json
 from transforms.ir.summary import Summary, analyze
 from transforms.ir.text import to_dot, to_text
-from transforms.ir.translation import ControlChoice, translate
 from transforms.ir.verification import VerificationError, verify
-from transforms.onepass.options import Options
+from transforms.settings import ControlChoice, Settings
 from twolevel.primitives import OPERATORS, is_standard
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
@@ -108,4 +108,7 @@ def to_ir(
       after(v):
         tail call g(v)
     """
-    return translate(term, None, Options(strategy, order=order).checked(), simplify, control, specialize)
+    settings = Settings(
+        strategy=strategy, order=order, simplify=simplify, control=control, specialize=specialize, is_open=True
+    )
+    return pipeline.to_ir(term, settings)

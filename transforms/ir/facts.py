@@ -7,8 +7,8 @@ from typing import NamedTuple
 from transforms.ir import nodes as n
 from transforms.ir.dominators import Dominators
 from twolevel.datatypes import made_by
-from twolevel.folding import result_kind
-from twolevel.kinds import Kind, class_of, join, kind_of
+from twolevel.operators.folding import result_kind
+from twolevel.operators.kinds import Kind, class_of, join, kind_of
 from twolevel.primitives import TAG, Standard
 
 

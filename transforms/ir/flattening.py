@@ -4,7 +4,7 @@ A lambda of that output is a continuation, and so becomes a block. Operations ar
 term evaluates them.
 """
 
-from collections.abc import Callable, Collection, Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
 from transforms.ir.nodes import Constant
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.datatypes import Constructor
 from twolevel.errors import Position, TransformError
-from twolevel.lowering import Binder, advice, describe, is_foreign
+from twolevel.lowering import advice, describe, is_foreign
 from twolevel.primitives import GET_CELL, IS_LEFT, NEW_CELL, PAYLOAD, SET_CELL, TAG, TESTS, Primitive, Standard
+from twolevel.scope.assignments import Binder
 from twolevel.stacks import PROGRAM
 from twolevel.term import Term
-from twolevel.traversal import Scope, Task, run
+from twolevel.traversal import Scope, Task, each, run
 
 ANONYMOUS = "<function>"  # in stack traces
 
@@ -46,20 +46,18 @@ Meaning = g.Atom | Cell | Continuation
 
 
 class Flattener:
-    """With `foreign`, a user's rule may have used a continuation as a value, or in another function.
+    """A user's rule may have used a continuation as a value, or in another function.
 
     A function whose name is among the `invented` is, for stack traces, a part of the one that it is written in.
     """
 
-    def __init__(
-        self, names: Names, free: Collection[str], assigned: Container[Binder], invented: Container[str], foreign: bool
-    ) -> None:
-        self.invented = invented
-        self.graph = Graph(names, free)
-        self.names = names
-        self.free = free
+    def __init__(self, graph: Graph, assigned: Container[Binder], invented: Container[str]) -> None:
+        self.graph = graph
+        self.names = graph.names
+        self.free = dict.fromkeys(graph.free)
         self.assigned = assigned
-        self.foreign = foreign
+        self.invented = invented
+        self.foreign = graph.settings.rules is not None
         self.taken: set[str] = set()
         self.scope: Scope[Meaning] = Scope()
         self.bound: list[str] = []  # the names in `scope`, innermost last
@@ -198,8 +196,8 @@ class Flattener:
 
     def recursive(self, term: s.LetRec) -> Task[None]:
         group = [
-            self.new_function(self.variable(name), name, each.position)
-            for name, each in zip(term.names, term.functions, strict=True)
+            self.new_function(self.variable(name), name, function.position)
+            for name, function in zip(term.names, term.functions, strict=True)
         ]
         for name, function in zip(term.names, group, strict=True):
             self.bind(term, name, Constant(()) if (id(term), name) in self.assigned else function.variable)
@@ -283,7 +281,7 @@ class Flattener:
                 else:
                     self.bind(term, term.name, (yield self.value(term.value, term.name)))
                 term = term.body
-            elif isinstance(term, r.Transfer):
+            elif isinstance(term, r.Transfer) and not isinstance(term.operator, s.Escape | s.CallCC):
                 term = self.continued((yield from self.transfer(term)), term.continuation, term.position)
             else:
                 term = yield from self.other(term)
@@ -302,24 +300,24 @@ class Flattener:
         return k.body
 
     def transfer(self, term: r.Transfer) -> Task[Unfinished]:
-        if isinstance(term, r.Calling):
-            callee, *arguments = map(g.Use, (yield from self.values((term.function, *term.arguments))))
-            return lambda label: g.Call(callee, arguments, label=label)
-        if isinstance(term, r.Performing):
-            argument = g.Use((yield self.value(term.argument)))
-            cause = g.Use((yield self.value(term.cause))) if term.cause else None
-            return lambda label: g.Perform(term.operation, argument, cause, label=label)
-        assert isinstance(term, r.Resetting | r.Shifting | r.Handling)
-        body = g.Use((yield self.part(term.body)))
-        if isinstance(term, r.Resetting):
-            return lambda label: g.Reset(term.level, body, label=label)
-        if isinstance(term, r.Shifting):
-            return lambda label: g.Shift(term.level, body, label=label)
-        result = g.Use((yield self.part(term.result)))
-        clauses = []
-        for clause, arm in zip(term.clauses, term.arms, strict=True):
-            clauses.append(g.Clause(clause.operation, g.Use((yield self.part(arm))), clause.continuation is not None))
-        return lambda label: g.Handle(body, clauses, result, label=label)
+        operator = term.operator
+        if operator is None or isinstance(operator, s.Perform):
+            atoms = yield from self.values(term.operands)
+        else:
+            atoms = yield from each(self.part, term.operands)
+        first, *rest = map(g.Use, atoms)
+        match operator:
+            case s.Perform(operation):
+                return lambda label: g.Perform(operation, first, rest[0] if rest else None, label=label)
+            case s.Reset(_, level):
+                return lambda label: g.Reset(level, first, label=label)
+            case s.Shift(_, _, level):
+                return lambda label: g.Shift(level, first, label=label)
+            case s.Handle(_, written):
+                arms = zip(written, rest[1:], strict=True)
+                clauses = [g.Clause(clause.operation, arm, clause.continuation is not None) for clause, arm in arms]
+                return lambda label: g.Handle(first, clauses, rest[0], label=label)
+        return lambda label: g.Call(first, rest, label=label)
 
     def other(self, term: Term) -> Task[Term | None]:
         """What is left to translate, in the block that is current afterwards."""
@@ -352,9 +350,9 @@ class Flattener:
             case s.Switch():
                 yield self.switch(term)
                 return term.default
-            case r.Escaping(name, s.Var() as k, body):
-                self.escape(term, name, k)
-                return body
+            case r.Transfer(_, (s.Lam() as receiver,), s.Var() as k):
+                self.escape(receiver, k, at)
+                return receiver.body
         raise _no_counterpart(term)
 
     def switch(self, term: s.Switch) -> Task[None]:
@@ -387,16 +385,16 @@ class Flattener:
         self.end(g.Switch(g.Use(subject), edges, g.Edge(default)), at)
         self.block = default
 
-    def escape(self, term: Term, name: str, k: s.Var) -> None:
+    def escape(self, receiver: s.Lam, k: s.Var, at: Position | None) -> None:
         here = self.block
-        body = self.new_block("body", name)
+        body = self.new_block("body", receiver.parameter)
         if (label := self.local_label(k)) is None:
             label = self.block = self.new_block("arrival", "v")
-            self.jump(k, label.parameters[0], term.position)
+            self.jump(k, label.parameters[0], at)
         self.block = here
-        self.end(g.Escape(g.Edge(body), label=g.Edge(label)), term.position)
+        self.end(g.Escape(g.Edge(body), label=g.Edge(label)), at)
         self.block = body
-        self.bind(term, name, body.parameters[0])
+        self.bind(receiver, receiver.parameter, body.parameters[0])
 
 
 def _no_counterpart(term: Term) -> TransformError:

@@ -10,8 +10,8 @@ from itertools import zip_longest
 from typing import Any
 
 from twolevel import values
-from twolevel.containers import skeleton
 from twolevel.errors import Position
+from twolevel.nodes.containers import skeleton
 from twolevel.primitives import OPERATORS, Primitive
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from transforms.ir import nodes as n
 from transforms.ir.verification import check_fields, verify
-from twolevel.binding import Names
 from twolevel.errors import Position
 from twolevel.primitives import Primitive
+from twolevel.scope.binding import Names
 from twolevel.traversal import descend
 
 

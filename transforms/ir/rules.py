@@ -23,53 +23,16 @@ class Procedure(Term):
     body: Term
 
 
-@node("continuation")
+@node("operands continuation", data="operator")
 class Transfer(Term):
-    """What will end a block, and give a value to `continuation`. There is a subclass for each kind."""
+    """What will end a block, and give a value to `continuation`. `operator` is the source's node, or None for a call.
 
+    Each body of the operator is a `Procedure` among the operands. That of an escape is a label, so it is a lambda.
+    """
+
+    operator: Term | None
+    operands: tuple[Term, ...]
     continuation: Term
-
-
-@node("function arguments continuation")
-class Calling(Transfer):
-    function: Term
-    arguments: tuple[Term, ...]
-
-
-@node("body continuation")
-class Resetting(Transfer):
-    level: int
-    body: Term
-
-
-@node("body continuation")
-class Shifting(Transfer):
-    level: int
-    body: Term
-
-
-@node("argument cause continuation")
-class Performing(Transfer):
-    operation: str
-    argument: Term
-    cause: Term | None
-
-
-@node("body result arms continuation")
-class Handling(Transfer):
-    """`arms` has a function for each of `clauses`, of which only the operation and the continuation matter."""
-
-    body: Term
-    result: Term
-    clauses: tuple[s.Clause, ...]
-    arms: tuple[Term, ...]
-
-
-@node("continuation body", {"name": "body"})
-class Escaping(Term):
-    name: str
-    continuation: Term
-    body: Term
 
 
 class Labelling(Transformer):
@@ -88,7 +51,7 @@ class Labelling(Transformer):
     def call(
         self, function: Term, arguments: Sequence[Term], kappa: Continuation, position: Position | None = None
     ) -> Term:
-        return Calling(self.reify(kappa, position), function, tuple(arguments), position=position)
+        return Transfer(None, (function, *arguments), self.reify(kappa, position), position=position)
 
     def force(self, computation: Term, kappa: Continuation) -> Term:
         return self.call(computation, (), kappa, computation.position)
@@ -141,7 +104,7 @@ def conditional(t: Labelling, term: s.If, kappa: Continuation) -> Term:
 def reset(t: Labelling, term: s.Reset, kappa: Continuation) -> Term:
     at = term.position
     body = t.function((), term.body, at)
-    return Resetting(t.reify(kappa, at), term.level, body, position=at)
+    return Transfer(term, (body,), t.reify(kappa, at), position=at)
 
 
 @rule(Capturing)
@@ -150,17 +113,19 @@ def capture(t: Labelling, term: Capturing, kappa: Continuation) -> Term:
     at = term.position
     if isinstance(operator, s.Shift):
         body = t.receiver((), operator.name, operator.body, at)
-        return Shifting(t.reify(kappa, at), operator.level, body, position=at)
+        return Transfer(operator, (body,), t.reify(kappa, at), position=at)
     assert isinstance(operator, s.Escape)
-    return escaping(t, operator.name, lambda k: t.cps(operator.body, k), kappa, at)
+    return escaping(t, operator, operator.name, lambda k: t.cps(operator.body, k), kappa)
 
 
 def escaping(
-    t: Labelling, name: str, body: Callable[[Continuation], Term], kappa: Continuation, at: Position | None
+    t: Labelling, operator: Term, name: str, body: Callable[[Continuation], Term], kappa: Continuation
 ) -> Term:
+    at = operator.position
+
     def with_label(k: Continuation) -> Term:
         c, inside = t.with_continuation(name, lambda: body(k), at)
-        return Escaping(c, t.reify(k, at), inside, position=at)
+        return Transfer(operator, (s.Lam(c, inside),), t.reify(k, at), position=at)
 
     return t.share(kappa, with_label, at)
 
@@ -169,19 +134,19 @@ def escaping(
 def callcc(t: Labelling, term: s.CallCC, kappa: Continuation) -> Term:
     at = term.position
     c = t.fresh("c", term.position)
-    return t.cps(term.function, lambda m: escaping(t, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa, at))
+    return t.cps(term.function, lambda m: escaping(t, term, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa))
 
 
 @rule(s.Perform)
 def perform(t: Labelling, term: s.Perform, kappa: Continuation) -> Term:
     at = term.position
-    return t.cps(term.argument, lambda m: Performing(t.reify(kappa, at), term.operation, m, None, position=at))
+    return t.cps(term.argument, lambda m: Transfer(term, (m,), t.reify(kappa, at), position=at))
 
 
 @rule(Failed)
 def failed(t: Labelling, term: Failed, kappa: Continuation) -> Term:
     def raising(e: Term) -> Term:
-        return Performing(t.reify(kappa), s.ERROR, part("fst", e), part("snd", e), position=term.position)
+        return Transfer(s.Perform(s.ERROR, e), (part("fst", e), part("snd", e)), t.reify(kappa), position=term.position)
 
     return t.cps(term.failure, raising)
 
@@ -197,4 +162,4 @@ def handle(t: Labelling, term: s.Handle, kappa: Continuation) -> Term:
     body = t.function((), term.body, at)
     result = t.function([term.name], term.result, at)
     arms = tuple(map(arm, term.clauses))
-    return Handling(t.reify(kappa, at), body, result, term.clauses, arms, position=at)
+    return Transfer(term, (body, result, *arms), t.reify(kappa, at), position=at)

@@ -14,7 +14,7 @@ from twolevel import values
 from twolevel.datatypes import Constructor, Projection, constructor_of, projection
 from twolevel.errors import ParseError, Position, TransformError
 from twolevel.primitives import CHECKED, OPERATORS, TESTS, Primitive, Standard, attempted, is_standard
-from twolevel.source import decode, normalize
+from twolevel.text.source import decode, normalize
 
 VERSION = 1
 Json = Any  # what `json.loads` gives

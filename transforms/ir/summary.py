@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from transforms.flow import Values, effects
+from transforms.analysis.flow import Values, effects
 from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
@@ -29,7 +29,7 @@ def analyze(program: n.Program) -> Summary:
 
 
 def summarize(graph: Graph, through_outside: bool) -> Summary:
-    analysis = Analysis(graph.layout(), through_outside)
+    analysis = Analysis(graph, graph.layout(), through_outside)
     continuations = {each.find() for each in analysis.continuations}
     roots = {variable.name: values.find() for variable, values in analysis.classes.items() if variable.name}
     primitives = analysis.primitives.find()
@@ -57,7 +57,7 @@ class Crossings(NamedTuple):
 
 
 def crossings(graph: Graph) -> Crossings:
-    analysis = Analysis(graph.layout())
+    analysis = Analysis(graph, graph.layout())
     classes = _function_classes(graph, analysis)
     own = [
         each

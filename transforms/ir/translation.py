@@ -1,98 +1,96 @@
-"""From a term to a program of the IR: the one-pass rules, then flattening, then the passes."""
+"""The first stages of `transforms/pipeline.py`: from what a user gives to a graph of the IR."""
 
+from collections.abc import Container, Iterable
 from functools import partial
-from typing import Literal
 
+from transforms.analysis.terms import Analysis
 from transforms.ir import nodes as n
 from transforms.ir.flattening import Flattener
-from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
-from transforms.ir.graph.freezing import freeze
-from transforms.ir.passes import LOCAL, run_passes, simplifying
+from transforms.ir.graph.freezing import thaw
+from transforms.ir.operands import with_known_operands
 from transforms.ir.rules import TRANSFERS, Labelling
-from transforms.ir.summary import Crossings, crossings
-from transforms.onepass.driver import RULES, one_pass, prepare, transform
+from transforms.ir.summary import crossings
+from transforms.ir.verification import verify
+from transforms.onepass.driver import RULES, one_pass, prepare, refuse_foreign_calculus, rules_for, transform
 from transforms.onepass.options import Options
 from transforms.onepass.selective import Selection, selected_pass
-from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.selective.thunks import by_value
 from transforms.onepass.table import Rules
-from twolevel.binding import free_occurrences, survey
-from twolevel.errors import TransformError, check_choice
-from twolevel.lowering import Lowered, assigned_binders, lowered
-from twolevel.term import Term
+from transforms.settings import Settings
+from twolevel.errors import EvaluationError, OptionError, TransformError
+from twolevel.lowering import Lowered, is_foreign, lowered
+from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.binding import free_occurrences, survey
+from twolevel.term import Term, Var
 from twolevel.type_syntax import ANNOTATED
 from twolevel.types import erase
-
-ControlChoice = Literal["keep", "none"]
 
 _TABLES = {strategy: Rules(table, TRANSFERS) for strategy, table in RULES.items()}
 
 
-def lower_for(term: Term, own: Rules | None) -> Lowered:
-    """`own` are a user's rules, whose nodes stay."""
-    return lowered(term) if own is None else lowered(term, own.has_own_rule)
+def without_types(term: Term, settings: Settings) -> Lowered:
+    source = lowered(term, settings.has_own_rule)
+    has_types = any(issubclass(kind, ANNOTATED) for kind in source.kinds)
+    return lowered(erase(source.term), settings.has_own_rule) if has_types else source
 
 
-def flattened(source: Lowered, own: Rules | None, options: Options) -> Graph:
-    """The graph as the rules leave it."""
-    table = _TABLES[options.strategy] if own is None else own.over(_TABLES[options.strategy])
-    transformer, term = prepare(source, table, options._replace(convention="uncurried"), Labelling, naive=True)
+def untyped(term: Term, bound: Container[str], settings: Settings) -> Lowered:
+    """It is refused if it has types, or a free name that is not `bound`."""
+    source = lowered(term, settings.has_own_rule)
+    for kind, example in source.kinds.items():
+        refuse_foreign_calculus(kind, example)
+    if settings.rules is None or not any(map(is_foreign, source.kinds.values())):  # a rule may bind what looks free
+        _refuse_unbound(free_occurrences(source.term).values(), bound)
+    return source
+
+
+def check_bound(graph: Graph, bound: Container[str], source: Term | None) -> None:
+    if unbound := [name for name in graph.free if name not in bound]:
+        uses = free_occurrences(source) if source else {}
+        _refuse_unbound([uses.get(name) or Var(name) for name in unbound], bound)
+
+
+def _refuse_unbound(uses: Iterable[Var], bound: Container[str]) -> None:
+    for use in uses:
+        if use.name not in bound:
+            raise EvaluationError(f"unbound variable {use}", use.position)
+
+
+def thawed(program: n.Program, settings: Settings) -> Graph:
+    """The graph of a program that a user gives."""
+    if settings.may_pause:  # the passes that made it took a pause for a failure
+        raise TransformError("to_resumable takes a term, not a Program")
+    if (settings.strategy, settings.order) != ("value", "left"):
+        raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
+    verify(program)
+    return thaw(with_known_operands(program), settings)
+
+
+def flattened(source: Lowered, settings: Settings) -> Graph:
+    """The graph as the one-pass rules leave it."""
+    own = settings.rules
+    table = _TABLES[settings.strategy] if own is None else own.over(_TABLES[settings.strategy])
+    transformer, term = prepare(source, table, settings.options, Labelling, naive=True)
     result = transformer.transform(term)
     names = transformer.names
-    names.originals = {
-        **source.originals,
-        **{new: source.originals.get(old, old) for new, old in names.originals.items()},
-    }
+    renamed = {new: source.originals.get(old, old) for new, old in names.originals.items()}
+    names.originals = {**source.originals, **renamed}
     if own is not None:
         names.reserve(survey(result)[0])
     assigned = assigned_binders(result) if transformer.assigns or own is not None else set()
-    return Flattener(names, free_occurrences(result), assigned, source.invented, own is not None).flatten(result)
-
-
-def specializing(
-    source: Lowered, own: Rules | None, options: Options, open_world: bool
-) -> tuple[Lowered, Rules | None, Options]:
-    """The same program, specialized; and the rules and the options that it then needs."""
-    from transforms.specialize.driver import specialized
-
-    if own is not None and own.apply_to(source.kinds):  # they say what it means
-        return source, own, options
-    result = specialized(source, options, open_world)
-    return (source, own, options) if result is None else (result.lowered, None, Options())
-
-
-def translate(
-    term: Term, own: Rules | None, options: Options, simplified: bool, control: ControlChoice, specialize: bool
-) -> n.Program:
-    check_choice("control", control, ControlChoice)
-    source = lower_for(term, own)
-    if any(issubclass(kind, ANNOTATED) for kind in source.kinds):
-        source = lower_for(erase(source.term), own)
-    if specialize:
-        source, own, options = specializing(source, own, options, open_world=True)
-
-    def finished(graph: Graph) -> Graph:
-        run_passes(graph, LOCAL)
-        if simplified:
-            run_passes(graph, simplifying(grow=False))
-        return graph
-
-    graph = finished(flattened(source, own, options))
-    if control == "none" and any(isinstance(transfer, g.Control) for transfer in graph.transfers()):
-        plain = _without_control(source.term, own, options, crossings(graph))
-        graph = finished(flattened(lowered(plain), None, Options()))
-    return freeze(graph)
+    return Flattener(Graph(names, free_occurrences(result), settings), assigned, source.invented).flatten(result)
 
 
 class _SeenInCps(Exception):
     """A function that the outside can see needs a continuation."""
 
 
-def _without_control(term: Term, own: Rules | None, options: Options, crossing: Crossings) -> Term:
+def without_control(term: Term, graph: Graph) -> Term:
     """The term in iterated CPS. A function that the outside can see keeps its parameters, where that is possible."""
-    table = RULES[options.strategy] if own is None else own.over(RULES[options.strategy])
-    options = options._replace(convention="uncurried")
+    options = graph.settings.options
+    table = rules_for(options, graph.settings.rules)
+    crossing = crossings(graph)
     if crossing.primitives or crossing.others:
         try:
             return transform(term, table, options, True, _keeping_the_outside_direct)

@@ -6,8 +6,8 @@ from pathlib import Path
 from transforms.metacircular.data import Codec, desugar
 from transforms.onepass.options import Context
 from twolevel import App, Const, Lam, MultiLam, Term, Var, evaluate, lower, parse
-from twolevel.binding import Apart, names_for
 from twolevel.errors import check_choice
+from twolevel.scope.binding import Apart, names_for
 from twolevel.term import children
 from twolevel.traversal import run
 

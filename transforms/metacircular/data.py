@@ -4,9 +4,9 @@ from typing import Any
 
 from transforms.onepass.driver import refuse_foreign_calculus
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.errors import Position, TransformError
 from twolevel.lowering import advice, describe, is_foreign
+from twolevel.scope.binding import Names
 from twolevel.term import Term
 from twolevel.traversal import Task, each, map_children
 from twolevel.values import make_list

@@ -12,8 +12,8 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import parse
 from twolevel import syntax as s
-from twolevel.lowering import Binder
-from twolevel.rewriting import Rewriter
+from twolevel.scope.assignments import Binder
+from twolevel.scope.rewriting import Rewriter
 from twolevel.staging import app
 from twolevel.term import Term, children, node, rebuild
 from twolevel.traversal import Task, each, map_children, run

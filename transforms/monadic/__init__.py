@@ -13,10 +13,11 @@ from transforms.monadic.types import infer
 from transforms.onepass.driver import refuse_foreign_calculus, refuse_handlers
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
-from twolevel.binding import Apart, Names
 from twolevel.errors import OptionError, check_choice
-from twolevel.lowering import bound_by_value, lowered
+from twolevel.lowering import lowered
 from twolevel.matching.declaring import redeclared
+from twolevel.scope.assignments import bound_by_value
+from twolevel.scope.binding import Apart, Names
 from twolevel.semantics.options import Order
 from twolevel.term import Term
 from twolevel.traversal import Task, map_children, run

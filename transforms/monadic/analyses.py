@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from transforms.analysis.variables import use_counts
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS
 from twolevel import syntax as s
 from twolevel.primitives import Primitive, Standard
@@ -31,13 +32,12 @@ def mark_strict(term: Term, right_to_left: bool = False, lazy_data: bool = False
 
     Evaluating it only once could be told by `print`, so in a program that prints it must also be used once.
     """
-    uses: dict[str, int] = {}
+    uses = use_counts(walk(term))
     prints = any(isinstance(each, s.Prim) and _has_effect(each.operator) for each in walk(term))
 
     def visit(term: Term) -> Task[tuple[Term, str | None]]:
         """The marked term, and the variable that it evaluates first."""
         if isinstance(term, s.Var):
-            uses[term.name] = uses.get(term.name, 0) + 1
             return term, term.name
         visited = yield each(visit, children(term))
         result = rebuild(term, [part for part, _ in visited])

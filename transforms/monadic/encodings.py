@@ -7,9 +7,9 @@ from transforms.monadic import analyses
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS, foreign
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
-from twolevel.binding import Names, survey
-from twolevel.lowering import assigned_binders
-from twolevel.rewriting import map_variables
+from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.binding import Names, survey
+from twolevel.scope.rewriting import map_variables
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild
 

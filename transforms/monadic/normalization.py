@@ -4,16 +4,17 @@ The pass carries the let that waits for each computation, so it rotates nothing.
 `let x <= if ... in M` is the join point for M, and comes out as one in CPS and in A-normal form.
 """
 
-from collections import Counter
 from collections.abc import Container
 from typing import NamedTuple
 
+from transforms.analysis.movement import movement_among
+from transforms.analysis.variables import use_counts
 from transforms.monadic.language import is_suspended
 from twolevel import syntax as s
-from twolevel.binding import Apart
+from twolevel.scope.assignments import assigned_names
+from twolevel.scope.binding import Apart
 from twolevel.staging import Stage
 from twolevel.term import Term, children, rebuild, walk
-from twolevel.traversal import descend
 
 
 class Waiting(NamedTuple):
@@ -31,8 +32,9 @@ class Normalizer(Stage):
         self.compact = compact
         self.kept = kept
         parts = list(walk(term))
-        self.uses = Counter([each.name for each in parts if isinstance(each, s.Var)])
-        self.assigned = {each.name for each in parts if isinstance(each, s.Assign)}
+        self.uses = use_counts(parts)
+        self.assigned = assigned_names(parts)
+        self.reads = movement_among(self.assigned, harmless=lambda part: True)
         self.values: dict[str, Term] = {}  # still to be normalized, at their one use
 
     def normalize(self) -> Term:
@@ -100,8 +102,7 @@ class Normalizer(Stage):
         bind = context.bind
         cheap = isinstance(value, (s.Var, s.Const)) or (self.uses[bind.name] <= 1 and not is_suspended(value))
         if self.assigned:  # a location stays, and so does a read of one
-            read = descend(value, lambda part: () if isinstance(part, s.Function) else children(part))
-            cheap &= self.assigned.isdisjoint([bind.name, *[part.name for part in read if isinstance(part, s.Var)]])
+            cheap &= bind.name not in self.assigned and not self.reads.of(value)
         if cheap and self.apart.originals.get(bind.name, bind.name) not in self.kept:
             self.values[bind.name] = value
             return self.computation(bind.body, context.outer)

@@ -6,8 +6,8 @@ from typing import Literal
 from transforms.monadic.language import checked, is_suspended
 from twolevel import syntax as s
 from twolevel import values
-from twolevel.binding import free_variables, names_for, substitute
 from twolevel.errors import EvaluationError, check_choice
+from twolevel.scope.binding import free_variables, names_for, substitute
 from twolevel.semantics.options import out_of_steps
 from twolevel.semantics.stepper import MAX_STEPS, Frame, Stepper, Stuck, plug
 from twolevel.semantics.store import Store

@@ -11,16 +11,21 @@ from transforms.onepass.scopes import needs_resolving, resolve
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.errors import LimitError, TransformError
-from twolevel.lowering import Binder, Lowered, assigned_binders, bound_by_value, describe, lowered
+from twolevel.lowering import Lowered, describe, lowered
 from twolevel.matching.declaring import redeclared
+from twolevel.scope.assignments import Binder, assigned_binders, bound_by_value
+from twolevel.scope.binding import Names
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
 MAX_ITERATED_LEVEL = 8
 RULES = {"value": Rules(rules.BY_VALUE, CONTROL), "name": Rules(rules.BY_NAME, CONTROL)}
 T = TypeVar("T", bound=Transformer)
+
+
+def rules_for(options: Options, own: Rules | None) -> Rules:
+    return RULES[options.strategy] if own is None else own.over(RULES[options.strategy])
 
 
 def refuse_foreign_calculus(kind: type, term: Term) -> None:

@@ -18,10 +18,10 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Evaluated, Transformer
 from twolevel import parse
 from twolevel import syntax as s
-from twolevel.binding import renamed
 from twolevel.errors import Position
 from twolevel.primitives import FAIL, INL, INR, PRIMITIVES, UNHANDLED, attempted, can_fail
-from twolevel.rewriting import map_variables
+from twolevel.scope.binding import renamed
+from twolevel.scope.rewriting import map_variables
 from twolevel.staging import app
 from twolevel.term import Term, children, node, rebuild, walk
 from twolevel.traversal import Task, each, run

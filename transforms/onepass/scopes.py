@@ -15,9 +15,9 @@ from typing import NamedTuple
 from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
-from twolevel.binding import Names
-from twolevel.lowering import Binder
-from twolevel.rewriting import Rewriter
+from twolevel.scope.assignments import Binder
+from twolevel.scope.binding import Names
+from twolevel.scope.rewriting import Rewriter
 from twolevel.term import Role, Term, binders, node
 
 
@@ -49,10 +49,14 @@ class Resume(Term):
     uses: Uses
 
 
-# Whether no context moves to here. Whether a shift may carry a context under any binder here. The names that stay in
-# use until the enclosing function or branch ends. What is the same along a path on which evaluation is certain to go
-# on. And the uses of an escape or a shift that stands here.
-Place = tuple[bool, bool, list[str], object, Uses | None]
+# Where a term stands. One is made for most nodes, so it is a plain tuple, and is unpacked by these names.
+Place = tuple[
+    bool,  # tail: no context moves to here
+    bool,  # mobile: a shift may carry a context under any binder here
+    list[str],  # region: the names that stay in use until the enclosing function or branch ends
+    object,  # strand: the same along a path on which evaluation is certain to go on
+    Uses | None,  # uses: those of an escape or a shift that stands here
+]
 Meaning = tuple[str, type[s.Var], Uses | None]
 
 
@@ -155,11 +159,13 @@ class Resolver(Rewriter[Meaning, Place]):
                 _, kind, uses = self.scope.get(term.function.name) or ("", s.Var, None)
                 if uses and kind is not Mutable:
                     uses.calls += 1
-                    uses.always_called |= context[3] is uses.strand
+                    _, _, _, strand, _ = context
+                    uses.always_called |= strand is uses.strand
                     return Resume(term.argument, uses, position=term.position), context
         elif self.facts[type(term)].captures:
             self.captures += 1
-            return term, (*context[:4], Uses(isinstance(term, s.Escape), object()))
+            tail, mobile, region, strand, _ = context
+            return term, (tail, mobile, region, strand, Uses(isinstance(term, s.Escape), object()))
         return term, context
 
     def bind(self, name: str, binder: Term, context: Place) -> tuple[str, Meaning]:

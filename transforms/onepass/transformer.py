@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
+from transforms.analysis.movement import movement
 from transforms.onepass.continuations import EMPTY, Binding, Continuation, Discarding, Dynamic, Empty, Immediate
 from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.errors import Position
+from twolevel.operators.effects import ANYTHING, INERT, READING, Effect, Effects, Evaluation
+from twolevel.scope.binding import Names
 from twolevel.staging import Stage, app, app2
 from twolevel.term import Term, children, node
-from twolevel.traversal import Task, run
 
 
 @node()
@@ -54,7 +55,6 @@ class _Operands:
 
 
 _NONE = range(0)
-_ATOMS = (s.Var, s.Const, s.Lam, s.MultiLam, s.Builtin)
 _IMMEDIATE = (Dynamic, Empty, Binding, Immediate, Discarding)
 
 
@@ -81,7 +81,7 @@ class Transformer(Stage):
         self.assigns = False
         self.catches_errors = False  # the source has a clause for #error
         self.delimit: Term | None = None  # the function that stands for a reset, in a program with operations
-        self._trivial: dict[tuple[int, bool], tuple[bool, Term]] = {}
+        self._movement, self._movement_at_once = _movements(self.by_name)
 
     def transform(self, term: Term) -> Term:
         """The whole result, in the context that the options ask for."""
@@ -124,7 +124,7 @@ class Transformer(Stage):
 
     def holds_computation(self, term: Term) -> bool:
         """Whether it is a variable that must be run to get a value."""
-        return type(term) is Suspended or (self.by_name and type(term) is s.Var)
+        return _holds_computation(term, self.by_name)
 
     def reify(self, kappa: Continuation, position: Position | None = None) -> Term:
         """A continuation as a term: k, or λa. κ a."""
@@ -234,23 +234,27 @@ class Transformer(Stage):
 
     def is_trivial(self, term: Term) -> bool:
         """Whether the term translates to a value, with no code before it."""
-        return run(self._triviality(term, False))
+        return not self._movement.of(term)
 
     def only_reads(self, term: Term) -> bool:
         """Whether it would be trivial if no variable were assigned."""
-        return run(self._triviality(term, True))
+        return self._movement_at_once.of(term) <= Effect.READS
 
-    def _triviality(self, term: Term, reading: bool) -> Task[bool] | bool:
+
+def _movements(by_name: bool) -> tuple[Effects, Effects]:
+    """The second is for what is evaluated at once. A `&&` that reads is not, since it becomes a conditional."""
+
+    def variable(term: s.Var) -> Evaluation:
         if type(term) is Mutable:
-            return reading
-        if not (isinstance(term, s.ShortCircuit) or (isinstance(term, s.Prim) and term.operator.pure)):
-            return isinstance(term, _ATOMS) and not self.holds_computation(term)
-        known = self._trivial.get((id(term), reading))
-        return known[0] if known else self._of_operands(term, reading and isinstance(term, s.Prim), reading)
+            return READING
+        return ANYTHING if _holds_computation(term, by_name) else INERT
 
-    def _of_operands(self, term: Term, inside: bool, reading: bool) -> Task[bool]:
-        trivial = True
-        for operand in children(term):
-            trivial = trivial and (yield self._triviality(operand, inside))
-        self._trivial[id(term), reading] = trivial, term  # holding the term keeps its id its own
-        return trivial
+    def short_circuit(term: Term) -> Evaluation:
+        return (Effect.NONE, children(term)) if isinstance(term, s.ShortCircuit) else ANYTHING
+
+    whole = movement(variable, short_circuit)
+    return whole, movement(variable, lambda term: ANYTHING if whole.of(term) else INERT)
+
+
+def _holds_computation(term: Term, by_name: bool) -> bool:
+    return type(term) is Suspended or (by_name and type(term) is s.Var)

@@ -15,8 +15,8 @@ from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from transforms.plotkin.reduction import Reducer
-from twolevel.binding import Names
 from twolevel.errors import Position
+from twolevel.scope.binding import Names
 from twolevel.staging import app
 from twolevel.syntax import Var
 from twolevel.term import Term

@@ -6,7 +6,7 @@ environment and nothing is copied. Where branches share a continuation, it is na
 
 from collections.abc import Container
 
-from twolevel.binding import Names
+from twolevel.scope.binding import Names
 from twolevel.staging import app
 from twolevel.syntax import App, Lam, Let, Var
 from twolevel.term import Term

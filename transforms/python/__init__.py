@@ -1,20 +1,20 @@
 """A term, or a program of the IR, in; Python out, as a script or as a function in this process.
 
 `preparing` simplifies the cases, `plan` chooses each function's style, and `speculation` what it may assume.
-`expressions` writes operations, `transfers` blocks, `structure` functions, and `module` the whole. The code runs on
-`twolevel/python/runtime.py`, which describes the two styles of call.
+`expressions` writes operations, `blocks` blocks, `structure` functions, and `module` the whole. `direct` and `segments`
+write calls in the two styles that `twolevel/runtime/control.py` describes.
 """
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from transforms import pipeline
 from transforms.ir import Program
-from transforms.onepass.options import Options
-from transforms.python.loading import as_callable, as_script, optimized
 from transforms.python.pausing.forkable import Forkable, ForkableClass
 from transforms.python.pausing.records import SnapshotError
-from transforms.python.pausing.steps import Done, Paused, as_resumable
-from twolevel.python import DEPTH
+from transforms.python.pausing.steps import Done, Paused
+from transforms.settings import Settings
+from twolevel.runtime import DEPTH
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
@@ -31,9 +31,8 @@ def to_source(
     specialize: bool = True,
 ) -> str:
     """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
-    return as_script(
-        optimized(term, None, Options(strategy, order=order).checked(), (), specialize), source_name, depth
-    )
+    settings = Settings(strategy=strategy, order=order, source_name=source_name, depth=depth, specialize=specialize)
+    return pipeline.to_source(term, settings)
 
 
 def to_callable(
@@ -53,8 +52,7 @@ def to_callable(
     >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
     8
     """
-    program = optimized(term, None, Options(order=order).checked(), bindings or (), specialize)
-    return as_callable(program, bindings or {}, depth)
+    return pipeline.to_callable(term, bindings or {}, Settings(order=order, depth=depth, specialize=specialize))
 
 
 def to_resumable(
@@ -74,4 +72,4 @@ def to_resumable(
     >>> step.resume(41)
     Done(value=42)
     """
-    return as_resumable(term, None, Options(order=order).checked(), bindings or {}, depth, specialize)
+    return pipeline.to_resumable(term, bindings or {}, Settings(order=order, depth=depth, specialize=specialize))

@@ -4,24 +4,24 @@ A result that is used once, in its own block, is written at that use if it has n
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from transforms import ir
 from transforms.python import templates
+from transforms.python.code import Code, called
 from transforms.python.inlining import Inliner
 from transforms.python.names import Globals
 from transforms.python.plan import FunctionPlan, Plan
 from transforms.python.sources import SourceMapWriter
-from transforms.python.structure import Blocks
 from transforms.python.templates import Template
 from twolevel.errors import Position
-from twolevel.folding import needs_are_met, numeric_result, result_kind
-from twolevel.kinds import PLAIN, Kind, Refinement, class_of, kind_of, satisfies
+from twolevel.operators.folding import needs_are_met, numeric_result, result_kind
+from twolevel.operators.kinds import PLAIN, Kind, Refinement, class_of, kind_of, satisfies
 from twolevel.primitives import Primitive, Standard
-from twolevel.python.module import Site
+from twolevel.runtime.module import Site
 
 MAX_NESTED = 8  # Python's compiler recurs on an expression
 
@@ -46,10 +46,6 @@ class Expression(NamedTuple):
         return self.text if self.atomic else f"({self.text})"
 
 
-def called(function: str, *arguments: str) -> str:
-    return f"{function}({', '.join(arguments)})"
-
-
 def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
     """The variables whose only use is in the block that binds them."""
     uses = {label: plan.used(block) for label, block in function.blocks.items()}
@@ -58,11 +54,11 @@ def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
     return {name for names in local for name in names if counts[name] == 1}
 
 
-class OperationWriter(Blocks):
+class Operations:
     """Writes the statements of blocks, and keeps track of what is known of each variable on the current path."""
 
     def __init__(self, context: Context, function: FunctionPlan, nestable: set[str]) -> None:
-        super().__init__()
+        self.code = Code()
         self.context = context
         self.plan = context.plan
         self.names = context.names
@@ -71,7 +67,7 @@ class OperationWriter(Blocks):
         self.pending: dict[str, Expression] = {}  # results that are to be written at their one use
 
     def learn(self, name: str, kind: Kind) -> None:
-        self.assume(self.context.kinds, name, kind)
+        self.code.assume(self.context.kinds, name, kind)
 
     def kind(self, atom: ir.Atom) -> Kind | None:
         return self.context.kinds.get(atom.name) if isinstance(atom, ir.Variable) else kind_of(atom.value)
@@ -85,7 +81,7 @@ class OperationWriter(Blocks):
     # Operands
 
     def assign(self, name: str, text: str, site: Site | None = None) -> None:
-        self.emit(f"{self.names.name(name)} = {text}", site)
+        self.code.emit(f"{self.names.name(name)} = {text}", site)
 
     def variable(self, name: str) -> str:
         """Its Python name. A function's is that of the code that known calls use."""
@@ -93,7 +89,7 @@ class OperationWriter(Blocks):
             self.assign(name, expression.text)
         return self.names.name(name)
 
-    def code(self, name: str, in_cps: bool) -> str:
+    def entry(self, name: str, in_cps: bool) -> str:
         """A known function, for any caller of that style."""
         function = self.plan.plans[name]
         text = self.variable(name) + (".checked" if function.assumed else "")
@@ -105,8 +101,11 @@ class OperationWriter(Blocks):
             text = self.names.literal(atom.value, at)
             return Expression(text, atomic=not text.startswith("-"))
         if atom.name in self.plan.plans:
-            return Expression(self.code(atom.name, self.plan.held_in_cps(atom.name)))
+            return Expression(self.entry(atom.name, self.plan.held_in_cps(atom.name)))
         return self.pending.pop(atom.name, None) or Expression(self.variable(atom.name))
+
+    def values(self, atoms: Iterable[ir.Atom], at: Position | None) -> list[str]:
+        return [self.value(atom, at).text for atom in atoms]
 
     def repeatable(self, atom: ir.Atom, at: Position | None = None) -> Expression:
         """For a value that may be written more than once."""
@@ -133,7 +132,7 @@ class OperationWriter(Blocks):
         return Expression(template.text.format(*texts), template.atomic, max([0, *[part.depth for part in parts]]))
 
     def call_of(self, operator: Primitive, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
-        arguments = [self.value(atom, at).text for atom in operands]
+        arguments = self.values(operands, at)
         function = operator.implementation
         if not ir.is_standard(operator):
             return Expression(called(self.names.outside(operator.name, function, at), *arguments))
@@ -154,19 +153,19 @@ class OperationWriter(Blocks):
             self.pending[target] = expression._replace(depth=expression.depth + 1)
         elif target in self.plan.unused:
             if not is_movable:
-                self.emit(expression.text, self.site(at))
+                self.code.emit(expression.text, self.site(at))
         else:
             self.assign(target, expression.text, None if is_movable else self.site(at))
 
     def attempt(self, operation: ir.Operation, operator: Primitive) -> None:
         for atom in operation.operands:  # so that no other variable is bound inside the `try`
             self.repeatable(atom, operation.position)
-        self.emit("try:")
-        with self.indented():
+        self.code.emit("try:")
+        with self.code.indented():
             expression, _ = self.expression(operator, operation)
             self.assign(operation.target, called("Sum", "True", expression.text), self.site(operation.position))
-        self.emit("except Exception as error:")
-        with self.indented():
+        self.code.emit("except Exception as error:")
+        with self.code.indented():
             self.assign(operation.target, "failed(error)")
 
     def expression(self, operator: Primitive, operation: ir.Operation) -> tuple[Expression, bool]:
@@ -188,7 +187,7 @@ class OperationWriter(Blocks):
         if template.value is None:
             is_tested = isinstance(operator, Standard) and (operator.pure or operator.raises_error)
             return expression, is_tested or numeric_result(operator, kinds) is not None
-        self.emit(expression.text, self.site(at))
+        self.code.emit(expression.text, self.site(at))
         return Expression(template.value), template.value != "result"
 
     def template(self, operator: Primitive, operation: ir.Operation) -> Template | None:
@@ -220,7 +219,7 @@ class OperationWriter(Blocks):
         pending = dict(self.pending_among(operation.operands))
         refusal = self.call_of(operator, operation.operands, at)
         self.pending |= pending  # the refusal does not return, so it may repeat them
-        self.emit(f"if {' or '.join(tests)}: {refusal.text}", self.site(at))
+        self.code.emit(f"if {' or '.join(tests)}: {refusal.text}", self.site(at))
         for atom, needed in doubtful.items():
             if isinstance(atom, ir.Variable):
                 self.learn(atom.name, needed)

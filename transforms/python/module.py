@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 
 from transforms import ir
-from transforms.python import structure
-from transforms.python.expressions import Context, called, used_once
+from transforms.python import blocks
+from transforms.python.calls import maker_name, segment_name
+from transforms.python.code import Line, called, tuple_of
+from transforms.python.direct import DirectStyle
+from transforms.python.expressions import Context, Operations, used_once
 from transforms.python.inlining import Inliner
 from transforms.python.names import Globals
 from transforms.python.plan import FunctionPlan, Plan
+from transforms.python.segments import Segments, SegmentStyle
 from transforms.python.sources import SourceMapWriter
 from transforms.python.speculation import speculate
-from transforms.python.structure import Line
-from transforms.python.transfers import DirectWriter, Segments, SegmentWriter, maker_name, tuple_of
 
 
 def _text(lines: Sequence[Line]) -> str:
@@ -21,17 +23,18 @@ def _text(lines: Sequence[Line]) -> str:
 class ModuleWriter:
     """Writes one program. `text` gives the module."""
 
-    def __init__(self, program: ir.Program, names: Globals, may_pause: bool = False) -> None:
-        self.plan = plan = Plan(program, may_pause)
+    def __init__(self, plan: Plan, names: Globals) -> None:
+        self.plan = plan
         self.names = names
         self.source_map = SourceMapWriter()
         self.context = Context(plan, names, self.source_map, Inliner(names), dict(plan.kinds))
-        self.speculated = {} if may_pause else speculate(plan)  # a snapshot has one form for each function
+        self.speculated = {} if plan.may_pause else speculate(plan)  # a snapshot has one form for each function
         self.segments: list[list[Line]] = []
+        self.nestable: dict[FunctionPlan, set[str]] = {}
         for name in (*plan.main.function.free, *plan.plans):  # these get the best names
             names.name(name)
 
-    def text(self, depth: int) -> str:
+    def text(self) -> str:
         """It defines `MODULE`, and `ENTRY`, the direct function that runs the program."""
         plan = self.plan
         definitions = [self.function(function) for function in plan.plans.values() if not function.captured]
@@ -42,7 +45,7 @@ class ModuleWriter:
         code = [*map(_text, definitions), *map(_text, self.segments)]
         flags = f"calls_python={plan.calls_python}, shares={plan.shares_functions}"
         flags += ", may_pause=True" if plan.may_pause else ""
-        ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {depth}, {flags})"]
+        ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {plan.settings.depth}, {flags})"]
         if any("Function" in text for text in code):
             ending.append("Function = function_class(MODULE)")
         entry = self.names.name(plan.main.name)
@@ -51,7 +54,7 @@ class ModuleWriter:
 
     def maker(self, members: Sequence[FunctionPlan], needed: Sequence[str]) -> list[Line]:
         """A function that makes a group of closures. Its parameters give each group its own copy of the variables."""
-        heading = called(maker_name(self.context, members), *map(self.names.name, needed))
+        heading = called(maker_name(self.names, members), *map(self.names.name, needed))
         inside = [line._replace(indent=line.indent + 1) for member in members for line in self.function(member)]
         result = ", ".join(self.names.name(member.name) for member in members)
         return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")]
@@ -62,84 +65,86 @@ class ModuleWriter:
         self.source_map.lines[name] = {0: (own_place,), **sites}
         return [Line(0, f"def {called(name, 'depth', *parameters)}:"), *body]
 
+    def operations(self, function: FunctionPlan) -> Operations:
+        """A writer for one more Python function."""
+        if function not in self.nestable:
+            self.nestable[function] = used_once(self.plan, function)
+        return Operations(self.context, function, self.nestable[function])
+
     def function(self, function: FunctionPlan) -> list[Line]:
         """Its definition. Its segments go to `self.segments`."""
-        direct = DirectWriter(self.context, function, used_once(self.plan, function))
         segments = Segments(self.plan.segments(function), self.shared(function))
         for label in segments.starts:
             if label != function.entry or _starts_in_a_segment(function, segments):
-                self.segments.append(self.segment(direct, segments, label))
+                self.segments.append(self.segment(function, segments, label))
         name = self.names.name(function.name)
         parameters = list(map(self.names.name, function.function.parameters))
         if not function.in_cps:
-            return self.direct(direct, name, parameters)
+            return self.direct(function, name, parameters)
         if function.live is not None:
-            return self.segment(direct, segments, function.entry, own_name=name)
-        start = tuple_of(["k", *self.kept_at_start(direct), *parameters])
-        return self.define(
-            function, name, ["k", *parameters], [Line(1, f"return {direct.segment(function.entry)}, {start}")]
-        )
+            return self.segment(function, segments, function.entry, own_name=name)
+        start = segment_name(self.names, function, function.entry)
+        given = tuple_of(["k", *self.kept_at_start(function), *parameters])
+        return self.define(function, name, ["k", *parameters], [Line(1, f"return {start}, {given}")])
 
-    def kept_at_start(self, writer: DirectWriter) -> list[str]:
-        function = writer.function
+    def kept_at_start(self, function: FunctionPlan) -> list[str]:
         if function.live is not None:
-            return writer.kept(function.entry)
+            return list(map(self.names.name, function.live[function.entry]))
         return ["{" + ", ".join(f"{name!r}: {name}" for name in map(self.names.name, function.captured)) + "}"]
 
-    def direct(self, writer: DirectWriter, name: str, parameters: list[str]) -> list[Line]:
-        function = writer.function
+    def direct(self, function: FunctionPlan, name: str, parameters: list[str]) -> list[Line]:
+        operations = self.operations(function)
         for block in function.blocks.values():
             for parameter in filter(self.speculated.__contains__, block.parameters):
-                writer.learn(parameter, self.speculated[parameter])
-        structure.write(writer, function.entry)
-        writer.forget(0)
-        lines = self.define(function, name, parameters, writer.lines)
+                operations.learn(parameter, self.speculated[parameter])
+        blocks.write(DirectStyle(operations), function.entry)
+        operations.code.forget(0)
+        lines = self.define(function, name, parameters, operations.code.lines)
         if not function.assumed:
             return lines
         checked = self.names.name(name + "_checked", ("checked", name))
-        definition = self.define(function, checked, parameters, self.checking(writer, name, parameters))
+        definition = self.define(function, checked, parameters, self.checking(function, name, parameters))
         return [*lines, Line(0, ""), *definition, Line(0, f"{name}.checked = {checked}")]
 
-    def checking(self, direct: DirectWriter, name: str, parameters: list[str]) -> list[Line]:
+    def checking(self, function: FunctionPlan, name: str, parameters: list[str]) -> list[Line]:
         """The body for callers that are not sure of what the function assumes."""
-        function = direct.function
         tests = [f"type({self.names.name(each)}) is {cls.__name__}" for each, cls in function.assumed.items()]
-        writer = DirectWriter(self.context, function, direct.nestable)
-        writer.emit(f"if {' and '.join(tests)}: return {called(name, 'depth - 1', *parameters)}")
+        operations = self.operations(function)
+        operations.code.emit(f"if {' and '.join(tests)}: return {called(name, 'depth - 1', *parameters)}")
         if function.has_general_version:
-            structure.write(writer, function.entry)
-            writer.forget(0)
+            blocks.write(DirectStyle(operations), function.entry)
         else:
-            start = writer.segment(function.entry)
-            writer.emit("return " + called("divert", start, *self.kept_at_start(writer), *parameters))
-        return writer.lines
+            start = segment_name(self.names, function, function.entry)
+            operations.code.emit("return " + called("divert", start, *self.kept_at_start(function), *parameters))
+        return operations.code.lines
 
     def shared(self, function: FunctionPlan) -> set[str]:
         """If it keeps its variables in a dict: those that are used outside the block that binds them."""
         if function.live is not None:
             return set()
         plan = self.plan
-        blocks = function.blocks.values()
-        used = {name for block in blocks for name in set(plan.used(block)).difference(plan.defined(block))}
-        return used & {*function.captured, *[name for block in blocks for name in plan.defined(block)]}
+        own = function.blocks.values()
+        used = {name for block in own for name in set(plan.used(block)).difference(plan.defined(block))}
+        return used & {*function.captured, *[name for block in own for name in plan.defined(block)]}
 
-    def segment(self, direct: DirectWriter, segments: Segments, label: str, own_name: str | None = None) -> list[Line]:
+    def segment(
+        self, function: FunctionPlan, segments: Segments, label: str, own_name: str | None = None
+    ) -> list[Line]:
         """With `own_name` it is the function itself, so what the function captures is in scope."""
-        function = direct.function
-        writer = SegmentWriter(self.context, function, direct.nestable, segments, label)
-        name = own_name or writer.segment(label)
+        style = SegmentStyle(self.operations(function), segments, label)
+        code = style.code
+        name = own_name or style.calls.segment(label)
         given = list(map(self.names.name, function.blocks[label].parameters))
-        kept = [] if own_name else writer.kept(label)
+        kept = [] if own_name else style.calls.kept(label)
         from_frame = segments.starts[label]
         parameters = ["frame", *given] if from_frame else ["k", *kept, *given]
-        writer.emit(f"if depth < 1: return {name}, {tuple_of(parameters)}")
+        code.emit(f"if depth < 1: return {name}, {tuple_of(parameters)}")
         if from_frame:
-            writer.emit(f"{', '.join(['_', 'k', *kept])} = frame")
+            code.emit(f"{', '.join(['_', 'k', *kept])} = frame")
         if from_frame and segments.shared and function.name in self.plan.capturing:
-            writer.emit("variables = dict(variables)")  # the frame may be returned to again
-        structure.write(writer, label)
-        writer.forget(0)
-        return self.define(function, name, parameters, writer.lines)
+            code.emit("variables = dict(variables)")  # the frame may be returned to again
+        blocks.write(style, label)
+        return self.define(function, name, parameters, code.lines)
 
 
 def _starts_in_a_segment(function: FunctionPlan, segments: Segments) -> bool:

@@ -8,10 +8,10 @@ from functools import reduce
 from types import ModuleType
 
 from twolevel import values
-from twolevel.binding import Names
 from twolevel.errors import Position, TransformError
-from twolevel.python.script import LIBRARY
-from twolevel.recursion import Task, each, run
+from twolevel.runtime.script import LIBRARY
+from twolevel.scope.binding import Names
+from twolevel.scope.recursion import Task, each, run
 
 # The names that generated code uses for its own ends.
 _RESERVED = ["depth", "k", "frame", "result", "error", "variables", "next_block", "_"]

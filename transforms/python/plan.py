@@ -1,6 +1,6 @@
 """What the back end decides about each function before it writes any code: its style, and what its frames hold.
 
-Every function has a direct version or is in CPS; `twolevel/python/runtime.py` describes the two. Either way, the code
+Every function has a direct version or is in CPS; `twolevel/runtime/control.py` describes the two. Either way, the code
 after a call that may be put off is also written as a *segment*: a Python function that a saved frame can go on with.
 """
 
@@ -8,12 +8,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from transforms import ir
+from transforms.analysis.clauses import End, resumes_last
 from transforms.ir.dominators import Dominators
 from transforms.ir.facts import known_callee, known_kinds, liveness, tested_kinds
-from transforms.ir.graph.freezing import thaw
+from transforms.ir.graph.editing import Graph
+from transforms.ir.graph.freezing import freeze
 from transforms.ir.nodes import names, operations, successors, variables
 from transforms.ir.summary import summarize
-from transforms.python.preparing import Preparation, with_known_operands
+from transforms.python.preparing import Preparation
 
 # Listing the live variables of each block can be quadratic. Past this much work, a function keeps them in one dict.
 WORK_PER_NAME = 20
@@ -58,7 +60,7 @@ class FunctionPlan:
         return not (self.in_cps or self.calls or self.assumed)
 
 
-def with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
+def _with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
     """If it ends in a tail call of its own function, it jumps to the first block instead."""
     match block.transfer:
         case ir.Call(ir.Variable(function.name), arguments, None) if len(arguments) == len(function.parameters):
@@ -69,19 +71,28 @@ def with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
 def _first_plan(function: ir.Function, capturing: bool) -> FunctionPlan:
     first, *others = function.blocks
     with_parameters = (replace(first, parameters=function.parameters), *others)
-    blocks = {block.label: with_jump_for_self_call(block, function) for block in with_parameters}
+    blocks = {block.label: _with_jump_for_self_call(block, function) for block in with_parameters}
     in_cps = capturing or any(isinstance(block.transfer, ir.Control) for block in function.blocks)
     return FunctionPlan(function, blocks, first.label, in_cps)
+
+
+def _end(transfer: ir.Transfer, k: ir.Variable) -> End:
+    if isinstance(transfer, ir.Return):
+        return End.RETURNS
+    return End.RESUMES if isinstance(transfer, ir.Call) and transfer.function == k else End.CALLS
 
 
 class Plan:
     """With `may_pause`, any value may go to Python and come back, and any frame may be saved and returned to twice."""
 
-    def __init__(self, source: ir.Program, may_pause: bool) -> None:
-        self.may_pause = may_pause
-        self.source = with_known_operands(source)
+    def __init__(self, graph: Graph, frozen: ir.Program | None = None) -> None:
+        """`frozen` is the program that the graph stands for, if that is at hand."""
+        self.graph = graph
+        self.settings = graph.settings
+        self.may_pause = may_pause = graph.settings.may_pause
+        self.source = frozen or freeze(graph)
         # A call of what Python can see is always direct. If the callee captures, the frames are saved then.
-        self.summary = summarize(thaw(self.source), through_outside=False)
+        self.summary = summarize(graph, through_outside=False)
         exposed = frozenset(names(self.source)) if may_pause else self.summary.exposed
         preparation = Preparation(self.source, exposed)
         self.program = preparation.run(self.source, check=False)
@@ -144,27 +155,19 @@ class Plan:
     @cached_property
     def capturing(self) -> frozenset[str]:
         """The functions whose frames may be returned to twice, whatever their style."""
-        return frozenset(self.plans) if self.may_pause else ir.analyze(self.source).capturing
+        return frozenset(self.plans) if self.may_pause else summarize(self.graph, through_outside=True).capturing
 
     def arm_of(self, clause: ir.Clause) -> FunctionPlan:
         assert isinstance(clause.function, ir.Variable)
         return self.plans[clause.function.name]
 
     def resumes_last(self, clause: ir.Clause) -> bool:
-        """Whether its only use of its continuation is to call it last.
-
-        It makes no other tail call either, since the frame that it runs on would then make a loop grow.
-        """
         if not clause.resumes:
             return False
-        arm = self.arm_of(clause)
-        k = arm.function.parameters[-1]
-        transfers = [block.transfer for block in arm.blocks.values()]
-        tails = [each for each in transfers if isinstance(each, ir.Call | ir.Control) and each.label is None]
-        uses = sum(self.used(block).count(k) for block in arm.blocks.values())
-        return uses == len(tails) and all(
-            isinstance(each, ir.Call) and each.function == ir.Variable(k) for each in tails
-        )
+        blocks = self.arm_of(clause).blocks.values()
+        k = ir.Variable(self.arm_of(clause).function.parameters[-1])
+        ends = [_end(block.transfer, k) for block in blocks if None in ir.targets(block.transfer)]
+        return resumes_last(ends, sum(self.used(block).count(k.name) for block in blocks), may_return=True)
 
     def known(self, call: ir.Call) -> FunctionPlan | None:
         callee = known_callee(call, self.functions)

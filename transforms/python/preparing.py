@@ -1,7 +1,7 @@
 """Rewrites of the IR that leave the writer fewer cases. A program that verifies in, and one that means the same out.
 
-Afterwards each operand of a control transfer is a known function, a function that Python can see is held in an
-object, no switch is wide, and no two calls return to the same block.
+Afterwards a function that Python can see is held in an object, no switch is wide, and no two calls return to the same
+block.
 """
 
 from collections import Counter
@@ -12,6 +12,7 @@ from functools import partial
 from transforms import ir
 from transforms.ir.facts import known_callee
 from transforms.ir.nodes import map_atoms, operations, variables
+from transforms.ir.operands import control_operands
 from twolevel import values
 from twolevel.primitives import PRIMITIVES, Standard
 
@@ -23,57 +24,6 @@ _written_only = partial(Standard, implementation=values.fail)
 NEW_FUNCTION = _written_only("function.new", 0, writes=True, python="Function()")
 SET_ENTRY = _written_only("function.entry", 2, writes=True, python="{0}.entry = {1}")
 _SINGLETONS = {values.List: "{0} is NIL", tuple: "type({0}) is tuple and not {0}"}
-
-
-def _control_operands(transfer: ir.Transfer) -> list[tuple[ir.Atom, int]]:
-    """The functions that it calls, each with the number of arguments that it gives."""
-    match transfer:
-        case ir.Reset(_, body):
-            return [(body, 0)]
-        case ir.Shift(_, body):
-            return [(body, 1)]
-        case ir.Handle(body, clauses, result):
-            return [(body, 0), (result, 1), *[(each.function, 1 + each.resumes) for each in clauses]]
-    return []
-
-
-def _with_control_operands(transfer: ir.Transfer, atoms: Sequence[ir.Atom]) -> ir.Transfer:
-    if isinstance(transfer, ir.Handle):
-        clauses = [replace(each, function=atom) for each, atom in zip(transfer.clauses, atoms[2:], strict=True)]
-        return replace(transfer, body=atoms[0], result=atoms[1], clauses=tuple(clauses))
-    return replace(transfer, body=atoms[0]) if isinstance(transfer, ir.Reset | ir.Shift) else transfer
-
-
-class _KnownOperands(ir.Pass):
-    def __init__(self, program: ir.Program) -> None:
-        self.arities = {ir.Variable(each.name): len(each.parameters) for each in program.functions}
-
-    def fits(self, atom: ir.Atom, arity: int) -> bool:
-        return isinstance(atom, ir.Variable) and self.arities.get(atom) == arity
-
-    def transfer(self, transfer: ir.Transfer) -> ir.Transfer:
-        atoms = [self.known(atom, arity, transfer) for atom, arity in _control_operands(transfer)]
-        return _with_control_operands(transfer, atoms)
-
-    def known(self, atom: ir.Atom, arity: int, transfer: ir.Transfer) -> ir.Atom:
-        if self.fits(atom, arity):
-            return atom
-        name = self.fresh("function")
-        parameters = tuple(self.fresh() for _ in range(arity))
-        call = ir.Call(atom, tuple(map(ir.Variable, parameters)), None, position=transfer.position)
-        body = ir.Block(self.fresh("start"), (), (), call)
-        self.add_function(ir.Function(name, parameters, (), (body,), source_name=self.function.shown_name))
-        self.emit(ir.Closures((name,)))
-        return ir.Variable(name)
-
-
-def with_known_operands(program: ir.Program) -> ir.Program:
-    """The translation gives no others, but a user's pass may."""
-    rewrite = _KnownOperands(program)
-    transfers = [block.transfer for function in program.functions for block in function.blocks]
-    if all(rewrite.fits(*operand) for transfer in transfers for operand in _control_operands(transfer)):
-        return program
-    return rewrite.run(program, check=False)
 
 
 class Preparation(ir.Pass):
@@ -93,7 +43,7 @@ class Preparation(ir.Pass):
 
     def values_of(self, transfer: ir.Transfer) -> Sequence[ir.Atom]:
         """Its operands, but for the known functions that it calls."""
-        if _control_operands(transfer):
+        if control_operands(transfer):
             return ()
         return ir.atoms(transfer)[1:] if known_callee(transfer, self.functions) else ir.atoms(transfer)
 
@@ -130,7 +80,7 @@ class Preparation(ir.Pass):
         return transfer
 
     def with_objects(self, transfer: ir.Transfer) -> ir.Transfer:
-        if _control_operands(transfer):
+        if control_operands(transfer):
             return transfer
         if isinstance(transfer, ir.Call) and known_callee(transfer, self.functions):
             return replace(transfer, arguments=self.values(transfer.arguments))

@@ -1,11 +1,11 @@
-"""The table from lines of Python back to the source, which `twolevel/python/failures.py` reads."""
+"""The table from lines of Python back to the source, which `twolevel/runtime/failures.py` reads."""
 
 from collections.abc import Iterable
 
 from twolevel.errors import Position
-from twolevel.inlining import Inlining, inlining_of
-from twolevel.python.module import Place, Site
-from twolevel.recursion import Task, run
+from twolevel.runtime.module import Place, Site
+from twolevel.scope.recursion import Task, run
+from twolevel.text.inlining import Inlining, inlining_of
 
 
 class SourceMapWriter:

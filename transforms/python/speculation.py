@@ -16,8 +16,8 @@ from transforms import ir
 from transforms.ir.facts import Propagation
 from transforms.ir.nodes import operations, variables
 from transforms.python.plan import FunctionPlan, Plan
-from twolevel.folding import is_arithmetic
-from twolevel.kinds import Kind, class_of
+from twolevel.operators.folding import is_arithmetic
+from twolevel.operators.kinds import Kind, class_of
 from twolevel.primitives import Standard
 
 

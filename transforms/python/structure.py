@@ -3,29 +3,18 @@
 Where those cannot express the graph, or would nest too deeply for Python, one loop picks the next block by its number.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 from transforms.ir.dominators import Dominators
-from twolevel.python.module import Site
+from transforms.python.code import Code, Line
+from twolevel.runtime.module import Site
 from twolevel.traversal import Task, run
 
 # Python allows 100 and 20.
 MAX_NESTING = 30
 MAX_LOOPS = 12
 NEXT = "next_block"
-
-Key = TypeVar("Key", bound=Hashable)
-Value = TypeVar("Value")
-
-
-class Line(NamedTuple):
-    indent: int
-    text: str
-    site: Site | None = None
 
 
 class Arm(NamedTuple):
@@ -36,47 +25,17 @@ class Arm(NamedTuple):
     site: Site | None = None
 
 
-class Blocks(ABC):
-    """Writes single blocks, in `lines`. What it assumes on one path is forgotten before another is written."""
+class Blocks(Protocol):
+    """Writes single blocks, in `code`."""
 
-    def __init__(self) -> None:
-        self.lines: list[Line] = []
-        self.indent = 1
-        self._undo: list[Callable[[], object]] = []
+    code: Code
 
-    def emit(self, text: str, site: Site | None = None) -> None:
-        self.lines.append(Line(self.indent, text, site))
-
-    def assume(self, facts: dict[Key, Value], key: Key, value: Value) -> None:
-        """Set an entry for the rest of this path."""
-        self._undo.append(partial(facts.__setitem__, key, facts[key]) if key in facts else partial(facts.pop, key))
-        facts[key] = value
-
-    def mark(self) -> int:
-        """A point to which `forget` can go back."""
-        return len(self._undo)
-
-    def forget(self, mark: int) -> None:
-        while len(self._undo) > mark:
-            self._undo.pop()()
-
-    @contextmanager
-    def indented(self) -> Iterator[None]:
-        mark = self.mark()
-        self.indent += 1
-        yield
-        self.indent -= 1
-        self.forget(mark)
-
-    @abstractmethod
     def successors(self, label: str) -> list[str]:
         """Those that are in the same Python function."""
 
-    @abstractmethod
     def block(self, label: str) -> list[Arm]:
         """Write it, and say where it may go on."""
 
-    @abstractmethod
     def leaves(self, label: str) -> bool:
         """Write the jump to a block with no parameter, if that is in another Python function."""
 
@@ -95,15 +54,15 @@ class _Context(NamedTuple):
 def write(blocks: Blocks, root: str) -> None:
     """Write all that the root reaches."""
     tree = Dominators(root, blocks.successors)
-    start = len(blocks.lines)
-    indent = blocks.indent
-    mark = blocks.mark()
+    start = len(blocks.code.lines)
+    indent = blocks.code.indent
+    mark = blocks.code.mark()
     try:
         run(_Nesting(blocks, tree).chain(root, _Context()))
     except _Unstructured:
-        del blocks.lines[start:]
-        blocks.indent = indent
-        blocks.forget(mark)
+        del blocks.code.lines[start:]
+        blocks.code.indent = indent
+        blocks.code.forget(mark)
         _dispatch(blocks, tree)
 
 
@@ -160,12 +119,12 @@ class _Nesting:
                 arms = blocks.block(current)
                 joins = [each for each in self.tree.children[current] if self.is_join(each) and each not in self.placed]
                 self.placed.update(joins)
-                later += [(each, blocks.mark()) for each in reversed(joins)]
+                later += [(each, blocks.code.mark()) for each in reversed(joins)]
                 current, falls = yield from self.arms(arms, context._replace(follow=later[-1][0]) if later else context)
             if not later:
                 return falls
             current, mark = later.pop()
-            blocks.forget(mark)
+            blocks.code.forget(mark)
 
     def loop(self, head: str, context: _Context) -> Task[tuple[str | None, bool]]:
         if context.loops == MAX_LOOPS:
@@ -173,22 +132,22 @@ class _Nesting:
         after = self.exit_of(head, context)
         own = after is not None and after not in self.placed
         self.placed.update([head, after] if after else [head])
-        self.blocks.emit("while True:")
+        self.blocks.code.emit("while True:")
         yield self.nested(head, _Context(None, head, after, context.loops + 1), self.chain)
         return (after, False) if own or after is None else self.go(after, context)
 
     def nested(self, label: str, context: _Context, writer: Callable[[str, _Context], Task[bool]]) -> Task[bool]:
         blocks = self.blocks
-        start = len(blocks.lines)
-        mark = blocks.mark()
-        blocks.indent += 1
-        if blocks.indent > MAX_NESTING:
+        start = len(blocks.code.lines)
+        mark = blocks.code.mark()
+        blocks.code.indent += 1
+        if blocks.code.indent > MAX_NESTING:
             raise _Unstructured
         falls: bool = yield writer(label, context)
-        if len(blocks.lines) == start:
-            blocks.emit("pass")
-        blocks.indent -= 1
-        blocks.forget(mark)
+        if len(blocks.code.lines) == start:
+            blocks.code.emit("pass")
+        blocks.code.indent -= 1
+        blocks.code.forget(mark)
         return falls
 
     def go(self, label: str, context: _Context) -> tuple[str | None, bool]:
@@ -196,7 +155,7 @@ class _Nesting:
         if self.blocks.leaves(label):
             return None, False
         if label in (context.loop, context.after_loop) and label != context.follow:
-            self.blocks.emit("continue" if label == context.loop else "break")
+            self.blocks.code.emit("continue" if label == context.loop else "break")
             return None, False
         if label != context.follow and label in self.placed:
             raise _Unstructured
@@ -210,17 +169,17 @@ class _Nesting:
         blocks = self.blocks
         falling = 0  # the arms since the first whose code may run off its end; Python nests each `elif`
         for condition, label, site in arms[:-1]:
-            blocks.emit(f"{'elif' if falling else 'if'} {condition}:", site)
+            blocks.code.emit(f"{'elif' if falling else 'if'} {condition}:", site)
             if (yield self.nested(label, context, self.arm)) or falling:
                 falling += 1
             if falling > MAX_NESTING:
                 raise _Unstructured
         if not falling:
             return self.go(arms[-1].label, context) if arms else (None, False)
-        blocks.emit("else:")
+        blocks.code.emit("else:")
         yield self.nested(arms[-1].label, context, self.arm)
-        if [line.text for line in blocks.lines[-2:]] == ["else:", "pass"]:
-            del blocks.lines[-2:]
+        if [line.text for line in blocks.code.lines[-2:]] == ["else:", "pass"]:
+            del blocks.code.lines[-2:]
         return None, True
 
 
@@ -228,36 +187,36 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
     """One loop, with a binary search for the next block."""
     numbers = {tree.order[0]: 0}
     bodies: list[list[Line]] = []
-    outer = blocks.lines
-    indent = blocks.indent
+    outer = blocks.code.lines
+    indent = blocks.code.indent
     worklist = [tree.order[0]]
 
     def jump(label: str) -> None:
         if not blocks.leaves(label):
             if label not in numbers:
                 worklist.append(label)
-            blocks.emit(f"{NEXT} = {numbers.setdefault(label, len(numbers))}")
-            blocks.emit("continue")
+            blocks.code.emit(f"{NEXT} = {numbers.setdefault(label, len(numbers))}")
+            blocks.code.emit("continue")
 
     for label in worklist:
-        blocks.lines = []
-        blocks.indent = 0
-        mark = blocks.mark()
+        blocks.code.lines = []
+        blocks.code.indent = 0
+        mark = blocks.code.mark()
         while arms := blocks.block(label):
             for condition, target, site in arms[:-1]:
-                blocks.emit(f"if {condition}:", site)
-                with blocks.indented():
+                blocks.code.emit(f"if {condition}:", site)
+                with blocks.code.indented():
                     jump(target)
             label = arms[-1].label
             if len(tree.predecessors.get(label, ())) != 1 or label == tree.order[0]:
                 jump(label)
                 break
-        bodies.append(blocks.lines)
-        blocks.forget(mark)
-    blocks.lines = outer
-    blocks.indent = indent
-    blocks.emit(f"{NEXT} = 0")
-    blocks.emit("while True:")
+        bodies.append(blocks.code.lines)
+        blocks.code.forget(mark)
+    blocks.code.lines = outer
+    blocks.code.indent = indent
+    blocks.code.emit(f"{NEXT} = 0")
+    blocks.code.emit("while True:")
 
     def search(low: int, high: int, indent: int) -> None:
         while high - low > 1:

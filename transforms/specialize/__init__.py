@@ -3,10 +3,8 @@
 It is a two-level evaluator, after section 6.4 of Danvy and Filinski. `rules` and `control` have the equations.
 """
 
-from transforms.onepass.options import Options
-from transforms.specialize.driver import specialized
-from twolevel.lowering import lowered
-from twolevel.matching.declaring import redeclared
+from transforms.settings import Settings
+from transforms.specialize.driver import as_term
 from twolevel.term import Term
 
 __all__ = ["specialize"]
@@ -21,5 +19,4 @@ def specialize(term: Term) -> Term:
     >>> print(specialize(parse(r"\y. case y + #ask () of #ask x k -> k 41 | v -> v")))
     \y. y + 41
     """
-    result = specialized(lowered(term), Options(), open_world=True)
-    return term if result is None else redeclared(term, result.readable())
+    return as_term(term, Settings(is_open=True))

@@ -58,7 +58,7 @@ class Join:
     def __call__(self, value: Value, meta: Meta | None) -> Term:
         assert meta and meta.delimiter is self.levels[0]
         return self.owner.call_passing(
-            self.name, [self.owner.reify(value)], self.levels[1:], meta.kappa, meta.rest, None
+            self.name, [self.owner.out.reify(value)], self.levels[1:], meta.kappa, meta.rest, None
         )
 
 
@@ -77,21 +77,24 @@ def split(meta: Meta | None, target: Delimiter) -> tuple[list[tuple[Delimiter, C
     return crossed, meta
 
 
-class Continuations(Residualizer):
+class Continuations:
+    def __init__(self, out: Residualizer) -> None:
+        self.out = out
+
     def stay(self, delimiters: Sequence[Delimiter], reason: str) -> Term:
         """Note that they cannot be removed. This pass's output will be thrown away, so any term will do for it."""
         for delimiter in delimiters:
-            self.restrictions.keep_delimiter(delimiter.term, reason)
+            self.out.restrictions.keep_delimiter(delimiter.term, reason)
         return s.Const(())
 
     def entered(self, levels: Levels) -> tuple[list[str], Continuation, Meta | None]:
         """The parameters that code for those levels takes, and the continuations that they stand for."""
-        names = [self.temporary("k") for _ in levels]
+        names = [self.out.temporary("k") for _ in levels]
         return names, *self.joins(names, levels)
 
     def joins(self, names: Sequence[str], levels: Levels) -> tuple[Continuation, Meta | None]:
         joins: list[Continuation] = [Join(self, name, levels[index:]) for index, name in enumerate(names)]
-        first, *others = [*joins, self.returning]
+        first, *others = [*joins, self.out.returning]
         return first, pushed(list(zip(levels, others, strict=True)), None)
 
     def reify_continuation(
@@ -100,11 +103,11 @@ class Continuations(Residualizer):
         """λ(a, k2 ... kn). κ a. Any delimiter that the caller has no use for is simply a part of it."""
         if isinstance(kappa, Join) and not crossed and kappa.levels == levels:
             return s.Var(kappa.name)
-        self.emitted += 1
-        value = self.temporary()
+        self.out.emitted += 1
+        value = self.out.temporary()
         names, outside, rest = self.entered(levels[1:])
         meta = pushed(crossed, Meta(levels[0], outside, rest))
-        return s.abstraction([value, *names], self.give(kappa, v.Dynamic(s.Var(value)), meta))
+        return s.abstraction([value, *names], self.out.give(kappa, v.Dynamic(s.Var(value)), meta))
 
     def passing(self, levels: Levels, kappa: Continuation, meta: Meta | None, use: Callable[[list[str]], Term]) -> Term:
         """Give `use` a variable for the continuation at each level. What it gives is what the last level returns."""
@@ -115,13 +118,13 @@ class Continuations(Residualizer):
             if meta is None:
                 return self.stay([level], "its continuation is used after it has returned")
             function = self.reify_continuation(kappa, crossed, levels[index:])
-            names.append(function.name if isinstance(function, s.Var) else self.temporary("k"))
+            names.append(function.name if isinstance(function, s.Var) else self.out.temporary("k"))
             if not isinstance(function, s.Var):
                 functions[names[-1]] = function
             kappa = meta.kappa
             meta = meta.rest
-        code = self.emit(use(names), kappa, meta)
-        return _bound(functions, code, self.removable)
+        code = self.out.emit(use(names), kappa, meta)
+        return _bound(functions, code, self.out.removable)
 
     def call_passing(
         self,

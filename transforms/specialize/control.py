@@ -39,7 +39,7 @@ def _delimiter(e: Evaluator, term: s.Handle | s.Reset | s.Escape, context: Conte
         passing = flow.past_handler([operation_of(term)])
         takes = captures = flow.operations[operation_of(term)]
     else:
-        e.spend(len(term.clauses))
+        e.out.spend(len(term.clauses))
         passing = flow.past_handler(clause.operation for clause in term.clauses)
         takes = flow.bits_of(clause.operation for clause in term.clauses)
         captures = flow.bits_of(clause.operation for clause in term.clauses if not e.source.resumes_last(clause))
@@ -48,7 +48,7 @@ def _delimiter(e: Evaluator, term: s.Handle | s.Reset | s.Escape, context: Conte
     depth = 1 + (context.scope.depth if context.scope else 0)
     if id(term) in e.restrictions.staying:
         return Delimiter(term, context, None, takes, passing, 0, 0, effects.of(term), depth)
-    return Delimiter(term, context, e.site(), takes, passing, captures, in_place, effects.of(term), depth)
+    return Delimiter(term, context, e.out.site(), takes, passing, captures, in_place, effects.of(term), depth)
 
 
 def _under(
@@ -57,8 +57,8 @@ def _under(
     """The body under a known delimiter. `leave` gets its value, with what follows the delimiter by then."""
     assert delimiter.site
     if delimiter.depth > MAX_DEPTH:
-        e.stay([delimiter], "it is nested too deeply, as in a recursion")
-        return e.emit(s.Const(()), kappa, meta)
+        e.continuations.stay([delimiter], "it is nested too deeply, as in a recursion")
+        return e.out.emit(s.Const(()), kappa, meta)
     inside = delimiter.context._replace(scope=delimiter)
     if not delimiter.captures:
         return v.Defining(delimiter.site, body(inside, lambda value, meta: leave(value, kappa, meta), meta))
@@ -79,9 +79,9 @@ def _staying(e: Evaluator, delimiter: Delimiter, effects: int, captures: bool) -
     where = f"at {delimiter.term.position}"
     # What it captures may be resumed anywhere. And a clause that ran in place would run under it, and not outside.
     blocked = [each for each in outside.known if captures or each.in_place & delimiter.takes]
-    e.stay([*outside.levels, *blocked], f"its effects pass through the one {where}, which stays")
+    e.continuations.stay([*outside.levels, *blocked], f"its effects pass through the one {where}, which stays")
     if delimiter.depth > 2 * MAX_DEPTH:
-        e.stay(outside.known, "it has too many others inside it")
+        e.continuations.stay(outside.known, "it has too many others inside it")
     scope = delimiter if outside.known and delimiter.depth <= 2 * MAX_DEPTH else None
     return delimiter.context.undecided()._replace(scope=scope)
 
@@ -107,13 +107,13 @@ def _capture(
     def take(kappa: Continuation, meta: Meta | None) -> Term:
         crossed, rest = split(meta, target)
         if rest is None:
-            return e.stay([target], "its continuation is used after it has returned")
-        k = v.Resumption(e.site(), e.restrictions.shape("continuation", id(taker)), kappa, crossed, target, taker)
+            return e.continuations.stay([target], "its continuation is used after it has returned")
+        k = v.Resumption(e.out.site(), e.restrictions.shape("continuation", id(taker)), kappa, crossed, target, taker)
         return v.Defining(k.site, use(k, rest))
 
     if id(taker) not in e.restrictions.shared:
         return take(kappa, meta)
-    return e.share((target, *reach(target.outer, target.effects).levels), kappa, meta, take)
+    return e.continuations.share((target, *reach(target.outer, target.effects).levels), kappa, meta, take)
 
 
 def _run(
@@ -127,7 +127,7 @@ def _run(
 ) -> Term:
     """A clause, an arm or the body of a shift, with its variables bound afresh."""
     inside = context._replace(environment=v.Environment(context.environment))
-    return e.bind_all(names, given, inside, lambda bound: e.evaluate(body, bound, kappa, meta))
+    return e.out.bind_all(names, given, inside, lambda bound: e.evaluate(body, bound, kappa, meta))
 
 
 # Handlers
@@ -151,16 +151,16 @@ def handle(e: Evaluator, term: s.Handle, context: Context, kappa: Continuation, 
     outside = context.undecided() if inside.scope else inside
 
     def arm(names: list[str], body: Term) -> tuple[list[str], Term]:
-        fresh, given = e.parameters(names)
-        return fresh, _run(e, names, given, body, outside, e.returning, None)
+        fresh, given = e.out.parameters(names)
+        return fresh, _run(e, names, given, body, outside, e.out.returning, None)
 
     clauses = []
     for clause in term.clauses:
         (parameter, *k), body = arm(binders(clause), clause.body)
         clauses.append(s.Clause(clause.operation, parameter, k[0] if k else None, body, position=clause.position))
     (name,), result = arm([term.name], term.result)
-    body = e.evaluate(term.body, inside, e.returning, None)
-    return e.emit(s.Handle(body, tuple(clauses), name, result, position=placed(term, context)), kappa, meta)
+    body = e.evaluate(term.body, inside, e.out.returning, None)
+    return e.out.emit(s.Handle(body, tuple(clauses), name, result, position=placed(term, context)), kappa, meta)
 
 
 def _handler_of(e: Evaluator, operation: str, context: Context) -> tuple[Delimiter, s.Clause] | None:
@@ -197,7 +197,9 @@ def perform(e: Evaluator, term: s.Perform, context: Context, kappa: Continuation
     def request(value: Value, meta: Meta | None) -> Term:
         if found := _handler_of(e, term.operation, context):
             return _handled(e, *found, value, context, kappa, meta)
-        return e.emit(s.Perform(term.operation, e.reify(value), position=placed(term, context)), kappa, meta)
+        if e.effects and e.effects.may_pause and term.operation != s.ERROR:
+            e.leave_to_run_time(e.effects.flow.failure, context, f"the operation at {term.position} may pause")
+        return e.out.emit(s.Perform(term.operation, e.out.reify(value), position=placed(term, context)), kappa, meta)
 
     return e.evaluate(term.argument, context, request, meta)
 
@@ -208,13 +210,15 @@ def attempting(e: Evaluator, code: s.Prim, context: Context, kappa: Continuation
         return None
 
     def both(k: Continuation, meta: Meta | None) -> Term:
-        result, failure = e.temporary(), e.temporary()
+        result, failure = e.out.temporary(), e.out.temporary()
         message = s.Prim(PRIMITIVES["fst"], (s.Var(failure),))
-        failed = e.emit(message, lambda m, meta: _handled(e, *found, m, context.undecided(), k, meta), meta, str, True)
+        failed = e.out.emit(
+            message, lambda m, meta: _handled(e, *found, m, context.undecided(), k, meta), meta, str, True
+        )
         attempt = s.Prim(attempted(code.operator), code.operands, position=code.position)
-        return s.Case(attempt, result, e.give(k, v.Dynamic(s.Var(result)), meta), failure, failed)
+        return s.Case(attempt, result, e.out.give(k, v.Dynamic(s.Var(result)), meta), failure, failed)
 
-    return e.share(reach(context.scope, _effects(e).flow.operations[s.ERROR]).levels, kappa, meta, both)
+    return e.continuations.share(reach(context.scope, _effects(e).flow.operations[s.ERROR]).levels, kappa, meta, both)
 
 
 # Shift and reset
@@ -228,16 +232,16 @@ def reset(e: Evaluator, term: s.Reset, context: Context, kappa: Continuation, me
     # An escape that is called under it goes on to do whatever its own context does, and only as far as this reset.
     has_escape = delimiter.effects & effects.escapes
     if delimiter.site and has_escape:
-        e.stay([delimiter], "an escape from outside it is called under it")
+        e.continuations.stay([delimiter], "an escape from outside it is called under it")
     if delimiter.site:
         return _under(e, delimiter, lambda at, k, meta: e.evaluate(term.body, at, k, meta), _go_on(e), kappa, meta)
     inside = _staying(e, delimiter, effects.flow.any_effect if has_escape else delimiter.effects, captures=True)
-    body = e.evaluate(term.body, inside, e.returning, None)
-    return e.emit(s.Reset(body, term.level, position=placed(term, context)), kappa, meta)
+    body = e.evaluate(term.body, inside, e.out.returning, None)
+    return e.out.emit(s.Reset(body, term.level, position=placed(term, context)), kappa, meta)
 
 
 def _go_on(e: Evaluator) -> Leave:
-    return lambda value, kappa, meta: e.give(kappa, value, meta)
+    return lambda value, kappa, meta: e.out.give(kappa, value, meta)
 
 
 @rule(s.Shift)
@@ -245,11 +249,11 @@ def shift(e: Evaluator, term: s.Shift, context: Context, kappa: Continuation, me
     # [[shift k in M]] κ (μ' ++ κ' :: μ) = [[M]] ρ[k := (κ, μ')] (λm. λκ' :: μ'. κ' m μ') (κ' :: μ)
     target = _taker(context, lambda each: isinstance(each, s.Reset) and each.level >= term.level)
     if target is None:
-        (name,), given = e.parameters([term.name])
-        body = _run(e, [term.name], given, term.body, context.undecided()._replace(scope=None), e.returning, None)
-        return e.emit(s.Shift(name, body, term.level, position=placed(term, context)), kappa, meta)
+        (name,), given = e.out.parameters([term.name])
+        body = _run(e, [term.name], given, term.body, context.undecided()._replace(scope=None), e.out.returning, None)
+        return e.out.emit(s.Shift(name, body, term.level, position=placed(term, context)), kappa, meta)
     if isinstance(target.term, s.Reset) and target.term.level != term.level:
-        return e.stay([target], f"the shift at {term.position} is of a lower level")
+        return e.continuations.stay([target], f"the shift at {term.position} is of a lower level")
 
     def run(k: Value, outside: Meta) -> Term:
         return _run(
@@ -269,15 +273,15 @@ def escape(e: Evaluator, term: s.Escape, context: Context, kappa: Continuation, 
     effects = _effects(e)
     if delimiter.site is None:
         e.leave_to_run_time(effects.flow.levels[1], context, f"the escape at {term.position} stays")
-        (name,), given = e.parameters([term.name])
+        (name,), given = e.out.parameters([term.name])
         inside = _staying(e, delimiter, delimiter.effects, captures=False)
-        body = _run(e, [term.name], given, term.body, inside, e.returning, None)
-        return e.emit(s.Escape(name, body, position=placed(term, context)), kappa, meta)
+        body = _run(e, [term.name], given, term.body, inside, e.out.returning, None)
+        return e.out.emit(s.Escape(name, body, position=placed(term, context)), kappa, meta)
     outside = reach(context.scope, delimiter.effects)
     # A resumed operation can move the body to another context, while an escape goes back to the old one.
     left = [each.takes for each in outside.takers if not each.site] + [each.captures for each in outside.levels]
     if any(bits & effects.resumable for bits in (outside.passing, *left)):
-        e.stay([delimiter], "an operation may be resumed under it")
+        e.continuations.stay([delimiter], "an operation may be resumed under it")
     c = v.Jump(delimiter.site, e.restrictions.shape("escape", id(term)), delimiter)
     return _under(
         e, delimiter, lambda at, k, meta: _run(e, [term.name], [c], term.body, at, k, meta), _go_on(e), kappa, meta
@@ -288,5 +292,5 @@ def jump(e: Evaluator, c: v.Jump, value: Value, context: Context, meta: Meta | N
     # [[c m]] κ (μ' ++ (E, κ') :: μ) = κ' m μ
     _, outside = split(meta, c.target)
     if outside is None or _taker(context, lambda each: each is c.target.term) is not c.target:
-        return e.stay([c.target], "its continuation is called from outside it")
-    return e.give(outside.kappa, value, outside.rest)
+        return e.continuations.stay([c.target], "its continuation is called from outside it")
+    return e.out.give(outside.kappa, value, outside.rest)

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from transforms.onepass.driver import refuse_foreign_calculus
-from transforms.onepass.options import Options
+from transforms.settings import Settings
 from transforms.specialize import rules  # noqa: F401  (importing it registers them)
+from transforms.specialize.arities import raise_arities
 from transforms.specialize.effects import Effects
 from transforms.specialize.evaluator import Evaluator
 from transforms.specialize.finishing import finish
-from transforms.specialize.raising import raise_arities
 from transforms.specialize.residual import OverBudget
 from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
 from twolevel import syntax as s
-from twolevel.binding import Names, free_occurrences, restore_names, survey
-from twolevel.lowering import Lowered, is_foreign
+from twolevel.lowering import Lowered, is_foreign, lowered
+from twolevel.matching.declaring import redeclared
+from twolevel.scope.binding import Names, free_occurrences, restore_names, survey
 from twolevel.term import Term, walk
 
 # No pass is begun once the passes have taken so many.
@@ -40,19 +41,20 @@ class Specialized(NamedTuple):
         return restore_names(self.lowered.term, originals, Names([*self.lowered.names, *originals.values()]))
 
 
-def specialized(source: Lowered, options: Options, open_world: bool) -> Specialized | None:
-    """None if it must be left as it is. Unless `open_world`, code outside it cannot perform, shift or escape."""
-    if any(map(is_foreign, source.kinds.values())):  # only its own rule knows what such a node means
+def specialized(source: Lowered, settings: Settings) -> Specialized | None:
+    """None if it must be left as it is."""
+    has_own_rule = settings.rules is not None and settings.rules.apply_to(source.kinds)
+    if has_own_rule or any(map(is_foreign, source.kinds.values())):  # only that rule knows what the node means
         return None
     for kind, example in source.kinds.items():
         refuse_foreign_calculus(kind, example)
-    by_name = options.strategy == "name"
+    by_name = settings.strategy == "name"
     if by_name and free_occurrences(source.term):  # a free name is then a suspension
         return None
     program = Source(source, by_name)
     has_top_reset = s.Shift in source.kinds and program.levels == {1}
     term = s.Reset(program.term) if has_top_reset else program.term
-    effects = Effects(term, open_world) if program.has_control else None
+    effects = Effects(term, settings) if program.has_control else None
     restrictions = Restrictions()
     if effects and effects.packs_arguments:
         _keep_delimiters(
@@ -62,7 +64,7 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
     for number in range(MAX_PASSES):
         if number == PASSES_WITH_DELIMITERS:
             _keep_delimiters(term, restrictions, f"the specializer had not finished after {number} passes")
-        evaluator = Evaluator(program, effects, restrictions, options.order == "right")
+        evaluator = Evaluator(program, effects, restrictions, settings.order == "right")
         try:
             residual = evaluator.specialize(
                 program.term if has_top_reset and id(term) in restrictions.staying else term
@@ -72,10 +74,16 @@ def specialized(source: Lowered, options: Options, open_world: bool) -> Speciali
             residual = None
         if not restrictions.commit():
             return None if residual is None else _finished(residual, evaluator)
-        steps_left -= evaluator.steps
+        steps_left -= evaluator.out.steps
         if steps_left < 0:
             break
     return None
+
+
+def as_term(term: Term, settings: Settings) -> Term:
+    """The specialized term, with the source's names and declarations."""
+    result = specialized(lowered(term, settings.has_own_rule), settings)
+    return term if result is None else redeclared(term, result.readable())
 
 
 def _keep_delimiters(term: Term, restrictions: Restrictions, reason: str) -> None:
@@ -86,12 +94,12 @@ def _keep_delimiters(term: Term, restrictions: Restrictions, reason: str) -> Non
 
 
 def _finished(residual: Term, evaluator: Evaluator) -> Specialized:
-    originals = evaluator.names.originals
-    temporaries = evaluator.temporaries
+    originals = evaluator.out.names.originals
+    temporaries = evaluator.out.temporaries
     nestable = temporaries | {name for name, original in originals.items() if original == ANONYMOUS}
-    term = finish(residual, nestable, evaluator.removable)
+    term = finish(residual, nestable, evaluator.out.removable)
     if evaluator.source.has_control:
-        term = raise_arities(term, evaluator.names)
+        term = raise_arities(term, evaluator.out.names)
     staying = evaluator.restrictions.staying
     parts = walk(evaluator.source.term) if evaluator.source.has_control else ()
     delimiters = [(part, staying.get(id(part))) for part in parts if isinstance(part, DELIMITERS)]

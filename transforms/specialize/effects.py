@@ -3,8 +3,9 @@
 Each `escape` counts as an operation of its own, which its continuation performs and which it handles.
 """
 
-from transforms.flow import Region, Values, effects
-from transforms.onepass.selective.analysis import Analysis
+from transforms.analysis.flow import Region, Values, effects
+from transforms.analysis.terms import Analysis
+from transforms.settings import Settings
 from twolevel import syntax as s
 from twolevel.primitives import is_standard
 from twolevel.term import Term, walk
@@ -18,15 +19,14 @@ def operation_of(escape: s.Escape) -> str:
 
 
 class Effects(Analysis):
-    """With `open_world`, code outside the program may do anything. Otherwise it is Python, which can only fail."""
-
-    def __init__(self, term: Term, open_world: bool) -> None:
+    def __init__(self, term: Term, settings: Settings) -> None:
         parts = list(walk(term))
         escapes = [operation_of(part) for part in parts if isinstance(part, s.Escape)]
         self.extra_effects = tuple(escapes)
         self.clauses = [part for part in parts if isinstance(part, s.Clause)]
         self.clause_bodies = {id(clause.body) for clause in self.clauses}
-        self.open_world = open_world
+        self.open_world = settings.is_open
+        self.may_pause = settings.may_pause
         self.regions: dict[int, Region] = {}
         self.callbacks: dict[int, Region] = {}  # of each call of a user's primitive: what it may call
         self.calls: list[s.Call] = []
@@ -34,7 +34,7 @@ class Effects(Analysis):
         super().__init__(term, direct_outside=True)
         self.escapes = self.flow.bits_of(escapes)
         resumed = self.flow.bits_of(clause.operation for clause in self.clauses if clause.continuation)
-        self.resumable = self.flow.any_effect & ~self.flow.any_level & ~self.escapes if open_world else resumed
+        self.resumable = self.flow.any_effect & ~self.flow.any_level & ~self.escapes if settings.is_open else resumed
         others = {self.classes[id(call)].find() for call in self.calls if isinstance(call, s.MultiApp)}
         # A continuation takes any number of arguments, and the function that would stand for it takes one.
         self.packs_arguments = any(self.named(name).find() in others for name in self.captured)
@@ -72,6 +72,8 @@ class Effects(Analysis):
             flow.depends(region, body := Region())
             flow.depends(self.shift_bodies, body)
             region = body
+        elif isinstance(term, s.Perform) and self.may_pause and term.operation != s.ERROR:
+            flow.pauses(region, term.operation)
         elif isinstance(term, s.Escape):
             return self.escaping(term, region)
         return super().compound(term, region)
@@ -91,7 +93,7 @@ class Effects(Analysis):
     def finish(self) -> None:
         flow = self.flow
         self.outside = Region()
-        failing = flow.operations.get(s.ERROR, 0)
+        failing = flow.failure
         flow.causes(self.outside, flow.any_effect if self.open_world else failing, None)
         seen = Region()  # the functions of the program that the outside can get hold of
         for values in (flow.unknown, self.primitives):

@@ -7,9 +7,10 @@ from typing import TypeAlias, TypeVar
 
 from transforms.specialize import values as v
 from transforms.specialize.calls import Calls
-from transforms.specialize.continuations import Body, pushed, reach
+from transforms.specialize.continuations import Body, Continuations, pushed, reach
 from transforms.specialize.effects import Effects
-from transforms.specialize.residual import OverBudget
+from transforms.specialize.recursion import Recursions
+from transforms.specialize.residual import OverBudget, Residualizer
 from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import Source
 from transforms.specialize.values import Context, Continuation, Meta, Value
@@ -37,11 +38,19 @@ def _commonest(counts: Counter[int]) -> list[int]:
     return [key for key, count in counts.items() if count * OFTEN >= most > OFTEN]
 
 
-class Evaluator(Calls):
+class Evaluator:
+    """`out` writes the code that is left. `calls` unfolds calls, for as long as `recursions` allows."""
+
     def __init__(
         self, source: Source, effects: Effects | None, restrictions: Restrictions, right_to_left: bool
     ) -> None:
-        super().__init__(source, effects, restrictions)
+        self.source = source
+        self.effects = effects
+        self.restrictions = restrictions
+        self.out = Residualizer(source, restrictions, self.function_code)
+        self.continuations = Continuations(self.out)
+        self.recursions = Recursions(self.out)
+        self.calls = Calls(self.continuations, self.recursions, effects, self.evaluate)
         self.right_to_left = right_to_left
         self.reruns: Counter[int] = Counter()  # of the continuations that each clause or shift took
 
@@ -49,15 +58,19 @@ class Evaluator(Calls):
         environment = v.Environment(None)
         for name in self.source.free:
             is_assigned = name in self.source.assigned
-            environment.variables[name] = v.Location(name, self.top, -2) if is_assigned else v.Dynamic(s.Var(name))
+            environment.variables[name] = (
+                v.Location(name, self.calls.top, -2) if is_assigned else v.Dynamic(s.Var(name))
+            )
         context = Context(environment, None, None, 0, None)
-        return v.Defining(self.top, self.finish(lambda: self.evaluate(term, context, self.returning, None)))
+        return v.Defining(
+            self.calls.top, self.out.finish(lambda: self.evaluate(term, context, self.out.returning, None))
+        )
 
     def evaluate(self, term: Term, context: Context, kappa: Continuation, meta: Meta | None) -> Term:
-        if not self.fuel:
-            return self.later(self.evaluate, term, context, kappa, meta)
-        self.fuel -= 1
-        self.spend()
+        if not self.out.fuel:
+            return self.out.later(self.evaluate, term, context, kappa, meta)
+        self.out.fuel -= 1
+        self.out.spend()
         return RULES[type(term)](self, term, context, kappa, meta)
 
     def all(
@@ -83,11 +96,11 @@ class Evaluator(Calls):
 
     def branch(self, term: Term, context: Context, kappa: Continuation, meta: Meta | None, arms: Body) -> Term:
         """A test that is left for run time."""
-        return self.share(self.reach(term, context).levels, kappa, meta, arms)
+        return self.continuations.share(self.calls.reach(term, context).levels, kappa, meta, arms)
 
     def leave_to_run_time(self, effects: int, context: Context, reason: str) -> None:
         """Code that is not specialized here has those effects, so whatever takes them must be there when it runs."""
-        self.stay(reach(context.scope, effects).known, reason)
+        self.continuations.stay(reach(context.scope, effects).known, reason)
 
     def resume(
         self, k: v.Resumption, value: Value, scope: v.Delimiter | None, kappa: Continuation, meta: Meta | None
@@ -96,33 +109,35 @@ class Evaluator(Calls):
         before, now = (reach(each, k.target.effects).known for each in (k.target.outer, scope))
         if before != now:
             changed = [each for each in (*before, *now) if (each in before) != (each in now)]
-            return self.stay(changed or before, "a continuation that uses it is resumed under other handlers")
+            return self.continuations.stay(
+                changed or before, "a continuation that uses it is resumed under other handlers"
+            )
         k.runs += 1
         self.reruns[id(k.taker)] += k.runs > 1
-        return self.give(k.kappa, value, pushed(k.crossed, Meta(k.target, kappa, meta)))
+        return self.out.give(k.kappa, value, pushed(k.crossed, Meta(k.target, kappa, meta)))
 
     def function_code(self, value: v.Structure) -> Term:
         if isinstance(value, v.Jump):
-            return self.stay([value.target], "its continuation is passed to code that is not known")
+            return self.continuations.stay([value.target], "its continuation is passed to code that is not known")
         if not isinstance(value, v.Resumption):
-            return super().function_code(value)
-        name = self.temporary()
-        return s.Lam(name, self.resume(value, v.Dynamic(s.Var(name)), None, self.returning, None))
+            return self.calls.function_code(value)
+        name = self.out.temporary()
+        return s.Lam(name, self.resume(value, v.Dynamic(s.Var(name)), None, self.out.returning, None))
 
     def restrict_costliest(self) -> None:
         """Restrict what used up the budget: copied continuations, or numbers that grew; or else whole functions."""
         restrictions = self.restrictions
         added = [restrictions.add(restrictions.shared, taker) for taker in self.reruns if self.reruns.total() > OFTEN]
         # Comparing the calls takes steps too.
-        self.step_limit = self.steps + self.step_limit // 4
-        self.emitted = 0
+        self.out.step_limit = self.out.steps + self.out.step_limit // 4
+        self.out.emitted = 0
         with suppress(OverBudget):
-            for function in _commonest(self.repeats):
-                added.append(self.generalize_differences(*self.last_repeat[function]))
+            for function in _commonest(self.recursions.repeats):
+                added.append(self.recursions.generalize_differences(*self.recursions.last_repeat[function]))
         if any(added):
             return
         # If keeping the commonest has been tried, each pass might keep only a few more.
-        for function, count in self.unfoldings.items():
+        for function, count in self.recursions.unfoldings.items():
             if count > OFTEN or (restrictions.has_kept_commonest and self.source.is_shared(function)):
                 restrictions.add(restrictions.kept, function)
         restrictions.has_kept_commonest = True

@@ -4,12 +4,13 @@ A temporary that is used once is nested into its use only if it is the last one 
 stack. So the order of all effects and failures is the one that the evaluator wrote.
 """
 
-from collections import Counter
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
+from transforms.analysis.variables import use_counts
 from transforms.specialize.values import Defining
 from twolevel import syntax as s
+from twolevel.scope.assignments import assigned_names
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, descend, each, run
 
@@ -44,8 +45,8 @@ class Finisher:
         self.nestable = nestable
         self.removable = removable
         parts = list(descend(term, _parts))
-        self.uses = Counter(part.name for part in parts if type(part) is s.Var)
-        self.assigned = {part.name for part in parts if type(part) is s.Assign}
+        self.uses = use_counts(parts)
+        self.assigned = assigned_names(parts)
         self.dropped: set[str] = set()
         self.drop_unused(parts)
         self.open_groups: dict[str, list[bool]] = {}  # for the functions being finished: whether one is mentioned
@@ -61,7 +62,7 @@ class Finisher:
     def drop_if_unused(self, name: str, value: Term) -> None:
         if not self.uses[name] and name in self.removable and isinstance(value, s.Prim | s.Var):
             self.dropped.add(name)
-            self.uses.subtract(part.name for part in (value, *children(value)) if isinstance(part, s.Var))
+            self.uses.subtract(use_counts([value, *children(value)]))
 
     def chain(self, term: Term) -> Task[Term]:
         """A run of lets and sites, and what ends it."""

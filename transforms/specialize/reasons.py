@@ -1,6 +1,6 @@
 """For `explain`: what became of each handler, reset and escape."""
 
-from transforms.onepass.options import Options
+from transforms.settings import Settings
 from transforms.specialize.driver import specialized
 from twolevel.lowering import describe, lowered
 from twolevel.syntax import Handle
@@ -13,8 +13,8 @@ def _line(delimiter: Term, reason: str | None) -> str:
     return f"{where}{what} stays, because {reason}" if reason else f"{where}{what} is gone"
 
 
-def reasons(term: Term, options: Options) -> str:
-    result = specialized(lowered(term), options, open_world=True)
+def reasons(term: Term, settings: Settings) -> str:
+    result = specialized(lowered(term), settings)
     if result is None:
         return "everything stays, because the program is past the specializer's budget, or is not one that it takes"
     return "\n".join(_line(*each) for each in result.delimiters) or "there is no handler, reset or escape"

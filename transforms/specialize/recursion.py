@@ -11,9 +11,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 
 from transforms.specialize import values as v
-from transforms.specialize.continuations import Continuations
-from transforms.specialize.restrictions import Restrictions
-from transforms.specialize.source import Source
+from transforms.specialize.residual import Residualizer
 from transforms.specialize.values import Call, Context, Path, Value
 from twolevel import syntax as s
 from twolevel.term import binders
@@ -54,9 +52,11 @@ def _is_scalar(value: Value) -> bool:
     return isinstance(value, v.Known | v.Dynamic)
 
 
-class Recursions(Continuations):
-    def __init__(self, source: Source, restrictions: Restrictions) -> None:
-        super().__init__(source, restrictions)
+class Recursions:
+    def __init__(self, out: Residualizer) -> None:
+        self.out = out
+        self.source = out.source
+        self.restrictions = out.restrictions
         self.unfoldings: Counter[int] = Counter()  # of each function
         self.repeats: Counter[int] = Counter()  # those whose signature had come round
         self.copied: set[tuple[int, ...]] = set()  # the shapes of the calls that have a copy
@@ -70,14 +70,14 @@ class Recursions(Continuations):
     def remade(self, value: v.Structure, parts: Sequence[Value], site: v.Site) -> v.Data | v.Closure | v.Partial:
         """The same kind of value, over other parts."""
         if isinstance(value, v.Data):
-            return self.data(value.constructor, parts, site)
+            return self.out.data(value.constructor, parts, site)
         if isinstance(value, v.Partial):
             assert isinstance(parts[0], v.Closure)
-            return self.partial(parts[0], parts[1:], value.levels, site, value.context)
+            return self.out.partial(parts[0], parts[1:], value.levels, site, value.context)
         assert isinstance(value, v.Closure)
         environment = v.Environment(None)
         environment.variables.update(zip(self.source.free_in(value.definition), parts, strict=True))
-        group, _ = self.closures(value.definition, value.context._replace(environment=environment), site)
+        group, _ = self.out.closures(value.definition, value.context._replace(environment=environment), site)
         return next(closure for closure in group if closure.function is value.function)
 
     def is_opened(self, value: Value) -> bool:
@@ -95,7 +95,7 @@ class Recursions(Continuations):
         return parts
 
     def without(self, value: Value, path: Path, only_constants: bool) -> Task[Value]:
-        self.spend()
+        self.out.spend()
         if not path:
             return self.unknown(value) if isinstance(value, v.Known) or not only_constants else value
         parts = list(self.parts_of(value)) if self.is_opened(value) else []
@@ -114,7 +114,7 @@ class Recursions(Continuations):
         return [self.unknown(part) if _is_number(part) else part for part in parts]
 
     def unknown(self, value: Value) -> Value:
-        return value if isinstance(value, v.Dynamic | v.Location) else v.Dynamic(self.reify(value))
+        return value if isinstance(value, v.Dynamic | v.Location) else v.Dynamic(self.out.reify(value))
 
     # Comparing
 
@@ -127,7 +127,7 @@ class Recursions(Continuations):
         if value.site.birth < since:
             return value.shape if isinstance(value, v.Data) and value.is_ground else -value.site.birth
         parts = self.parts_of(value) if depth else ()
-        self.spend(len(parts) // 4)
+        self.out.spend(len(parts) // 4)
         maker = value.constructor.tag if isinstance(value, v.Data) else None
         return maker, *[self.signature(each, since, depth - 1) for each in parts]
 
@@ -137,7 +137,7 @@ class Recursions(Continuations):
             is_recursive = isinstance(parts[0], v.Closure) and isinstance(parts[0].definition, s.LetRec)
             calls = _calls_round(context, LOOK_BACK if is_recursive else LOOK_BACK // 10)
             outer = next((call for call in calls if call.function is function), None)
-        recursion = outer.recursion if outer else v.Recursion(next(self.clock), self.emitted)
+        recursion = outer.recursion if outer else v.Recursion(next(self.out.clock), self.out.emitted)
         signature = tuple([self.signature(part, recursion.birth) for part in parts])
         return Call(
             tuple(parts),
@@ -146,7 +146,7 @@ class Recursions(Continuations):
             signature,
             recursion,
             context,
-            next(self.clock),
+            next(self.out.clock),
         )
 
     def may_go_on(self, call: Call) -> bool:
@@ -167,7 +167,7 @@ class Recursions(Continuations):
         if same_shapes and (twin := next((each for each in _earlier(call) if each.shapes == call.shapes), None)):
             is_new_loop = self.restrictions.add(self.restrictions.loops, call.shapes)
             return not (self.generalize_differences(twin, call) or is_new_loop)
-        is_long = before.repeats_code or self.emitted - recursion.emitted > MAX_UNROLLED
+        is_long = before.repeats_code or self.out.emitted - recursion.emitted > MAX_UNROLLED
         if call.context.branches > before.context.branches:
             recursion.variants += 1
             is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)
@@ -187,7 +187,7 @@ class Recursions(Continuations):
         seen = set(call.parts)
         waiting = list(call.parts)
         while waiting:
-            self.spend()
+            self.out.spend()
             value = waiting.pop()
             if not _is_old_data(value, call):
                 parts = [part for part in self.parts_of(value) if part not in seen]
@@ -208,7 +208,7 @@ class Recursions(Continuations):
         ]
         while waiting:
             path, old, new = waiting.pop()
-            self.spend()
+            self.out.spend()
             is_fixed = _is_scalar(old) or (isinstance(old, v.Data) and old.is_ground)
             if old is new or (is_fixed and old.shape == new.shape):
                 continue

@@ -4,7 +4,6 @@ Every operation that is left gets a `let` of its own, where it was evaluated, af
 no failure is dropped, repeated or moved. `finishing` nests them again afterwards.
 """
 
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,14 +14,14 @@ from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, Source
 from transforms.specialize.values import Context, Continuation, Meta, Value
 from twolevel import syntax as s
-from twolevel.binding import Names
-from twolevel.containers import skeleton
 from twolevel.errors import Position
-from twolevel.inlining import InlinedPosition
-from twolevel.kinds import Kind, kind_of
+from twolevel.nodes.containers import skeleton
+from twolevel.operators.kinds import Kind, kind_of
 from twolevel.primitives import Standard
+from twolevel.scope.binding import Names
 from twolevel.staging import Stage
 from twolevel.term import Term
+from twolevel.text.inlining import InlinedPosition
 from twolevel.values import is_constant
 
 # What one pass may spend, beside a multiple of the program's size: steps of evaluation, and operations written.
@@ -49,9 +48,14 @@ def placed(term: Term, context: Context) -> Position | None:
     return InlinedPosition.at(term.position, context.inlining) if term.position else None
 
 
-class Residualizer(Stage, ABC):
-    def __init__(self, source: Source, restrictions: Restrictions) -> None:
+class Residualizer(Stage):
+    """`function_code` gives the function that stands for a closure or a continuation at run time."""
+
+    def __init__(
+        self, source: Source, restrictions: Restrictions, function_code: Callable[[v.Structure], Term]
+    ) -> None:
         super().__init__(Names(source.names))
+        self.function_code = function_code
         self.source = source
         self.restrictions = restrictions
         self.steps = 0
@@ -183,10 +187,6 @@ class Residualizer(Stage, ABC):
     def anonymous(self) -> str:
         self.names.originals[name := self.names.fresh("f")] = ANONYMOUS
         return name
-
-    @abstractmethod
-    def function_code(self, value: v.Structure) -> Term:
-        """The function that stands for a closure, a partial application or a continuation at run time."""
 
     def emit(
         self,

@@ -3,15 +3,16 @@
 It is by value, each binder has a name of its own, and it has no `def`, `&&`, `callcc` or unapplied primitive.
 """
 
-from collections import Counter
-
+from transforms.analysis.clauses import always_resumes_last
+from transforms.analysis.variables import use_counts
 from transforms.onepass.selective.thunks import by_value
 from twolevel import syntax as s
-from twolevel.binding import Apart, Names, free_occurrences, survey
 from twolevel.lowering import Lowered
 from twolevel.primitives import is_constructor
+from twolevel.scope.assignments import assigned_names
+from twolevel.scope.binding import Apart, Names, free_occurrences, survey
 from twolevel.term import Term, children, rebuild, walk
-from twolevel.traversal import Task, descend, each, run
+from twolevel.traversal import Task, each, run
 
 ANONYMOUS = "<function>"
 DELIMITERS = (s.Handle, s.Reset, s.Escape)
@@ -32,13 +33,6 @@ def _plain(term: Term, names: Names) -> Task[Term]:
     return term
 
 
-def _last_parts(term: Term) -> tuple[Term, ...]:
-    """The children in tail position."""
-    if isinstance(term, s.If | s.Case | s.Switch):
-        return children(term)[1:]
-    return children(term)[-1:] if isinstance(term, s.Let | s.LetRec | s.Sequence) else ()
-
-
 class Source:
     def __init__(self, lowered: Lowered, by_name: bool) -> None:
         term = lowered.term
@@ -57,8 +51,8 @@ class Source:
         self.sizes: dict[int, int] = {}
         for part in reversed(parts):
             self.sizes[id(part)] = 1 + sum([self.sizes.get(id(child), 1) for child in children(part)])
-        self.uses = Counter(part.name for part in parts if type(part) is s.Var)
-        self.assigned = {part.name for part in parts if type(part) is s.Assign}
+        self.uses = use_counts(parts)
+        self.assigned = assigned_names(parts)
         self.levels = {part.level for part in parts if isinstance(part, s.Shift | s.Reset)}
         self.has_control = any(isinstance(part, (s.Shift, *DELIMITERS)) for part in parts)
         self.binders: dict[int, str] = {}  # of the functions that are bound or assigned to a name
@@ -67,7 +61,7 @@ class Source:
         for part in parts:
             self.note(part)
         self._free_in: dict[int, tuple[str, ...]] = {}
-        self._resumes_last: dict[int, bool] = {}
+        self.in_place = {id(each) for each in self.clauses.values() if always_resumes_last(each, self.uses)}
 
     def note(self, term: Term) -> None:
         if isinstance(term, s.LetRec):
@@ -111,10 +105,4 @@ class Source:
         return self._free_in[id(definition)]
 
     def resumes_last(self, clause: s.Clause) -> bool:
-        """Whether the last thing that it does on every path is to resume, and it has no other use for that."""
-        if id(clause) not in self._resumes_last:
-            k = clause.continuation
-            ends = [part for part in descend(clause.body, _last_parts) if not _last_parts(part)]
-            resuming = [end for end in ends if isinstance(end, s.App) and end.function == s.Var(k or "")]
-            self._resumes_last[id(clause)] = k is not None and len(ends) == len(resuming) == self.uses[k]
-        return self._resumes_last[id(clause)]
+        return id(clause) in self.in_place

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from twolevel import syntax as s
-from twolevel.inlining import Inlining
-from twolevel.kinds import Kind
+from twolevel.operators.kinds import Kind
 from twolevel.primitives import Standard
 from twolevel.term import Term, node
+from twolevel.text.inlining import Inlining
 
 UNKNOWN_SHAPE = 0
 Path = tuple[int, ...]  # to a part of a call: which of the callee and its arguments, then which part of that, and so on

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from twolevel.errors import ParseError
 from twolevel.notation.printer import show
 from twolevel.primitives import Primitive
-from twolevel.source import normalize
 from twolevel.term import Term
+from twolevel.text.source import normalize
 
 __all__ = ["parse", "parse_each", "show"]
 
@@ -31,7 +31,7 @@ def _read(text: str, primitives: Iterable[Primitive], warn: Warn | None, line: i
 
     term = read_term(text, primitives, line)
     if warn:
-        from twolevel.notation.doubts import doubts
+        from twolevel.notation.warnings import doubts
 
         for doubt in doubts(normalize(text), term, line):
             warn(doubt)

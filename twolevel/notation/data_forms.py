@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from twolevel.datatypes import Constructor, Declaration, Definition, View
-from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, joined
 from twolevel.matching import Declare, Match
 from twolevel.matching import patterns as p
 from twolevel.notation.data_names import DataNames
 from twolevel.notation.lexicon import APPLICATION, ATOM, LINK, LOOSEST, Layout, Pieces, listed, literal, quoted
 from twolevel.primitives import CONS, INL, INR, PAIR, Standard
 from twolevel.term import Term
+from twolevel.text.layout import CLOSE, FILL, INDENT, LINE, OPEN, joined
 from twolevel.traversal import Task, map_children, run
 
 _LIST = LOOSEST + 1  # how tightly `p :: q` binds

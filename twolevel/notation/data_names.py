@@ -5,11 +5,11 @@ second constructor, or type, that the text declares under that name.
 """
 
 from twolevel import syntax as s
-from twolevel.binding import survey
 from twolevel.datatypes import BUILT_IN_CONSTRUCTORS, BUILT_IN_TYPES, constructor_name, written_name
 from twolevel.matching.declaring import placement
 from twolevel.notation.lexicon import quoted
 from twolevel.primitives import CHECKED, CHECKING, Standard
+from twolevel.scope.binding import survey
 from twolevel.term import Term, walk
 from twolevel.type_syntax import MLType
 

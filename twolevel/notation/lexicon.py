@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from twolevel.layout import CLOSE, FILL, OPEN, concatenated
+from twolevel.text.layout import CLOSE, FILL, OPEN, concatenated
 from twolevel.values import is_constant, show_atom
 
 KEYWORD = re.compile(

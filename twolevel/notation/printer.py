@@ -9,10 +9,8 @@ from functools import cached_property
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
-from twolevel.binding import free_variables
 from twolevel.datatypes import Constructor, Projection, written_name
 from twolevel.errors import OptionError
-from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, render
 from twolevel.matching.patterns import Pattern
 from twolevel.notation import data_forms, type_forms
 from twolevel.notation.bracketing import OPEN_ENDED, ends_in_a_match, hanging_continuation, is_pair, unbracketed
@@ -35,7 +33,9 @@ from twolevel.notation.lexicon import (
     stray_character,
 )
 from twolevel.primitives import PAIR, PRIMITIVES
+from twolevel.scope.binding import free_variables
 from twolevel.term import DISPLAY, Term, binders, bound_in, members, walk
+from twolevel.text.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, render
 from twolevel.traversal import descend
 
 WIDTH = 100

@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Iterable
 
 from twolevel import syntax as s
-from twolevel.binding import renamed
 from twolevel.datatypes import Constructor
 from twolevel.errors import ParseError, Position, count
 from twolevel.matching import Declare
@@ -17,9 +16,10 @@ from twolevel.notation.printer import excerpt
 from twolevel.notation.scanner import scan, with_declarations, with_separators
 from twolevel.notation.words import QUOTED
 from twolevel.primitives import CHECKED, CHECKING, Primitive, attempted
-from twolevel.rewriting import Rewriter, map_variables
-from twolevel.source import normalize
+from twolevel.scope.binding import renamed
+from twolevel.scope.rewriting import Rewriter, map_variables
 from twolevel.term import Term, binders, walk
+from twolevel.text.source import normalize
 from twolevel.type_syntax import Abort, TypeApp, TypedCallCC
 
 _PUNCTUATION = {

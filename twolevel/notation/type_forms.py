@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from twolevel import type_syntax as ts
-from twolevel.layout import CLOSE, FILL, LINE, OPEN
 from twolevel.notation.lexicon import APPLICATION, ATOM, LOOSEST, Layout, Pieces, listed, quoted
 from twolevel.term import Term
+from twolevel.text.layout import CLOSE, FILL, LINE, OPEN
 
 # How tightly `A -> B` and `A * B` bind, and what a factor needs.
 _ARROW = 1

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from twolevel.binding import Names
 from twolevel.errors import LimitError, Position
 from twolevel.scheme.data import Datum, Key, List, Mark, Private, Symbol, inside
 from twolevel.scheme.files import Files
+from twolevel.scope.binding import Names
 
 STANDARD = 0
 TOP_LEVEL = 1

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
-from twolevel import source
 from twolevel.errors import FilePosition, LimitError, ParseError, Position, TwoLevelError
 from twolevel.scheme.data import Datum
 from twolevel.scheme.reader import read
+from twolevel.text import source
 
 Location = str | PathLike[str]
 LIBRARY_SUFFIXES = (".sld", ".sls", ".scm", ".ss", ".sch")

@@ -11,17 +11,18 @@
 from collections.abc import Iterable, Sequence
 
 from twolevel import syntax as s
-from twolevel.binding import restore_names
 from twolevel.errors import ParseError, Position
+from twolevel.operators.effects import Effect, Effects
 from twolevel.scheme import nodes as n
 from twolevel.scheme.crossing import Crossing
-from twolevel.scheme.effects import Effect, Effects
+from twolevel.scheme.effects import evaluation
 from twolevel.scheme.environment import STANDARD, TOP_LEVEL, Variable, is_numberable
 from twolevel.scheme.expander import Expander, Statement, use
 from twolevel.scheme.origins import Kind, Origin, Origins
 from twolevel.scheme.prelude import internal_names, prelude, standard_names
 from twolevel.scheme.references import References
 from twolevel.scheme.runtime import PLACES, Runtime, features_for
+from twolevel.scope.binding import restore_names
 from twolevel.term import Term, walk
 
 
@@ -101,7 +102,7 @@ class Linker:
             n.Define(use(variable), references.value_of(origin, None, lazy=True))
             for variable, origin in self.initial.items()
         ]
-        effects = Effects()
+        effects = Effects(evaluation)
         does_call = (effects.of(references.resolved(each.value)) >= Effect.CALLS for each in statements)
         first_call = next((index for index, calls in enumerate(does_call) if calls), len(statements))
         for variable, value, _, _ in statements[first_call:]:

@@ -5,9 +5,9 @@ from itertools import islice
 
 from twolevel import syntax as s
 from twolevel.errors import TransformError
-from twolevel.layout import CLOSE, FILL, INDENT, LINE, OPEN, concatenated, flatten, render
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children, walk
+from twolevel.text.layout import CLOSE, FILL, INDENT, LINE, OPEN, concatenated, flatten, render
 
 Pieces = list[object]  # text, layout, terms, and one-item tuples for terms that continue a chain
 

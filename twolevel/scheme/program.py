@@ -6,7 +6,6 @@ They all become one list of statements, in the order in which they run, for `lin
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from twolevel.binding import Names
 from twolevel.errors import ParseError, Position
 from twolevel.scheme import Free, hosts
 from twolevel.scheme import nodes as n
@@ -45,7 +44,8 @@ from twolevel.scheme.standard import (
     REFUSED_SYNTAX,
     STANDARD_LIBRARY,
 )
-from twolevel.source import normalize
+from twolevel.scope.binding import Names
+from twolevel.text.source import normalize
 from twolevel.traversal import Task, run
 
 _NOT_R7RS = frozenset(

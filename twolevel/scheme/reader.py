@@ -9,7 +9,7 @@ from math import nan
 
 from twolevel.errors import ParseError, Position
 from twolevel.scheme.data import Atom, Datum, Labeled, Symbol, Vector, make_list
-from twolevel.source import normalize
+from twolevel.text.source import normalize
 
 _WORD = r"""[^\s()\[\]";'`,|\ufeff\u200b]"""
 _TOKEN = re.compile(

@@ -13,8 +13,8 @@ from typing import Any
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.errors import EvaluationError, Position
-from twolevel.lowering import Binder, assigned_binders
 from twolevel.primitives import Primitive, branch_key, is_constructor, is_standard
+from twolevel.scope.assignments import Binder, assigned_binders
 from twolevel.semantics import instructions as i
 from twolevel.semantics.instructions import Code
 from twolevel.semantics.options import no_meaning

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, NoReturn
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel import values
-from twolevel.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.datatypes import constructor_of
 from twolevel.errors import EvaluationError
 from twolevel.lowering import lower
 from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, can_fail, is_constructor
+from twolevel.scope.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
 from twolevel.term import Term, binders, children, rebuild, walk

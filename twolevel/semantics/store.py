@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from twolevel import syntax as s
-from twolevel.binding import Names, free_occurrences, substitute, survey
-from twolevel.lowering import assigned_binders
+from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.binding import Names, free_occurrences, substitute, survey
 from twolevel.term import Term
 from twolevel.traversal import descend
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
-from twolevel.binding import names_for
 from twolevel.errors import ParseError, TypeCheckError
 from twolevel.lowering import advice, describe, is_foreign, lower, lowered
 from twolevel.notation.printer import excerpt
 from twolevel.notation.reader import read
 from twolevel.primitives import PRIMITIVES
+from twolevel.scope.binding import names_for
 from twolevel.term import Term, children, node, rebuild
 from twolevel.traversal import Scope, Task, map_children, run
 from twolevel.types.limits import Budget

@@ -5,14 +5,15 @@ from importlib import import_module
 from typing import Any
 
 from twolevel import syntax as s
-from twolevel.binding import survey
 from twolevel.datatypes import Constructor
 from twolevel.errors import TypeCheckError, check_choice, count
-from twolevel.lowering import advice, assigned_binders, is_foreign, lower
+from twolevel.lowering import advice, is_foreign, lower
 from twolevel.matching import Declare, Match
 from twolevel.notation.printer import excerpt
 from twolevel.notation.reader import read
 from twolevel.primitives import PRIMITIVES, Primitive, can_fail, is_constructor
+from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.binding import survey
 from twolevel.semantics.options import Strategy
 from twolevel.term import Term, binders, walk
 from twolevel.traversal import Scope, Task, each, run

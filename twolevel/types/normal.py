@@ -10,7 +10,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from twolevel import type_syntax as ts
-from twolevel.binding import Names
+from twolevel.scope.binding import Names
 from twolevel.term import Term
 from twolevel.traversal import Task, each
 from twolevel.types.limits import Budget

@@ -8,10 +8,10 @@ from transforms.direct.scheme.nesting import Nester
 from transforms.direct.scheme.source import Source, host_names
 from transforms.direct.scheme.statements import defined_in_place, separated
 from twolevel import syntax as s
-from twolevel.binding import free_occurrences, restore_names
 from twolevel.scheme import nodes as n
 from twolevel.scheme.linker import renaming_imports
 from twolevel.scheme.prelude import internal_names, mentions
+from twolevel.scope.binding import free_occurrences, restore_names
 from twolevel.term import Term, walk
 from twolevel.traversal import Task, map_children, run
 

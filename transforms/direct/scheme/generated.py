@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from transforms.analysis.flow import Values
+from transforms.analysis.tails import leaves
 from transforms.direct.elimination import GENERATED_VALUE
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.source import Source
 from transforms.direct.shapes import AnyCall, AnyMember, Group, Groups, Member, is_named_continuation
-from transforms.flow import Values
-from transforms.tails import leaves
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n

@@ -2,15 +2,15 @@
 
 from itertools import accumulate
 
+from transforms.analysis.flow import Values, effects
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.shapes import AnyCall
 from transforms.direct.unfolding import Pending, Unfolder
-from transforms.flow import Values, effects
 from twolevel import syntax as s
+from twolevel.operators.effects import INERT, READING, Effect, Effects, Evaluation
 from twolevel.scheme import nodes as n
-from twolevel.scheme.effects import Effect
 from twolevel.term import Term, children, rebuild, walk
-from twolevel.traversal import Task, each
+from twolevel.traversal import Task
 
 
 class _Writers(CallAnalysis):
@@ -35,37 +35,33 @@ class Nester(Unfolder):
     def __init__(self, program: Term, host: dict[str, bool], assigned: set[str], whole: bool) -> None:
         super().__init__(program, assigned)
         self.classes = _Writers(program, host, whole).classes
-        self.known: dict[int, Effect] = {}
+        self.effects = Effects(self.evaluation)
+        self.filled: dict[int, Effect] = {}  # of each statement, with the results that have gone into it
         self.beside = Effect.NONE  # of the operands beside the place that is being filled
         self.moved = Effect.NONE  # of the results that have gone into this statement
 
-    def effect(self, term: Term) -> Task[Effect] | Effect:
+    def evaluation(self, term: Term) -> Evaluation:
         if isinstance(term, s.Var | n.Literal | s.Function):
-            return Effect.READS if isinstance(term, s.Var) and term.name in self.assigned else Effect.NONE
-        return self.known.get(id(term)) or self.compound_effect(term)
-
-    def compound_effect(self, term: Term) -> Task[Effect]:
+            return READING if isinstance(term, s.Var) and term.name in self.assigned else INERT
         if isinstance(term, AnyCall):
             writes = bool(effects(self.classes[id(term)]))
+        elif isinstance(term, n.HostCall):
+            writes = term.writes
         else:
-            writes = (
-                term.writes if isinstance(term, n.HostCall) else not isinstance(term, s.If | s.Let | s.Bind | s.LetRec)
-            )
-        inside = yield from each(self.effect, children(term))
-        return self.known.setdefault(id(term), max([Effect.WRITES if writes else Effect.READS, *inside]))
+            writes = not isinstance(term, s.If | s.Let | s.Bind | s.LetRec)
+        return Effect.WRITES if writes else Effect.READS, children(term)
 
     def statement(self, term: Term, pending: Pending) -> Task[Term]:
         outside = (self.beside, self.moved)
         self.beside = Effect.NONE
         self.moved = Effect.NONE
-        own = yield self.effect(term)
         result: Term = yield self.place(term, pending)
-        self.known[id(term)] = max(own, self.moved)
+        self.filled[id(term)] = max(self.effects.of(term), self.moved)
         self.beside, self.moved = outside
         return result
 
     def may_move(self, let: s.Bind) -> bool:
-        own = self.known[id(let.value)]
+        own = self.filled[id(let.value)]
         others = max(self.beside, self.moved)
         if own and others and max(own, others) > Effect.READS:
             return False
@@ -73,7 +69,7 @@ class Nester(Unfolder):
         return True
 
     def operands(self, terms: tuple[Term, ...], pending: Pending) -> Task[list[Term]]:
-        own = yield from each(self.effect, terms)
+        own = list(map(self.effects.of, terms))
         outside = self.beside
         earlier = list(accumulate(own, max, initial=outside))
         later = Effect.NONE

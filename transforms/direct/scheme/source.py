@@ -11,9 +11,7 @@ from transforms.direct.helpers import Inliner
 from transforms.direct.scheme import runtime
 from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s
-from twolevel.binding import free_variables
 from twolevel.errors import ParseError
-from twolevel.rewriting import map_variables
 from twolevel.scheme import hosts
 from twolevel.scheme import nodes as n
 from twolevel.scheme.data import Datum, List, parts, starts_with, words
@@ -27,6 +25,8 @@ from twolevel.scheme.program import opened
 from twolevel.scheme.records import define_record_type, is_r6rs
 from twolevel.scheme.runtime import spelled
 from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
+from twolevel.scope.binding import free_variables
+from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, map_children, run
 

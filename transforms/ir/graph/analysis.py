@@ -5,15 +5,13 @@ What is outside the program cannot take its continuations. It can call what it i
 
 from collections.abc import Sequence
 
-from transforms.flow import EVERYTHING, Flow, Region, Values, effects
+from transforms.analysis.flow import EVERYTHING, RESULT, Flow, Region, Values, effects
 from transforms.ir.graph import nodes as g
-from transforms.ir.graph.editing import Layout
+from transforms.ir.graph.editing import Graph, Layout
 from transforms.ir.nodes import Constant
 from twolevel.primitives import Standard, is_standard
 from twolevel.syntax import ERROR
 from twolevel.values import is_constant
-
-_RESULT = "result"
 
 
 def calls_back(block: g.Block) -> bool:
@@ -24,7 +22,8 @@ def calls_back(block: g.Block) -> bool:
 class Analysis:
     """Without `through_outside`, no effect passes through a call of a function that the outside can see."""
 
-    def __init__(self, layout: Layout, through_outside: bool = True) -> None:
+    def __init__(self, graph: Graph, layout: Layout, through_outside: bool = True) -> None:
+        self.may_pause = graph.settings.may_pause
         transfers = [block.transfer for blocks in layout.values() for block in blocks]
         clauses = [clause for each in transfers if isinstance(each, g.Handle) for clause in each.clauses]
         handled = [clause.operation for clause in clauses]
@@ -70,7 +69,7 @@ class Analysis:
         flow.merge(self.of(main.returns.parameters[0]), flow.unknown)
         flow.merge(flow.answers, flow.unknown)  # the implicit reset's answer is the program's result
         if catches_errors:
-            flow.merge(flow.signatures[ERROR, _RESULT], flow.unknown)
+            flow.merge(flow.signatures[ERROR, RESULT], flow.unknown)
         # Python code can hand a function from a primitive to a free name, or back, where no rule sees it.
         flow.depends(self.callbacks, flow.unknown)
         flow.depends(self.callbacks, self.primitives)
@@ -83,6 +82,9 @@ class Analysis:
 
     def effects(self, code: g.Function | g.Transfer) -> int:
         return self.regions[code].effects
+
+    def of_pause(self, perform: g.Perform) -> int:
+        return self.flow.failure if self.may_pause and perform.operation != ERROR else 0
 
     def of_callbacks(self, block: g.Block) -> int:
         return effects(self.callbacks) if calls_back(block) else 0
@@ -102,7 +104,7 @@ class Analysis:
         values = self.of(function.variable)
         for index, parameter in enumerate(function.parameters):
             self.flow.merge(values[index], self.of(parameter))
-        self.flow.merge(values[_RESULT], self.of(function.returns.parameters[0]))
+        self.flow.merge(values[RESULT], self.of(function.returns.parameters[0]))
         self.flow.depends(values, self.regions[function])
 
     def block(self, block: g.Block, function: Region) -> None:
@@ -136,11 +138,11 @@ class Analysis:
         else:
             self.unknown_calls.append((region, values, passing))
             self.several |= {len(arguments)} - {0, 1}
-        return values[_RESULT]
+        return values[RESULT]
 
     def continuation(self, takes: Values, gives: Values) -> Values:
         self.continuations.append(made := Values())
-        made.parts = {0: takes, _RESULT: gives}
+        made.parts = {0: takes, RESULT: gives}
         return made
 
     def transfer(self, transfer: g.Call | g.Control, region: Region, result: Values) -> None:
@@ -162,8 +164,10 @@ class Analysis:
                 flow.merge(flow.answers, self.call(region, function, [k]))
             case g.Perform(operation, argument):
                 flow.causes(region, flow.operations[operation], None)
+                if self.may_pause and operation != ERROR:
+                    flow.pauses(region, operation)
                 flow.merge(self.of(argument.atom), flow.signatures[operation, 0])
-                flow.merge(result, flow.signatures[operation, _RESULT])
+                flow.merge(result, flow.signatures[operation, RESULT])
             case g.Handle():
                 self.handle(transfer, region, result)
 
@@ -174,7 +178,7 @@ class Analysis:
         for clause in handle.clauses:
             arguments = [flow.signatures[clause.operation, 0]]
             if clause.resumes:
-                resumption = self.continuation(flow.signatures[clause.operation, _RESULT], result)
+                resumption = self.continuation(flow.signatures[clause.operation, RESULT], result)
                 flow.depends(resumption, region)
                 arguments.append(resumption)
             flow.merge(result, self.call(region, clause.function, arguments))

@@ -9,9 +9,10 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 
 from transforms.ir.graph import nodes as g
 from transforms.ir.nodes import Constant
-from twolevel.binding import Names
+from transforms.settings import Settings
 from twolevel.errors import Position
 from twolevel.primitives import Primitive, is_constructor
+from twolevel.scope.binding import Names
 
 Layout = dict[g.Function, list[g.Block]]
 
@@ -21,8 +22,9 @@ class Graph:
 
     main: g.Function
 
-    def __init__(self, names: Names, free: Iterable[str]) -> None:
+    def __init__(self, names: Names, free: Iterable[str], settings: Settings) -> None:
         self.names = names
+        self.settings = settings
         self.free = tuple(free)  # the program's free names, before any pass
         self.blocks: dict[g.Block, None] = {}
         self.functions: dict[g.Function, None] = {}
@@ -30,6 +32,14 @@ class Graph:
 
     def transfers(self) -> Iterator[g.Transfer]:
         return (block.transfer for block in self.blocks)
+
+    def uses(self) -> Iterator[g.Use]:
+        for block in self.blocks:
+            yield from (use for each in block.statements if type(each) is g.Operation for use in each.operands)
+            yield from block.transfer.uses()
+
+    def has_control(self) -> bool:
+        return any(isinstance(transfer, g.Control) for transfer in self.transfers())
 
     def layout(self) -> Layout:
         """The blocks of each function, each after its dominators. The functions are in preorder of their nesting."""
@@ -148,9 +158,14 @@ class Graph:
         old.predecessors = {}
         self.worklist += old, new
 
-    def retarget(self, edge: g.Edge, target: g.Label) -> None:
+    def split_edge(self, edge: g.Edge, hint: str, arity: int) -> g.Jump:
+        """Lead it through a new block, which passes its parameters on with the jump that is returned."""
+        given = [self.variable("v") for _ in range(arity)]
+        between = self.block(self.names.fresh(hint), given, edge.source.origin)
+        self.end(between, jump := g.Jump(g.Edge(edge.target), list(map(g.Use, given))))
         self._release_edge(edge)
-        edge.attach(target)
+        edge.attach(between)
+        return jump
 
     def dissolve(self, function: g.Function, label: g.Label) -> None:
         """Make a function's blocks ordinary ones, which return to the label. Each use of it must become a jump."""

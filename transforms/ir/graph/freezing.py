@@ -5,21 +5,22 @@ from collections.abc import Iterable
 from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
-from twolevel.binding import Names
+from transforms.settings import Settings
 from twolevel.errors import Position
-from twolevel.inlining import InlinedPosition, Inlining, inlining_of
-from twolevel.recursion import Task, run
+from twolevel.scope.binding import Names
+from twolevel.scope.recursion import Task, run
+from twolevel.text.inlining import InlinedPosition, Inlining, inlining_of
 
 
-def thaw(program: n.Program) -> Graph:
+def thaw(program: n.Program, settings: Settings | None = None) -> Graph:
     """The program must verify."""
-    return _Thawer(program).graph
+    return _Thawer(program, settings or Settings()).graph
 
 
 class _Thawer:
-    def __init__(self, program: n.Program) -> None:
+    def __init__(self, program: n.Program, settings: Settings) -> None:
         free = next(each.free for each in program.functions if each.name == program.entry)
-        self.graph = Graph(Names(n.names(program)), free)
+        self.graph = Graph(Names(n.names(program)), free, settings)
         self.variables: dict[str, g.Variable] = {}
         self.labels: dict[str | None, g.Label] = {}
         self.functions = {each.name: self.heading(each) for each in program.functions}

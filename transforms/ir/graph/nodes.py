@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 from transforms.ir.nodes import Constant
 from twolevel.errors import Position
-from twolevel.kinds import Kind, kind_of
+from twolevel.operators.kinds import Kind, kind_of
 from twolevel.primitives import Primitive
 
 
@@ -65,6 +65,8 @@ class Use:
         self._atom = atom
         if type(current := self.atom) is Variable:
             current.uses[self] = None
+
+    attach = __init__  # for an operand that was a constant
 
     @property
     def atom(self) -> Atom:

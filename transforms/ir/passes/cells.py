@@ -41,7 +41,7 @@ def promote_cells(graph: Graph, grow: bool) -> bool:
     layout = graph.layout()
     candidates = _candidates(layout)
     captures = any(isinstance(each, g.Escape | g.Shift | g.Handle) for each in graph.transfers())
-    analysis = Analysis(layout) if candidates and captures else None
+    analysis = Analysis(graph, layout) if candidates and captures else None
     limit = COST_PER_ACCESS_GROWING if grow else COST_PER_ACCESS
     promotions = [_Promotion(graph, layout[function], analysis) for function in candidates]
     changes = [each.promote(cells, limit) for each, cells in zip(promotions, candidates.values(), strict=True)]
@@ -173,16 +173,11 @@ class _Promotion:
         self.graph.remove(read)
 
     def pass_values(self, edge: g.Edge) -> None:
-        graph = self.graph
         join = edge.target
-        jump = edge.source
-        if not isinstance(jump, g.Jump):
-            given = [graph.variable("v") for _ in range(self.arities[join])]
-            between = graph.block(graph.names.fresh("edge"), given, jump.origin)
-            jump = g.Jump(g.Edge(join), list(map(g.Use, given)))
-            graph.end(between, jump)
-            graph.retarget(edge, between)
-        graph.add_arguments(jump, [self.values[cell][-1] for cell in self.joins[join]])
+        jump = (
+            edge.source if isinstance(edge.source, g.Jump) else self.graph.split_edge(edge, "edge", self.arities[join])
+        )
+        self.graph.add_arguments(jump, [self.values[cell][-1] for cell in self.joins[join]])
 
 
 def _parameter_cost(block: g.Block) -> int:

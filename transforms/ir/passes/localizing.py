@@ -13,7 +13,7 @@ def localize_escapes(graph: Graph) -> bool:
     layout = graph.layout()
     handlers = [each for each in graph.transfers() if isinstance(each, g.Handle)]
     resumes = any(clause.resumes for handler in handlers for clause in handler.clauses)
-    analysis = Analysis(layout) if resumes else None
+    analysis = Analysis(graph, layout) if resumes else None
     changes = [_localize_escapes_in(graph, blocks, analysis) for blocks in layout.values()]
     return any(changes)
 
@@ -59,7 +59,7 @@ class _ExceptionLocalizer:
     def __init__(self, graph: Graph, layout: Layout) -> None:
         self.graph = graph
         self.layout = layout
-        self.analysis = Analysis(layout)
+        self.analysis = Analysis(graph, layout)
         self.clauses: Scope[g.Block] = Scope()  # the block for each operation, where a `Perform` is to be a jump
         self.indirect: dict[g.Function, int] = {}  # the effects that it has by way of calls
         self.local: dict[g.Transfer, list[g.Function]] = {}  # each handler to merge: its body, last arm and clauses
@@ -71,7 +71,7 @@ class _ExceptionLocalizer:
 
     def indirect_effects(self, transfer: g.Transfer) -> int:
         if isinstance(transfer, g.Perform):
-            return 0
+            return self.analysis.of_pause(transfer)
         if not (isinstance(transfer, g.Handle) and (parts := self.mergeable(transfer))):
             return self.analysis.effects(transfer)
         self.local[transfer] = parts

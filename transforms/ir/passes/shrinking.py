@@ -9,7 +9,7 @@ from collections import Counter
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
 from transforms.ir.nodes import Constant
-from twolevel.folding import fold, is_removable, needs_are_met
+from twolevel.operators.folding import fold, is_removable, needs_are_met
 from twolevel.primitives import INL, TAG, TESTS, Primitive, Standard, is_constructor
 from twolevel.values import switch_key
 

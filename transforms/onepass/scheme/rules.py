@@ -6,8 +6,8 @@ from transforms.onepass.driver import RULES
 from transforms.onepass.scheme.transformer import SchemeTransformer
 from transforms.onepass.table import Rules
 from twolevel import syntax as s
+from twolevel.operators.effects import Effect
 from twolevel.scheme import nodes as n
-from twolevel.scheme.effects import Effect
 from twolevel.term import Term, node, rebuild
 
 LINK_LENGTH = 20  # top-level forms to a procedure; hosts are slow to expand deeper nests

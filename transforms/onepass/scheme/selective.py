@@ -7,16 +7,17 @@ functions write, so that the operands of the others stay nested.
 import re
 from functools import partial
 
-from transforms.flow import Region, Values, effects
+from transforms.analysis.flow import Region, Values, effects
+from transforms.analysis.terms import Analysis
 from transforms.onepass.scheme.rules import DirectCall, DirectProcedure
 from transforms.onepass.scheme.unboxing import called_by_host_code, has_no_control, is_boxed, unboxed
 from transforms.onepass.selective import Selection
-from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.selective.marking import Marker
 from twolevel import syntax as s
+from twolevel.operators.effects import Effect, Effects
 from twolevel.scheme import hosts
 from twolevel.scheme import nodes as n
-from twolevel.scheme.effects import Effect, Effects
+from twolevel.scheme.effects import evaluation
 from twolevel.scheme.standard import FIRST_ORDER, HOST
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, run
@@ -156,7 +157,7 @@ def _defined_in_place(program: n.Program) -> n.Program:
     """Linking made a definition that follows a call into an assignment. Before the first call in CPS, undo that."""
     statements: list[Term | None] = list(program.statements)
     declared: dict[tuple[Term, object], int] = {}
-    known = Effects()
+    known = Effects(evaluation)
     for index, statement in enumerate(program.statements):
         if known.of(statement) == Effect.CALLS:
             break

@@ -12,9 +12,10 @@ from transforms.onepass.options import Options
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
-from twolevel.binding import Names
+from twolevel.operators.effects import Effect, Effects
 from twolevel.scheme import nodes as n
-from twolevel.scheme.effects import Effect, Effects
+from twolevel.scheme.effects import evaluation
+from twolevel.scope.binding import Names
 from twolevel.term import Term
 
 
@@ -23,7 +24,7 @@ class SchemeTransformer(Transformer):
 
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(rules, names, options)
-        self.effects = Effects()
+        self.effects = Effects(evaluation)
 
     def all(self, terms: Sequence[Term], then: Callable[[list[Term]], Term], immediate: bool = False) -> Term:
         """As `Transformer.all`, with a name for each operand that a later one could disturb."""

@@ -5,10 +5,10 @@ is used as a value. If nothing will be in CPS, the host's own procedures and val
 """
 
 from twolevel import syntax as s
-from twolevel.binding import free_variables, names_for, renamed
-from twolevel.rewriting import Rewriter
 from twolevel.scheme import nodes as n
 from twolevel.scheme.prelude import host_definitions, mentions
+from twolevel.scope.binding import free_variables, names_for, renamed
+from twolevel.scope.rewriting import Rewriter
 from twolevel.term import Term, walk
 
 _VALUES = ("%values", "%unpack", "%values-tag")

@@ -8,17 +8,17 @@ and every function that it may reach have the same style.
 from collections.abc import Callable
 from functools import partial
 
+from transforms.analysis.terms import Analysis
 from transforms.onepass.driver import RULES, one_pass, refuse_foreign_calculus
 from transforms.onepass.options import Options
-from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.selective.cloning import Clones
 from transforms.onepass.selective.marking import DIRECT, Marker
 from transforms.onepass.selective.reasons import reasons
 from transforms.onepass.selective.thunks import by_value
 from transforms.onepass.table import Rules
 from twolevel import syntax as s
-from twolevel.binding import Apart, Names, free_variables
 from twolevel.lowering import is_foreign, lowered
+from twolevel.scope.binding import Apart, Names, free_variables
 from twolevel.term import Term, walk
 
 

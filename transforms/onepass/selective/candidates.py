@@ -4,12 +4,13 @@ The choice decides only how much of the program is in CPS, and how long the anal
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from itertools import islice
 
-from transforms.onepass.selective.analysis import Analysis
+from transforms.analysis.terms import Analysis
+from transforms.analysis.variables import definitions, use_counts
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
+from twolevel.scope.assignments import assigned_names
 from twolevel.term import Term, children, walk
 from twolevel.traversal import descend
 
@@ -17,28 +18,11 @@ MAX_SIZE = 400
 TINY_SIZE = 16  # up to which a function is copied even if it only passes one on, as the identity does
 
 
-def definitions(term: Term) -> Iterator[tuple[str, Term]]:
-    """The names that one node binds to values."""
-    match term:
-        case s.Let(name, value) | n.Define(s.Var(name), value):
-            yield name, value
-        case s.LetRec(names, functions):
-            yield from zip(names, functions, strict=True)
-
-
-def assigned_variables(parts: list[Term]) -> set[str]:
-    """The variables that these nodes assign, in either language."""
-    targets = [part.variable for part in parts if isinstance(part, n.Assign)]
-    return {part.name for part in parts if isinstance(part, s.Assign)} | {
-        each.name for each in targets if isinstance(each, s.Var)
-    }
-
-
 def candidates(parts: list[Term], analysis: Analysis, fixed: frozenset[str]) -> dict[str, tuple[Term, int]]:
     """Each with its size. `parts` are all the subterms of the program."""
     values = dict(pair for part in parts for pair in definitions(part))
     parameters = {name: _curried_parameters(value) for name, value in values.items()}
-    assigned = assigned_variables(parts)
+    assigned = assigned_names(parts)
     called = _called_variables(parts, values, parameters)
     found = {}
     for name, value in values.items():
@@ -91,6 +75,5 @@ def _curried_parameters(function: Term) -> list[str]:
 
 def _only_calls(parts: list[Term], name: str) -> bool:
     """Whether a function only calls itself. Otherwise a copy could hand out an object that is not the original."""
-    uses = sum(isinstance(part, s.Var) and part.name == name for part in parts)
     callees = [part.function for part in parts if isinstance(part, s.Call)]
-    return uses == sum(isinstance(callee, s.Var) and callee.name == name for callee in callees)
+    return use_counts(parts)[name] == use_counts(callees)[name]

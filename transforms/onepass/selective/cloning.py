@@ -6,12 +6,13 @@ The binders of the term must be named apart.
 
 from collections.abc import Callable
 
-from transforms.onepass.selective.analysis import Analysis
-from transforms.onepass.selective.candidates import candidates, definitions
+from transforms.analysis.terms import Analysis
+from transforms.analysis.variables import definitions, use_counts
+from transforms.onepass.selective.candidates import candidates
 from twolevel import syntax as s
-from twolevel.binding import Names, renamed, resolved
-from twolevel.rewriting import map_variables
 from twolevel.scheme import nodes as n
+from twolevel.scope.binding import Names, renamed, resolved
+from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, outline, rebuild, walk
 from twolevel.traversal import Task, each, map_children, run
 
@@ -104,7 +105,7 @@ class Clones:
                 *[_part_key(part, binder, name, same) for part, binder in resolved(functions[name])],
             ]
             same[name] = seen.setdefault(tuple(key), name)
-        unused = self.unused_originals(marked, functions)
+        unused = self.unused_originals(parts, functions)
         final = {name: name for name in same.values()}
         for name in final:
             if self.originals[name] in unused:
@@ -127,16 +128,11 @@ class Clones:
 
         return run(compound(marked))
 
-    def unused_originals(self, marked: Term, functions: dict[str, Term]) -> set[str]:
+    def unused_originals(self, parts: list[Term], functions: dict[str, Term]) -> set[str]:
         """Those that only they themselves mention."""
-        uses = dict.fromkeys(self.copies, 0)
-        for whole, name, step in [(marked, None, 1), *[(functions[name], name, -1) for name in uses]]:
-            for part in walk(whole):
-                defined = isinstance(part, n.Define)
-                variable = part.variable if isinstance(part, n.Define) else part
-                if isinstance(variable, s.Var) and variable.name in uses and name in (None, variable.name):
-                    uses[variable.name] += -step if defined else step
-        return {name for name, count in uses.items() if not count}
+        uses = use_counts(parts)
+        uses.subtract(use_counts(part.variable for part in parts if isinstance(part, n.Define)))
+        return {name for name in self.copies if uses[name] == use_counts(walk(functions[name]))[name]}
 
 
 def _part_key(part: Term, binder: int | None, own: str, same: dict[str, str]) -> object:

@@ -3,14 +3,14 @@
 What is not marked goes through the usual one-pass rules.
 """
 
+from transforms.analysis.terms import Analysis
 from transforms.onepass.continuations import EMPTY, Continuation
-from transforms.onepass.selective.analysis import Analysis
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
-from twolevel.binding import Names
 from twolevel.primitives import can_fail
 from twolevel.scheme.nodes import Apply
+from twolevel.scope.binding import Names
 from twolevel.term import Term, children, node, rebuild
 from twolevel.traversal import Task, each, run
 

@@ -2,8 +2,8 @@
 
 from itertools import islice
 
-from transforms.onepass.selective.analysis import Analysis
-from transforms.onepass.selective.candidates import definitions
+from transforms.analysis.terms import Analysis
+from transforms.analysis.variables import definitions
 from twolevel import syntax as s
 from twolevel.lowering import describe
 from twolevel.term import Term, walk

@@ -1,9 +1,9 @@
 """Call by name, and `def`, as call by value with functions of no argument; so the analysis has one strategy to know."""
 
 from twolevel import syntax as s
-from twolevel.binding import names_for
-from twolevel.lowering import bound_by_value
-from twolevel.rewriting import Rewriter
+from twolevel.scope.assignments import bound_by_value
+from twolevel.scope.binding import names_for
+from twolevel.scope.rewriting import Rewriter
 from twolevel.term import Term, children, rebuild
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from transforms.python.pausing.loaded import LoadedProgram
-from twolevel.python.runtime import Run
+from twolevel.runtime.control import Run
 
 FIRST_DEPTH = 25  # frames of Python's stack that any caller is taken to have left
 SLACK = 1000  # objects

@@ -31,7 +31,7 @@ class ForkableClass(type):
     """
 
 
-def attributes_of(owner: Forkable | ForkableClass) -> dict[str, Any]:
+def attributes_of(owner: object) -> dict[str, Any]:
     if isinstance(owner, ForkableClass):
         own = {name: value for name, value in vars(owner).items() if name not in _MADE_BY_PYTHON}
         return {name: value for name, value in own.items() if not isinstance(value, MemberDescriptorType)}
@@ -40,7 +40,7 @@ def attributes_of(owner: Forkable | ForkableClass) -> dict[str, Any]:
     return {**(in_dict or {}), **in_slots}
 
 
-def set_attributes(owner: Forkable | ForkableClass, attributes: dict[str, Any]) -> None:
+def set_attributes(owner: object, attributes: dict[str, Any]) -> None:
     """It runs no `__setattr__` or property of the owner's."""
     for name, value in attributes.items():
         if isinstance(owner, ForkableClass):

@@ -7,15 +7,16 @@ its contents later, so that neither a cycle nor a long chain needs recursion. An
 import copy
 from collections import Counter, OrderedDict, defaultdict, deque
 from operator import is_
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forkable import Forkable, ForkableClass, attributes_of, set_attributes, slots_of
 from transforms.python.pausing.loaded import close_over, closed_over, empty_closure
 from transforms.python.pausing.records import blank_class, blank_instance
-from twolevel.python import runtime
-from twolevel.python.boundary import ATOMIC, CompiledFunction, is_imported, note_import
+from twolevel.runtime import control
+from twolevel.runtime.boundary import ATOMIC, is_imported, note_import
+from twolevel.runtime.control import Continuation, Escape
 from twolevel.values import NIL, List, Sum, Variant, construct, fields_of, tag_of
 
 _SEQUENCES = (list, deque, bytearray)
@@ -103,7 +104,7 @@ class _Copier:
 
     def begin(self, value: Any) -> None:
         blank = self.copies[id(value)] = self.blank(value)
-        if blank is not value:
+        if blank is not value and type(value) is not MethodType:
             self.unfilled.append((value, blank))
 
     def blank(self, value: Any) -> Any:
@@ -113,19 +114,17 @@ class _Copier:
             blank = copy.copy(value)  # which keeps a `maxlen` or a `default_factory`
             blank.clear()
             return blank
-        if kind is FunctionType and value.__closure__ and self.is_compiled(value):
+        if kind is FunctionType and value.__closure__ and value.__globals__ is self.program.namespace:
             return empty_closure(value.__code__, value.__globals__)
-        if kind is self.program.function_class:
-            return kind()
+        if kind in (self.program.function_class, Continuation, Escape):
+            return object.__new__(kind)
+        if kind is MethodType and getattr(value, "__globals__", None) is vars(control):  # an adapter, or a continuation
+            return MethodType(value.__func__, self.copy_of(value.__self__))
         if isinstance(value, ForkableClass):
             for ancestor in reversed(value.__mro__[1:]):  # so that the bases need no recursion
                 self.copy_of(ancestor)
             return blank_class(kind, value.__name__, tuple(map(self.copy_of, value.__bases__)), slots_of(value))
         return blank_instance(self.copy_of(kind)) if isinstance(value, Forkable) else value
-
-    def is_compiled(self, function: FunctionType) -> bool:
-        """Whether it is a closure of the program, or a continuation or an adapter that the runtime made for it."""
-        return function.__globals__ is self.program.namespace or function.__globals__ is vars(runtime)
 
     def copied_values(self, variables: dict[str, Any]) -> dict[str, Any]:
         return {name: self.copy_of(value) for name, value in variables.items()}
@@ -140,10 +139,6 @@ class _Copier:
             self.entries.append((blank, list(map(self.copy_of, value))))
         elif kind is FunctionType:
             close_over(blank, self.copied_values(closed_over(value)))
-        elif isinstance(value, CompiledFunction):
-            for name in ("entry", "was_argument", "was_result"):
-                if hasattr(value, name):
-                    setattr(blank, name, self.copy_of(getattr(value, name)))
         else:
             set_attributes(blank, self.copied_values(attributes_of(value)))
             if is_imported(self.program.module, value):

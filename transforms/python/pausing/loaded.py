@@ -10,14 +10,14 @@ from types import CellType, CodeType, FunctionType
 from typing import Any, NamedTuple
 
 from transforms import ir
+from transforms.python.calls import segment_name
 from transforms.python.module import ModuleWriter
 from transforms.python.names import Globals
 from transforms.python.pausing.programs import StandIn, StoredProgram, stored
-from transforms.python.plan import FunctionPlan
-from transforms.python.transfers import segment_name
-from twolevel.python.boundary import CompiledFunction
-from twolevel.python.module import Module
-from twolevel.python.script import LIBRARY
+from transforms.python.plan import FunctionPlan, Plan
+from twolevel.runtime.boundary import CompiledFunction
+from twolevel.runtime.module import Module
+from twolevel.runtime.script import LIBRARY
 from twolevel.traversal import descend
 
 
@@ -32,13 +32,10 @@ class Wait(NamedTuple):
 class CompiledProgram:
     """The code, which many snapshots can share."""
 
-    def __init__(self, program: ir.Program, depth: int) -> None:
-        self.program = program
-        self.depth = depth
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
         self.names = Globals(standalone=False)
-        writer = ModuleWriter(program, self.names, may_pause=True)
-        self.plan = writer.plan
-        self.code = compile(writer.text(depth), "<twolevel>", "exec")
+        self.code = compile(ModuleWriter(plan, self.names).text(), "<twolevel>", "exec")
         self._read_after: dict[str, list[str]] = {}
 
     @cached_property
@@ -131,7 +128,7 @@ class LoadedProgram:
 
     @cached_property
     def stored(self) -> StoredProgram:
-        return self.origin or stored(self.compiled.program)
+        return self.origin or stored(self.compiled.plan.source)
 
 
 def closed_over(function: FunctionType) -> dict[str, Any]:

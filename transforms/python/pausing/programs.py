@@ -14,8 +14,8 @@ from typing import NamedTuple, NoReturn
 from transforms import ir
 from transforms.python.pausing.records import PROTOCOL
 from twolevel.errors import Position
-from twolevel.inlining import InlinedPosition, Inlining
 from twolevel.primitives import Primitive, is_standard
+from twolevel.text.inlining import InlinedPosition, Inlining
 
 Row = tuple[str, tuple[int, int] | None, int | None]  # the function, the position of its call, and the outer row
 Reference = int | tuple[int, int, int]  # a primitive's number; or a line, a column and a row

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from transforms.python.pausing.forkable import Forkable, ForkableClass, set_attributes
 from twolevel.errors import TwoLevelError
 from twolevel.primitives import Primitive
-from twolevel.python.boundary import CompiledFunction
+from twolevel.runtime.boundary import CompiledFunction
 from twolevel.values import construct
 
 VERSION = 1

@@ -7,23 +7,26 @@ from functools import lru_cache
 from types import FunctionType
 from typing import Any
 
+from transforms.ir.graph.freezing import thaw
 from transforms.python.pausing import records as r
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forkable import set_attributes
 from transforms.python.pausing.loaded import CompiledProgram, LoadedProgram, close_over, empty_closure
 from transforms.python.pausing.programs import StoredProgram, read_program, with_stand_ins
+from transforms.python.plan import Plan
+from transforms.settings import Settings
 from twolevel.primitives import Primitive
-from twolevel.python.boundary import CompiledFunction, note_import
-from twolevel.python.runtime import (
+from twolevel.runtime.boundary import CompiledFunction, note_import
+from twolevel.runtime.control import (
     CALLBACK,
     EMPTY,
     HANDLER,
     Code,
+    Continuation,
+    Escape,
     Frame,
     as_cps,
     as_direct,
-    continuation,
-    escape,
 )
 
 PROGRAMS_KEPT = 32
@@ -53,7 +56,8 @@ def _last(unpickler: pickle.Unpickler) -> r.Snapshot:
 
 @lru_cache(PROGRAMS_KEPT)
 def _compiled(data: bytes, primitives: tuple[Primitive, ...], depth: int) -> CompiledProgram:
-    return CompiledProgram(read_program(data, primitives), depth)
+    program = read_program(data, primitives)
+    return CompiledProgram(Plan(thaw(program, Settings(depth=depth, may_pause=True)), program))
 
 
 class _Restorer:
@@ -137,9 +141,9 @@ class _Restorer:
         crossed = list(map(self.delimiter, meaning.delimiters))
         if isinstance(meaning, r.Escape):
             home = (CALLBACK, None, None, None) if meaning.is_expired else None
-            return as_direct(escape(frame, crossed, home, self.execution))
+            return as_direct(Escape(frame, crossed, home, self.execution).arrive)
         level, _, clauses = self.delimiter(meaning.outermost)
-        return continuation(frame, crossed, level, clauses, as_direct)
+        return as_direct(Continuation(frame, crossed, level, clauses).reinstate)
 
     def fill_function(self, record: r.Function) -> None:
         function: CompiledFunction = record.blank

@@ -17,9 +17,17 @@ from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forkable import Forkable, ForkableClass, attributes_of, slots_of
 from transforms.python.pausing.forking import immutable_parts
 from transforms.python.pausing.loaded import closed_over
-from twolevel.python import runtime
-from twolevel.python.boundary import ATOMIC, CompiledFunction, is_imported
-from twolevel.python.runtime import EMPTY, HANDLER, Code, Frame, delimiters_between
+from twolevel.runtime.boundary import ATOMIC, CompiledFunction, is_imported
+from twolevel.runtime.control import (
+    EMPTY,
+    HANDLER,
+    Code,
+    Continuation,
+    Escape,
+    Frame,
+    delimiters_between,
+    without_adapters,
+)
 from twolevel.values import NIL, Data, fields_of, tag_of
 
 Unfinished = CompiledFunction | Forkable | ForkableClass | FunctionType
@@ -36,14 +44,6 @@ def _nested_parts(value: Any) -> Iterable[Any] | None:
     if type(value) is dict:
         return [*value, *value.values()]
     return value if type(value) is list else immutable_parts(value)
-
-
-def _without_adapter(code: Code) -> FunctionType:
-    """`as_direct` and `as_cps` only change a function's style."""
-    while code.__globals__ is vars(runtime) and code.__name__ == "adapted":
-        code = closed_over(code)["function"]
-    assert isinstance(code, FunctionType)
-    return code
 
 
 class _Saver(pickle.Pickler):
@@ -81,7 +81,7 @@ class _Saver(pickle.Pickler):
                 stored.data,
                 stored.primitives,
                 self.program.constants,
-                self.compiled.depth,
+                self.compiled.plan.settings.depth,
                 operation,
                 argument,
                 self.execution.arguments,
@@ -147,7 +147,7 @@ class _Saver(pickle.Pickler):
             record = self.closures[self.closure_numbers[id(value)]]
             record.variables.update(self.variables(closed_over(value)))
         elif isinstance(value, CompiledFunction):
-            meaning = self.meaning(_without_adapter(value.entry))
+            meaning = self.meaning(without_adapters(value.entry))
             marks = hasattr(value, "was_argument"), hasattr(value, "was_result")
             self.functions.append(r.Function(value, meaning, *marks))
         else:
@@ -172,7 +172,7 @@ class _Saver(pickle.Pickler):
         return found
 
     def closure(self, code: Code) -> int:
-        function = _without_adapter(code)
+        function = without_adapters(code)
         if id(function) not in self.closure_numbers:
             self.closure_numbers[id(function)] = len(self.closures)
             self.closures.append(r.Closure(self.compiled.variables[function.__name__], {}))
@@ -202,12 +202,12 @@ class _Saver(pickle.Pickler):
     def delimiters(self, outermost_first: list[Any]) -> list[r.Delimiter]:
         return [self.delimiter(*each) for each in outermost_first]
 
-    def meaning(self, function: FunctionType) -> r.Meaning:
-        if function.__globals__ is self.program.namespace:
-            return r.ClosureNumber(self.closure(function))
-        held = closed_over(function)
-        delimiters = self.delimiters(held["crossed"])
-        frame = self.frame(held["k"])
-        if function.__name__ == "arrive":
-            return r.Escape(delimiters, frame, is_expired=held["home"] is not None)
-        return r.Continuation(self.delimiter(held["level"], EMPTY, held["clauses"]), delimiters, frame)
+    def meaning(self, code: Code) -> r.Meaning:
+        if isinstance(code, FunctionType):
+            return r.ClosureNumber(self.closure(code))
+        taken: Continuation | Escape = code.__self__
+        delimiters = self.delimiters(taken.crossed)
+        frame = self.frame(taken.frames)
+        if isinstance(taken, Escape):
+            return r.Escape(delimiters, frame, is_expired=taken.home is not None)
+        return r.Continuation(self.delimiter(taken.level, EMPTY, taken.clauses), delimiters, frame)

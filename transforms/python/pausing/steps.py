@@ -4,25 +4,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn, final
 
-from transforms.onepass.options import Options
-from transforms.onepass.table import Rules
-from transforms.python.loading import check_depth
-from transforms.python.pausing.compiling import pausable
+from transforms.ir.graph.editing import Graph
+from transforms.python.pausing.closing import close
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forking import fork
 from transforms.python.pausing.loaded import CompiledProgram, LoadedProgram
 from transforms.python.pausing.records import VERSION
 from transforms.python.pausing.restoring import restore
 from transforms.python.pausing.saving import save
+from transforms.python.plan import Plan
 from twolevel import values
-from twolevel.errors import EvaluationError, TransformError
-from twolevel.python.boundary import ATOMIC, call_value, inward, outward
-from twolevel.python.failures import waiting_in, waiting_outside
-from twolevel.python.running import run_direct, trampoline
-from twolevel.python.runtime import EMPTY, Code, Delimiters, Frame, directly, handler_of, performing
+from twolevel.errors import EvaluationError
+from twolevel.runtime.boundary import ATOMIC, call_value, inward, outward
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, handler_of, performing
+from twolevel.runtime.failures import waiting_in, waiting_outside
+from twolevel.runtime.running import run_direct, trampoline
 from twolevel.stacks import StackEntry
 from twolevel.syntax import ERROR
-from twolevel.term import Term
 
 
 @final
@@ -142,14 +140,9 @@ def _paused(execution: Execution) -> Paused:
     return step
 
 
-def as_resumable(
-    term: Term, own: Rules | None, options: Options, bindings: Mapping[str, Any], depth: int, specialize: bool
-) -> Callable[..., Done | Paused]:
-    if not isinstance(term, Term):  # the passes that made a program of the IR took a pause for a failure
-        raise TransformError(f"to_resumable takes a term, not a {type(term).__name__}")
-    check_depth(depth)
-    source = pausable(term, own, options, bindings, specialize)
-    program = LoadedProgram(CompiledProgram(source.program, depth), source.constants, None)
+def as_resumable(graph: Graph, bindings: Mapping[str, Any]) -> Callable[..., Done | Paused]:
+    source = close(graph)
+    program = LoadedProgram(CompiledProgram(Plan(graph)), source.constants, None)
     module = program.module
     bound = {name: inward(module, bindings[name]) for name in source.parameters if name not in source.mutable}
     program.binding_names = {id(value): name for name, value in bound.items()}

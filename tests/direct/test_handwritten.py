@@ -1,0 +1,383 @@
+"""The inverse on CPS that people wrote, on selective CPS, and on Scheme."""
+
+import os
+import re
+import shlex
+from itertools import count
+from random import Random
+
+import pytest
+from generators import OPTIONS, mixed_programs, programs, randoms, recursive_program
+from helpers import DEEP, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
+from hypothesis import given
+from hypothesis import strategies as st
+from scheme_programs import HEADER, Program, batch, ordered, plain
+from schemes import transformed
+
+from transforms.direct import direct_style
+from transforms.direct.scheme import direct_program
+from transforms.onepass import cps
+from twolevel import Escape, Reset, Shift, evaluate, parse, scheme, show, walk
+from twolevel import syntax as s
+from twolevel.term import children
+
+HANDWRITTEN = int(os.environ.get("HANDWRITTEN", "120"))
+SCHEME_OPERATORS = ["call/cc", "call-with-current-continuation", "shift", "reset"]
+
+
+def operators(term):
+    return sum(isinstance(part, Shift | Reset | Escape) for part in walk(term))
+
+
+def scheme_operators(text):
+    defined = re.findall(r"\(define \((\S+)", text)
+    return [name for name in SCHEME_OPERATORS if re.search(rf"\({name}\s", text) and name not in defined]
+
+
+def inverse(text, **options):
+    return scheme.show(direct_program(text, **options))
+
+
+@pytest.mark.parametrize("case", cases("handwritten"), ids=lambda case: case["input"])
+def test_the_cases(case, cli):
+    status, output, errors = cli("direct", *shlex.split(case.get("flags", "")), "-e", case["input"])
+    assert (status, errors) == (0, "")
+    assert_alpha_equal(parse(output), case["output"])
+
+
+@pytest.mark.parametrize("case", cases("handwritten", "scheme"), ids=lambda case: case["input"])
+def test_the_scheme_cases(case, cli, host):
+    _, output, _ = cli("direct", "--syntax", "scheme", *shlex.split(case.get("flags", "")), "-e", case["input"])
+    assert "lambda" not in output and host(output + case["call"]) == case["prints"]
+
+
+@pytest.mark.parametrize("case", cases("textbook"), ids=lambda case: case["input"])
+def test_textbook_programs(case):
+    term = parse(case["input"])
+    back = direct_style(term)
+    assert on_machine(parse(show(back))) == on_machine(term)
+    if "output" in case:
+        assert_alpha_equal(back, case["output"])
+    else:
+        assert operators(back) == case["operators"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", cases("textbook", "scheme"), ids=lambda case: case["input"])
+def test_textbook_scheme(case, host):
+    notes = []
+    back = inverse(case["input"], warn=notes.append)
+    assert not notes and scheme_operators(back) == case.get("operators", [])
+    assert "output" not in case or " ".join(back.split()) == case["output"]
+    if host.name == "guile" or "shift" not in back:
+        assert host(back) == host(case["input"]) != ""
+
+
+@pytest.mark.parametrize("case", cases("textbook", "refused"), ids=lambda case: case["input"])
+def test_what_is_not_cps_is_refused(case, cli):
+    status, output, errors = cli("direct", "--syntax", case.get("syntax", "notation"), "-e", case["input"])
+    assert (status, output) == (1, "") and re.search(case["message"], errors)
+
+
+def test_a_call_with_no_argument_returns_unit():
+    back = direct_style(parse(r"let say x k = (print x; k ()) in say 1 (\_. say 2 (\u. u))"))
+    assert_alpha_equal(back, "let say x = (print x; ()) in say 1; say 2")
+
+
+def test_a_function_that_is_left_is_pointed_at(cli, guile):
+    text = "(define saved #f) (define (f n k) (set! saved k) (if (= n 0) (k 1) (f (- n 1) (lambda (r) (k r))))) (f 1 display)"
+    status, output, errors = cli("direct", "--syntax", "scheme", "-e", text)
+    assert status == 0 and "1:47: warning: not in CPS: expected a value, but this is a continuation" in errors
+    assert guile(output) == "1"
+
+
+@pytest.mark.slow
+@given(
+    st.one_of(programs(), programs(state=True), mixed_programs(), randoms.map(recursive_program).map(parse)),
+    st.sampled_from([{}] * 16 + OPTIONS),
+    st.booleans(),
+)
+def test_the_inverse_of_a_random_program(term, chosen, selective):
+    expected = expected_outcome(term, **chosen)
+    back = direct_style(cps(term, **chosen, selective=selective), **chosen)
+    found = on_machine(back, strategy=chosen.get("strategy", "value"), order=chosen.get("order", "left"))
+    if not expected[0].lstrip("-").isdigit():  # a wrong type is met at another place in CPS
+        assert not found[0].lstrip("-").isdigit()
+    else:
+        assert found == expected
+    assert operators(back) == 0 or re.search(r"shift|reset|escape|callcc|#", show(term))
+
+
+def handwritten(r):
+    """CPS that no transformation made: mixed conventions, helpers, loops, failures, jumps and nested answers."""
+    functions = []
+
+    def number(depth, scope):
+        if depth <= 0 or r.random() < 0.4:
+            return r.choice([*scope, *scope, "1", "2", "cell"])
+        a, b = number(depth - 1, scope), number(depth - 1, scope)
+        nested = f"({answer(depth - 1, scope, [None])})"
+        return r.choice([f"({a} + {b})", f"(sq {a} mod 7)", f"(twice {a} (\\z. z + {b}))", f"(print {a}; {b})", nested])
+
+    def give(k, value):
+        return value if k is None else f"{k} {value}"
+
+    def continuation(depth, scope, ks):
+        name = f"r{depth}"
+        literal = f"(\\{name}. {answer(depth - 1, [*scope, name], ks)})"
+        return r.choice([literal, literal, ks[-1] or r.choice(["(\\x. x)", "sq"])])
+
+    def answer(depth, scope, ks):
+        n = lambda: number(depth - 1, scope)  # noqa: E731
+        again = lambda *names, more=(): answer(depth - 1, [*scope, *names], [*ks, *more])  # noqa: E731
+        if depth <= 0:
+            return give(r.choice(ks) if r.random() < 0.15 else ks[-1], n())
+
+        def call():
+            name, style = r.choice(functions)
+            parts = [n(), n(), *[continuation(depth, scope, ks) for _ in range(1 + (style == "fails"))]]
+            return f"{name} ({', '.join(parts)})" if style == "tuple" else f"{name} {' '.join(parts)}"
+
+        j = f"j{depth}"
+        return r.choice(
+            [
+                *[call] * (6 if functions else 0),
+                lambda: f"if {n()} < 3 then {again()} else {again()}",
+                lambda: f"let y = {n()} in {again('y')}",
+                lambda: f"(saved := (\\y q{depth}. {again('y', more=[f'q{depth}'])}); {again()})",
+                lambda: (
+                    f"if fuel < 1 then {again()} else (fuel := fuel - 1; saved {n()} {continuation(depth, scope, ks)})"
+                ),
+                lambda: f"(cell := {n()}; {again()})",
+                lambda: f"let {j} y = ({again('y')}) in {again(more=[j])}",
+                lambda: f"let rec {j} y = if y < 2 then {j} (y + 5) else {again('y')} in {again(more=[j])}",
+                lambda: (
+                    f"let h{depth} y k{depth} = ({again('y', more=[f'k{depth}'])}) in h{depth} {n()} {continuation(depth, scope, ks)}"
+                ),
+            ]
+        )()
+
+    text = "let cell = 0; fuel = 3; saved = \\y k. k y in let sq x = x * x in let twice x f = f (f x) in "
+    for index in range(r.randint(1, 3)):
+        style = r.choice(["curried", "tuple", "fails"])
+        heading = {"curried": "a b k", "tuple": "(a, b, k)", "fails": "a b k no"}[style]
+        body = answer(r.randint(0, 3), ["a", "b"], ["no", "k"] if style == "fails" else ["k"])
+        body = f"if a < b then no a else {body}" if style == "fails" else body
+        text += f"let f{index} {heading} = ({body}) in "
+        functions.append((f"f{index}", style))
+    return text + answer(3, [], [None])
+
+
+@pytest.mark.slow
+def test_the_inverse_of_random_handwritten_programs():
+    inverted = 0
+    for seed in range(HANDWRITTEN):
+        term = parse(text := handwritten(Random(seed)))
+        back = direct_style(term)
+        assert on_machine(back) == on_machine(term), f"seed {seed}: {text}"
+        inverted += not re.search(r"f\d = \\(a\. \\b\. \\k|\(a, b, k)", " ".join(show(back).split()))
+    assert inverted > 0.7 * HANDWRITTEN
+
+
+def as_scheme(term, names):
+    """Uncurried, and with the operands named so that no host's order can show."""
+    parts = lambda *terms: " ".join(as_scheme(each, names) for each in terms)  # noqa: E731
+    match term:
+        case s.Var(name) | s.Const(name):
+            return str(name)
+        case s.Lam() | s.MultiLam():
+            parameters = []
+            while isinstance(term, s.Function):
+                parameters, term = [*parameters, *term.parameters], term.body
+            return f"(lambda ({' '.join(parameters)}) {parts(term)})"
+        case s.Let(name, value, body) | s.LetRec((name,), (value,), body):
+            return f"({'let' if isinstance(term, s.Let) else 'letrec'} (({name} {parts(value)})) {parts(body)})"
+        case s.If() | s.Sequence():
+            return f"({'if' if isinstance(term, s.If) else 'begin'} {parts(*children(term))})"
+        case s.Assign(name, value):
+            return f"(set! {name} {parts(value)})"
+    head, operands = term, list(getattr(term, "operands", ()))
+    while isinstance(head, s.Call):
+        head, operands = head.function, [*head.arguments, *operands]
+    name = head.name if isinstance(head, s.Var) else head.operator.name
+    changing = [
+        each for each in operands if not isinstance(each, s.Function) and (children(each) or str(each) == "cell")
+    ]
+    named = {id(each): f"v{next(names)}" for each in changing}
+    lets = " ".join(f"({named[id(each)]} {parts(each)})" for each in operands if id(each) in named)
+    arguments = " ".join(named.get(id(each)) or parts(each) for each in operands)
+    return f"(let* ({lets}) ({ {'print': 'display', 'mod': 'modulo'}.get(name, name) } {arguments}))"
+
+
+@pytest.mark.slow
+def test_the_inverse_of_random_handwritten_scheme(host):
+    texts = [as_scheme(parse(handwritten(Random(seed))), count()) for seed in range(HANDWRITTEN)]
+    pairs = [(text, inverse(text)) for text in (f"(display {text}) (newline)" for text in texts)]
+    assert sum("(call/cc" in back for _, back in pairs) > HANDWRITTEN / 20
+    pairs = [pair for pair in pairs if host.name == "guile" or "(ice-9 control)" not in pair[1]]
+    expected, found = (host("\n".join(side)).splitlines() for side in zip(*pairs, strict=True))
+    for (text, _), wanted, got in zip(pairs, expected, found, strict=True):
+        assert got == wanted, text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("selective", [False, True])
+def test_the_inverse_of_random_scheme(selective, guile):
+    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "30")))))
+    texts = [each.text() for each in sources]
+    inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
+    expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
+    for seed, row in enumerate(zip(sources, inverses, expected, guile(batch(inverses)).splitlines(), strict=True)):
+        source, back, wanted, found = row
+        assert found == wanted, f"seed {seed}"
+        assert not scheme_operators(back) or source.kinds & {"callcc", "shift", "guard", "error"}, f"seed {seed}"
+        assert "(define (show x)" in back, f"seed {seed}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["control", "interpreter", "macros"])
+@pytest.mark.parametrize("selective", [False, True])
+def test_whole_scheme_programs_come_back(name, selective, host):
+    text = transformed((ROOT / "tests" / "programs" / f"{name}.scm").read_text(encoding="utf-8"), selective)
+    back = inverse(text)
+    assert len(back) < len(text) * 1.1
+    if host.name == "guile" or "(ice-9 control)" not in back:
+        assert host(back) == host(text)
+
+
+def test_a_program_goes_there_and_back_as_a_term(guile):
+    back = direct_style(cps(scheme.parse("(define (f x) (call/cc (lambda (k) (k x)))) (display (+ 1 (f 2)))")))
+    assert " ".join(scheme.show(back).split()) == "(define (f x) (call/cc (lambda (k) (k x)))) (display (+ 1 (f 2)))"
+    assert guile(scheme.show(cps(back))) == "3"
+
+
+def test_depth_does_not_matter():
+    n = DEEP // 10
+    chain = "let add x y k = k (x + y) in " + "add 1 1 (\\x. " + "add x 1 (\\x. " * n + "x" + ")" * (n + 1)
+    assert evaluate(direct_style(parse(chain))) == n + 2
+    text = "(define (add x k) (k (+ x 1))) (add 0 (lambda (x) " + "(add x (lambda (x) " * n + "x" + "))" * (n + 1)
+    assert inverse(text).count("lambda") == 0
+
+
+@pytest.mark.parametrize("text", ["(display (f (g 1)))", "(define (h x) (f (lambda (y) (g x y))))", "(lambda () (f))"])
+def test_scheme_with_procedures_from_elsewhere(text):
+    assert inverse(transformed(text, free="cps")) == text
+
+
+def test_a_long_scheme_program_is_cut_into_statements_again():
+    text = "(define (f x) x)\n" + "\n".join(
+        f"(define x{n} (f {n}))\n(display (if (f x{n}) (f 1) 2))" for n in range(30)
+    )
+    assert inverse(transformed(text)) == text
+
+
+def test_a_definition_does_not_capture_a_name_of_a_stand_in(host):
+    text = "(define (list a k) (k (* a 2))) (display (guard (e (#t e)) (list 4 (lambda (x) x))))"
+    assert host(inverse(text)) == "8"
+
+
+@pytest.mark.parametrize("case", cases("inverse", "scheme"), ids=lambda case: case["input"])
+def test_what_people_write(case, host):
+    back = inverse(case["input"])
+    assert f"(define {case['has']}" in back and "shift" not in back and host(back) == case["prints"]
+
+
+@pytest.mark.parametrize("case", cases("inverse", "refused"), ids=lambda case: case["says"])
+def test_a_refusal_names_its_cause(case, cli):
+    status, output, errors = cli("direct", "--syntax", "scheme", "-e", case["input"])
+    assert (status, output) == (1, "") and case["says"] in errors.splitlines()[0]
+
+
+BUILDERS = """
+(define (fib n k) (if (< n 2) (k n) (fib (- n 1) (after-first n k))))
+(define (after-first n k) (lambda (a) (fib (- n 2) (after-second a k))))
+(define (after-second a k) (lambda (b) (apply-k k (+ a b))))
+(define (apply-k k . results) (apply k results))
+(define (times n k) (lambda (v) (apply-k k (* n v))))
+(define (product l k) (if (null? l) (apply-k k 1) (product (cdr l) (times (car l) (times 2 k)))))
+(fib 10 display) (product '(3 4) display)"""
+
+
+def test_helpers_that_build_continuations(host):
+    back = " ".join(inverse(BUILDERS).split())
+    assert "(define (fib n) (if (< n 2) n (+ (fib (- n 1)) (fib (- n 2)))))" in back and "(define (product l)" in back
+    assert "after" not in back and host(back) == host(BUILDERS) == "5548"
+
+
+def test_a_helper_that_builds_a_continuation_in_the_notation():
+    text = r"let plus n k v = k (n + v) in let rec sum l k = if null l then k 0 else sum (tl l) (plus (hd l) k) in sum (1 :: 2 :: nil) (\r. r)"
+    back = direct_style(parse(text))
+    assert "let n = hd l in n + sum (tl l)" in " ".join(show(back).split()) and evaluate(back) == 3
+
+
+def test_a_builder_does_not_move_past_an_effect(host):
+    text = """(define cell (list 1)) (define (plus n k) (lambda (v) (k (+ n v)))) (define (id x k) (k x))
+      (define (f k) (let ((a (begin (set-car! cell 5) 2))) (id a (plus (begin (display (car cell)) 7) k)))) (f display)"""
+    assert host(inverse(text)) == host(text) == "59"
+
+
+def test_a_dropped_continuation_is_still_the_last_parameter():
+    back = direct_style(parse(r"let div a b k = if b = 0 then 0 else k (a / b) in div 1 0 (\r. r + 100)"))
+    assert_alpha_equal(back, "let div a b = if b = 0 then shift _ in 0 else a / b in div 1 0 + 100")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("(define (f x k) (k x)) (define (oops) (f 1))", "1:39: .* takes 2 arguments"),
+        ("(define (f x k) (if x (k 1) 0)) (f 1 display)", "1:29: .* not passed to the continuation"),
+        ("(define (f x k) (+ 1 (k x))) (f 1 (lambda (x) x))", "1:1: .* left as it is|called for its result"),
+        ("(define (f x k y) (k (+ x y))) (f 1 display 2)", "1:1: .* is not its last parameter"),
+        ("(define (f x cont) (cont x)) (for-each f '(1) (list display))", "1:1: .* given to the host"),
+    ],
+)
+def test_what_looks_like_cps_and_is_left_gets_a_warning(text, warning):
+    notes = []
+    assert "(define (f x " in inverse(text, warn=notes.append)
+    assert len(notes) == 1 and re.search(warning, str(notes[0]))
+
+
+def test_a_number_named_k_gets_no_warning():
+    notes = []
+    inverse("(define (choose n k) (if (= k 0) 1 (choose (- n 1) (- k 1)))) (display (choose 3 2))", warn=notes.append)
+    assert not notes
+
+
+def test_the_inverse_follows_a_load(host, tmp_path):
+    (tmp_path / "add.scm").write_text("(define (add a b k) (k (+ a b)))")
+    back = inverse('(load "add.scm") (add 1 2 display)', path=tmp_path / "main.scm")
+    assert "(define (add a b)" in back and host(back) == "3"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize(
+    "program",
+    [
+        "(define (twice k x) (k (k x))) (define (drop k1 x) (if x (k1 x) 0)) (display (twice - (drop (lambda (v) v) 1)))",
+        """(define (tak k x y) (if (< y x) (tak (lambda (v) (tak k v (+ y 1))) (- x 1) y) (k x)))
+           (define (first-odd l) (call/cc (lambda (k) (for-each (lambda (x) (if (odd? x) (k x))) l))))
+           (display (tak (lambda (a) a) 3 1)) (display (first-odd (map (lambda (x) (tak - x 1)) '(2 3))))""",
+        "(define (f k) (+ 1 (k 1)))" + "(display (f (lambda (x) x))) (display (call/cc f))" * 30,
+    ],
+    ids=range(3),
+)
+def test_call_cc_alone_needs_no_shift(program, selective, host):
+    program += "(call/cc (lambda (k) (k (display 0))))"
+    back = inverse(transformed(program, selective))
+    assert "shift" not in back and host(back) == host(program)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["refuted", "composed", "nested"])
+def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
+    n = 1200
+    calls = "".join(f"let f{i + 1} x k = f{i} x (\\v. k (v + 1)) in " for i in range(n))
+    nested = "".join(f"let g{i} x k{i} = " for i in range(n)) + "k0 1 + 1"
+    nested += "".join(f" in g{i} 1 (\\v. k{max(i - 1, 0)} v)" for i in range(n - 1, 0, -1))
+    text = {
+        "refuted": f"let saved = 0 in let f0 x k = (saved := k; k x) in {calls} f{n} 0 (\\r. r)",
+        "composed": f"let f0 x k = k (k x) in {calls} f{n} 0 (\\r. r)",
+        "nested": nested + " in g0 1 (\\r. r)",
+    }[shape]
+    assert evaluate(direct_style(parse(text))) == evaluate(parse(text))

@@ -1,0 +1,163 @@
+"""The one flow analysis: which code may capture a continuation, escape or perform.
+
+Values that may meet are merged into one class, part by part, as in Steensgaard's analysis. Effects are bits that
+travel along dependencies between regions of code and classes of functions. Each language only states its rules.
+"""
+
+from collections import deque
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TypeVar
+
+from twolevel.primitives import REST, Standard
+from twolevel.syntax import ERROR
+
+Key = TypeVar("Key")
+
+RESULT = "result"  # the part of a function, or of an operation, that is what it gives
+EVERYTHING = -1
+MAX_BITS = 40  # a region's effects change once for each bit at most, so this keeps the analysis linear
+
+
+class Region:
+    """Code, or a class of functions. `cause` is the first reason that it had an effect, and where that came from."""
+
+    __slots__ = ("cause", "dependents", "effects")
+
+    def __init__(self) -> None:
+        self.effects = 0
+        self.cause: tuple[object, Region | None] | None = None
+        self.dependents: list[tuple[Region, int, object]] = []
+
+    def reasons(self) -> Iterator[object]:
+        region: Region | None = self
+        while region and region.cause:
+            reason, region = region.cause
+            if reason is not None:
+                yield reason
+
+
+class Values(Region):
+    """A class. Its parts are those of data, and of functions' calls. An open one is its own parts."""
+
+    __slots__ = ("is_open", "link", "parts")
+
+    def __init__(self, is_open: bool = False) -> None:
+        super().__init__()
+        self.is_open = is_open
+        self.link: Values | None = None
+        self.parts: dict[Hashable, Values] = {}
+
+    def find(self) -> "Values":
+        root = self
+        at = self
+        while root.link:
+            root = root.link
+        while at.link:
+            at.link, at = root, at.link
+        return root
+
+    def __getitem__(self, key: Hashable) -> "Values":
+        root = self.find()
+        if root.is_open:
+            return root
+        if key not in root.parts:
+            root.parts[key] = Values()
+        return root.parts[key]
+
+
+def _part(whole: Values, name: str) -> Values:
+    return whole if name == REST else whole[name]
+
+
+def _bits(keys: Iterable[Key], first: int) -> dict[Key, int]:
+    return {key: 1 << (first + min(index, MAX_BITS)) for index, key in enumerate(keys)}
+
+
+class Flow:
+    """Each level and each operation has a bit. Past `MAX_BITS` of either, the rest share one."""
+
+    def __init__(self, levels: Iterable[int] = (), operations: Iterable[str] = ()) -> None:
+        self.levels = _bits(sorted({1, *levels}), 0)
+        self.any_level = max(self.levels.values()) * 2 - 1
+        self.operations = _bits(dict.fromkeys(operations), self.any_level.bit_length())
+        self.any_effect = self.any_level | self.bits_of(self.operations)
+        self.failure = self.operations.get(ERROR, 0)
+        self._shared_level = 1 << MAX_BITS
+        self._shared_operation = 1 << (self.any_level.bit_length() + MAX_BITS)
+        self.unknown = Values(is_open=True)
+        self.answers = Values()  # of every reset
+        self.signatures = Values()  # its parts are what each operation takes and gives
+        self._causes: list[tuple[Region, int, object]] = []
+        self._dependencies: list[tuple[Region, Region, int, object]] = []
+
+    def bits_of(self, operations: Iterable[str]) -> int:
+        return sum({self.operations[name] for name in operations})
+
+    def past_reset(self, level: int) -> int:
+        """The effects that a reset does not end. A shared bit may stand for a higher level, so it passes."""
+        return ~(self.levels[level] * 2 - 1) | (self._shared_level & self.any_level)
+
+    def past_handler(self, operations: Iterable[str]) -> int:
+        """The effects that a handler does not end. A shared bit may stand for another operation, so it passes."""
+        return ~self.bits_of(operations) | self._shared_operation
+
+    def merge(self, left: Values, right: Values) -> Values:
+        pairs = [(left, right)]
+        while pairs:
+            a, b = pairs.pop()
+            if (a := a.find()) is (b := b.find()):
+                continue
+            if a.is_open or (not b.is_open and len(a.parts) > len(b.parts)):
+                a, b = b, a
+            a.link = b
+            for key, part in a.parts.items():
+                pairs.append((part, b if b.is_open else b.parts.setdefault(key, part)))
+            a.parts = {}
+        return left
+
+    def primitive(self, operator: Standard, operands: list[Values]) -> Values:
+        """The result of a standard primitive, from the parts of data that it declares."""
+        result = Values()
+        if isinstance(operator.attempts, Standard):
+            result.parts = {"payload": self.primitive(operator.attempts, operands)}
+        if operator.selects:
+            return _part(operands[0], operator.selects)
+        if operator.stores:
+            self.merge(operands[0][operator.stores], operands[1])
+        for name, operand in zip(operator.builds, operands, strict=False):
+            self.merge(_part(result, name), operand)
+        return result
+
+    def pauses(self, region: Region, operation: str) -> None:
+        """The operation may go to Python, which gets its argument, and answers it or makes it fail."""
+        self.merge(self.signatures[operation, 0], self.unknown)
+        self.merge(self.signatures[operation, RESULT], self.unknown)
+        self.causes(region, self.failure, None)
+
+    def causes(self, region: Region, effects: int, reason: object) -> None:
+        self._causes.append((region, effects, reason))
+
+    def depends(self, region: Region, source: Region, reason: object = None, passing: int = EVERYTHING) -> None:
+        self._dependencies.append((region, source, passing, reason))
+
+    def solve(self) -> None:
+        """Breadth first, so that a chain of reasons is a shortest one."""
+        for region, source, passing, reason in self._dependencies:
+            _root(source).dependents.append((_root(region), passing, reason))
+        waiting: deque[tuple[Region, int, object, Region | None]] = deque(
+            (_root(region), effects, reason, None) for region, effects, reason in self._causes
+        )
+        while waiting:
+            region, effects, reason, origin = waiting.popleft()
+            if new := effects & self.any_effect & ~region.effects:
+                region.effects |= new
+                region.cause = region.cause or (reason, origin)
+                waiting += [(other, region.effects & passing, why, region) for other, passing, why in region.dependents]
+
+
+def _root(region: Region) -> Region:
+    return region.find() if isinstance(region, Values) else region
+
+
+def effects(region: Region) -> int:
+    return _root(region).effects

@@ -1,0 +1,85 @@
+"""What the two styles of call write alike: callees, jumps, and the names and contents of frames."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from transforms import ir
+from transforms.python.code import called
+from transforms.python.expressions import Operations
+from transforms.python.names import Globals
+from transforms.python.plan import FunctionPlan
+from transforms.python.structure import Arm
+from twolevel.operators.kinds import class_of
+from twolevel.runtime.module import Site
+
+DEEPER = "depth - 1"
+
+
+def segment_name(names: Globals, function: FunctionPlan, label: str) -> str:
+    """Of the Python function for the segment that starts at a block."""
+    return names.name(f"{function.name}_{label.rstrip('0123456789')}", ("segment", label))
+
+
+def maker_name(names: Globals, members: Sequence[FunctionPlan]) -> str:
+    """Of the Python function that makes a group of closures."""
+    return names.name("make_" + members[0].name, ("maker", members[0].name))
+
+
+class Callee(NamedTuple):
+    text: str
+    site: Site
+    in_cps: bool
+    is_exposed: bool = False  # it may be Python's own, and is otherwise held in an object
+
+
+class Calls:
+    def __init__(self, operations: Operations) -> None:
+        self.operations = operations
+        self.code = operations.code
+        self.plan = operations.plan
+        self.function = operations.function
+
+    def segment(self, label: str) -> str:
+        return segment_name(self.operations.names, self.function, label)
+
+    def kept(self, label: str) -> list[str]:
+        """What a frame for that block holds."""
+        live = self.function.live
+        return ["variables"] if live is None else [self.operations.variable(name) for name in live[label]]
+
+    def note_frame(self, transfer: ir.Call | ir.Control) -> None:
+        """Record which call a frame for its label waits for."""
+        if transfer.label is not None:
+            frames = self.operations.context.source_map.frames
+            if not (isinstance(transfer, ir.Escape) and self.segment(transfer.label) in frames):
+                frames[self.segment(transfer.label)] = self.operations.place(transfer.position)
+
+    def jump(self, label: str, values: list[str]) -> list[Arm]:
+        """To a block of the same Python function."""
+        names = map(self.operations.names.name, self.function.blocks[label].parameters)
+        if changed := {name: value for name, value in zip(names, values, strict=True) if name != value}:
+            self.code.emit(f"{', '.join(changed)} = {', '.join(changed.values())}")
+        return [Arm("", label)]
+
+    def callee(self, call: ir.Call) -> Callee:
+        operations = self.operations
+        if known := self.plan.known(call):
+            given = dict(zip(known.function.parameters, call.arguments, strict=True))
+            is_sure = all(class_of(operations.kind(given[name])) is cls for name, cls in known.assumed.items())
+            text = operations.variable(known.name) + ("" if is_sure else ".checked")
+            return Callee(text, operations.site(call.position), known.in_cps)
+        text = operations.named(call.function, call.position).text
+        if not text.isidentifier():  # a failure looks the callee up by its name
+            self.code.emit(f"result = {text}")
+            text = "result"
+        in_cps = isinstance(call.function, ir.Variable) and self.plan.held_in_cps(call.function.name)
+        site = operations.place(call.position), text, 2 if in_cps else 1, len(call.arguments)
+        return Callee(text, site, in_cps, self.plan.is_exposed(call.function))
+
+    def of_exposed(self, call: ir.Call, callee: Callee, has_depth: bool) -> str:
+        """The expression for a call of a value that Python can see."""
+        arguments = [self.operations.repeatable(atom, call.position).text for atom in call.arguments]
+        test = f"type({callee.text}) is Function" + ("" if has_depth else " and depth > 0")
+        quick = called(f"{callee.text}.entry", DEEPER, *arguments)
+        general = called("call_unknown", "MODULE", callee.text, *arguments)
+        return f"{quick} if {test} else {general}"

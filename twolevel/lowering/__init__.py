@@ -1,0 +1,107 @@
+"""Nodes that say what they mean in other nodes, and the one pass that replaces them."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from twolevel import syntax as s
+from twolevel.errors import LimitError, Position, ShapeError
+from twolevel.lowering.arguments import CAPTURING, OneArgument
+from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.binding import Names, survey
+from twolevel.scope.rewriting import Rewriter as Rewriter
+from twolevel.term import Term, children, rebuild, size
+from twolevel.traversal import Task, each, run
+
+EXPANSIONS = 100_000
+EXPANSIONS_PER_NODE = 20
+
+
+class Derived(Term):
+    """A node that works in every pass, since it expands into nodes that the passes know."""
+
+    __slots__ = ()
+
+    def expand(self, fresh: Callable[[str], str]) -> Term:
+        """One level of it; the children are lowered afterwards. `fresh("t")` gives a name that nothing else has."""
+        raise ShapeError(f"{type(self).__name__} is Derived, so it must define expand(self, fresh)", self.position)
+
+
+def advice(term: Term) -> str:
+    """For a pass that has met a node that it does not know."""
+    name = type(term).__name__
+    return f"make {name} a subclass of twolevel.Derived, whose expand() says what it means in other nodes"
+
+
+def describe(term: Term) -> str:
+    """A node by name, for an error."""
+    if isinstance(term, s.Perform):
+        return f"the operation #{term.operation}"
+    if isinstance(term, s.Handle):
+        return f"the handler of #{term.clauses[0].operation}"
+    return f"a {type(term).__name__} node" if is_foreign(term) else type(term).__name__.lower()
+
+
+def is_foreign(term: Term) -> bool:
+    return type(term).__module__.partition(".")[0] not in ("twolevel", "transforms")
+
+
+class Lowered(NamedTuple):
+    """A term with no derived node left to expand; its names; its first node of each kind; the names that
+    the expansions invented; and, for each binder that a pass has renamed, what the source called it.
+    """
+
+    term: Term
+    names: set[str]
+    kinds: dict[type[Term], Term]
+    invented: frozenset[str] = frozenset()
+    originals: Mapping[str, str] = MappingProxyType({})
+
+
+def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Term:
+    """The term with no derived node but those to `keep`. What an expansion adds gets the derived node's position."""
+    return lowered(term, keep)[0]
+
+
+def lowered(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Lowered:
+    """The result of `lower`, with what was found on the way."""
+    found = _expanded(term, keep)
+    if s.MultiApp not in found.kinds or found.kinds.keys().isdisjoint(CAPTURING):
+        return found
+    rewritten = OneArgument(assigned_binders(found.term) if s.Assign in found.kinds else set()).rewrite(found.term)
+    return found if rewritten is found.term else Lowered(rewritten, *survey(rewritten), found.invented)
+
+
+def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
+    taken, kinds = survey(term)
+    if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
+        return Lowered(term, taken, kinds)
+    names = Names(taken)
+    left = EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
+
+    invented: list[str] = []
+
+    def fresh(hint: str) -> str:
+        invented.append(names.fresh(hint))
+        return invented[-1]
+
+    def visit(term: Term, at: Position | None) -> Task[Term]:
+        nonlocal left
+        while isinstance(term, Derived) and not keep(type(term)):
+            name = type(term).__name__
+            at = term.position or at
+            left -= 1
+            if left < 0:
+                rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
+                raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)
+            term = term.expand(fresh)
+            if not isinstance(term, Term):
+                raise ShapeError(f"{name}.expand must return a term, not a {type(term).__name__}", at)
+        if not hasattr(term, "_shape") or not isinstance(term, Term):
+            survey(term)  # which says what is wrong
+        parts = yield each(lambda child: visit(child, None if term.position else at), children(term))
+        return rebuild(term, parts) if term.position or not at else rebuild(term, parts, position=at)
+
+    result = run(visit(term, None))
+    all_names, kinds = survey(result)
+    return Lowered(result, all_names, kinds, frozenset(invented))

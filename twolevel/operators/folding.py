@@ -1,0 +1,71 @@
+"""What follows from a primitive's declaration, given what is known of its operands at compile time."""
+
+import operator as python
+from collections.abc import Sequence
+
+from twolevel import values
+from twolevel.operators.kinds import PLAIN, Kind, class_of, satisfies
+from twolevel.primitives import Primitive, Standard
+
+LONGEST = 256  # bits or characters of a folded constant; squaring again and again must not fill the memory
+
+
+# Python's own operators, which a user's primitive may be. On operands of one numeric class these cannot fail.
+_CLOSED = (python.add, python.sub, python.mul, python.neg, python.pos)
+_ORDERING = (python.lt, python.le, python.gt, python.ge)
+_EQUALITY = (python.eq, python.ne)
+_LOGICAL = (python.not_, python.truth, python.contains, python.is_, python.is_not)
+
+
+def _is_among(operator: Primitive, functions: Sequence[object]) -> bool:
+    return any(operator.implementation is each for each in functions)
+
+
+def is_arithmetic(operator: Primitive) -> bool:
+    """Whether it is one of Python's operators that are meant for numbers."""
+    return _is_among(operator, (*_CLOSED, *_ORDERING))
+
+
+def numeric_result(operator: Primitive, operands: Sequence[Kind | None]) -> type | None:
+    """The class of its result, if it is one of Python's operators and is sure to succeed on these numbers."""
+    classes = set(map(class_of, operands))
+    is_unary = _is_among(operator, (python.neg, python.pos))
+    if classes not in ({int}, {float}) or len(operands) != (1 if is_unary else 2):
+        return None
+    if _is_among(operator, _CLOSED):
+        return classes.pop()
+    return bool if _is_among(operator, (*_ORDERING, *_EQUALITY)) else None
+
+
+def result_kind(operator: Primitive, operands: Sequence[Kind | None]) -> Kind | None:
+    """What is known of its result: what it declares, or else what Python guarantees."""
+    return operator.result_kind or (bool if _is_among(operator, _LOGICAL) else numeric_result(operator, operands))
+
+
+def fold(operator: Primitive, operands: Sequence[object]) -> tuple[object] | None:
+    """Its result on constants, in a tuple of one; or None if the call must stay."""
+    # Any other object may change before the program runs, or be told from an equal one.
+    if not operator.fold or not all(map(values.is_constant, operands)):
+        return None
+    try:
+        result = operator.implementation(*operands)
+    except Exception:  # the failure belongs to run time
+        return None
+    is_long = (type(result) is int and result.bit_length() > LONGEST) or (type(result) is str and len(result) > LONGEST)
+    return (result,) if values.is_constant(result) and not is_long else None
+
+
+def needs_are_met(operator: Standard, operands: Sequence[Kind | None]) -> bool:
+    if operator.compares:
+        first, second = map(class_of, operands)
+        return first is second and first in PLAIN
+    return all(map(satisfies, operands, operator.needs))
+
+
+def is_removable(operator: Primitive, operands: Sequence[Kind | None]) -> bool:
+    """Whether a call with operands of these kinds has no effect and cannot fail."""
+    if not operator.returns:
+        return False
+    if not isinstance(operator, Standard):
+        return operator.pure
+    return not operator.writes and (operator.trusted or needs_are_met(operator, operands))

@@ -1,0 +1,329 @@
+"""What compiled code runs on: its two styles of call, and the control operators.
+
+Every function takes `depth`, the number of calls that it may still nest.
+
+A *direct* function returns its value. Out of depth, it puts off the call that it was about to make, and returns None.
+Each caller in turn then saves what it had left to do, and the trampoline goes on from an empty stack.
+
+A function *in CPS* also takes `k`, a frame `(segment, next frame, *variables)`. A segment is the code that goes on
+after a call. The function returns what the trampoline is to call next, `(function, arguments)`; or `(None, result)`.
+
+Frames are tuples, and their items have no types that a checker could follow, so this module says `Any` of them.
+"""
+
+import threading
+from types import MethodType
+from typing import Any
+
+from twolevel.runtime.module import Module
+from twolevel.values import CANNOT_CROSS, Fault, fail, mismatch, packed, unhandled, wrong_count
+
+Frame = Any
+Code = Any  # a compiled function, in either style
+Step = Any  # what a function in CPS returns
+Delimiters = Any  # None, or `(level, the frames outside it, the outer delimiters, detail)`
+
+HANDLER = 0  # the level of a handler, whose detail is its clauses
+CALLBACK = -1  # that of a call from Python, whose detail is the run that waits for it; or None, if on another thread
+IN_PLACE = "in place"  # how a clause resumes that only does so last; for any other it is True or False
+VARIABLE_ARGUMENTS = 4  # among a code object's flags
+
+
+class Unwinding(BaseException):
+    """Leaves a call of Python code. Its arguments are the run that is to go on, and what that is to call."""
+
+
+class Run:
+    """A computation that a trampoline drives. `outer` is the run on this thread that was under way when it began."""
+
+    __slots__ = ("delimiters", "in_binding", "is_callback", "is_over", "module", "outer", "paused_at")
+    can_pause = False
+    outer: "Run | None"
+    paused_at: tuple[Frame, str, Any]  # the frames, the operation and its argument
+
+    def __init__(self, module: Module, delimiters: Delimiters) -> None:
+        self.module = module
+        self.delimiters = delimiters
+        self.is_callback = delimiters is not None
+        self.in_binding = False  # it is waiting for a Python function whose arguments and result are converted
+        self.is_over = False
+
+
+class Thread(threading.local):
+    def __init__(self) -> None:
+        self.run: Any = None
+        self.saved: Any = None  # while direct functions return None: the call that was put off, then their frames
+
+
+thread = Thread()
+
+
+def check_call(function: Code, hidden: int, given: int) -> None:
+    """`hidden` counts the depth, and the continuation if the function takes one."""
+    if not callable(function):
+        raise mismatch("a call", "a function", function)
+    code = function.__code__
+    if code.co_argcount - hidden != given and not code.co_flags & VARIABLE_ARGUMENTS:  # an adapter checks for itself
+        raise wrong_count(code.co_argcount - hidden, given)
+
+
+def postpone(function: Code, *arguments: Any) -> None:
+    """Put off a call of a direct function. A wrong call fails here, where its position is known."""
+    check_call(function, 1, len(arguments))
+    if function.__code__.co_flags & VARIABLE_ARGUMENTS:
+        function(0, *arguments)  # an adapter checks the call, and puts it off
+    else:
+        thread.saved = [(directly, (function, *arguments))]
+
+
+def divert(function: Code, *arguments: Any) -> None:
+    """Put off a call of a function in CPS, which needs the frames."""
+    thread.saved = [(function, arguments)]
+
+
+def save(segment: Code, *variables: Any) -> None:
+    thread.saved.append((segment, variables))
+
+
+def resume(k: Frame) -> Step:
+    """Put the saved frames on `k`, and make the call that was put off."""
+    saved = thread.saved
+    thread.saved = None
+    for segment, variables in saved[:0:-1]:
+        k = (segment, k) + variables  # noqa: RUF005  (this is quicker)
+    function, arguments = saved[0]
+    return function, (k, *arguments)
+
+
+def directly(depth: int, k: Frame, function: Code, *arguments: Any) -> Step:
+    """Call a direct function from CPS."""
+    result = function(depth, *arguments)
+    return resume(k) if result is None and thread.saved else (k[0], (k, result))
+
+
+def as_direct(function: Code) -> Code:
+    """An adapter is a method of the function that it adapts."""
+    return MethodType(call_as_direct, function)
+
+
+def as_cps(function: Code) -> Code:
+    return MethodType(call_as_cps, function)
+
+
+def call_as_direct(function: Code, depth: int, *arguments: Any) -> None:
+    check_call(function, 2, len(arguments))
+    return divert(function, *arguments)
+
+
+def call_as_cps(function: Code, depth: int, k: Frame, *arguments: Any) -> Step:
+    check_call(function, 1, len(arguments))
+    return directly(depth - 1, k, function, *arguments) if depth > 0 else (directly, (k, function, *arguments))
+
+
+def without_adapters(code: Code) -> Code:
+    while type(code) is MethodType and code.__func__ in (call_as_direct, call_as_cps):
+        code = code.__self__
+    return code
+
+
+def finish(depth: int, frame: Frame, value: Any) -> Step:
+    """The empty continuation: go on outside the nearest delimiter."""
+    run = thread.run
+    if run.delimiters is None:
+        return None, value
+    level, k, outer, clauses = run.delimiters
+    if level == CALLBACK:
+        return None, value
+    run.delimiters = outer
+    return (clauses[None], (k, value)) if level == HANDLER else (k[0], (k, value))
+
+
+EMPTY = (finish,)
+
+
+def level_of(delimiters: Delimiters) -> int | None:
+    """That of the innermost."""
+    return delimiters and delimiters[0]  # type: ignore[no-any-return]
+
+
+def delimit(run: Run, level: int, k: Frame, clauses: Any = None) -> None:
+    outer = run.delimiters
+    # A reset directly inside one of its level or higher does nothing, and leaving it out keeps a loop's space constant.
+    if level == HANDLER or k is not EMPTY or (outer is not None and outer[0] < level):
+        run.delimiters = level, k, outer, clauses
+
+
+def split(delimiters: Delimiters, bound: int) -> tuple[list[Any], Delimiters]:
+    """Those below a level, outermost first; and the rest."""
+    crossed = []
+    while delimiters is not None:
+        level, outside, outer, detail = delimiters
+        if not CALLBACK < level < bound:
+            break
+        crossed.append((level, outside, detail))
+        delimiters = outer
+    return crossed[::-1], delimiters
+
+
+class Continuation:
+    """A call of `reinstate` puts back a delimiter, then those that were `crossed` inside it, and then the frames."""
+
+    __slots__ = ("clauses", "crossed", "frames", "level")
+
+    def __init__(self, frames: Frame, crossed: list[Any], level: int, clauses: Any) -> None:
+        self.frames = frames
+        self.crossed = crossed
+        self.level = level
+        self.clauses = clauses
+
+    def reinstate(self, depth: int, caller: Frame, *given: Any) -> Step:
+        value = given[0] if len(given) == 1 else packed(given)
+        run = thread.run
+        delimit(run, self.level, caller, self.clauses)
+        for level, outside, detail in self.crossed:
+            run.delimiters = level, outside, run.delimiters, detail
+        k = self.frames
+        return k[0], (k, value)
+
+
+def reset(k: Frame, level: int, body: Code) -> Step:
+    delimit(thread.run, level, k)
+    return body, (EMPTY,)
+
+
+def shift(k: Frame, level: int, body: Code, adapt: Any = None) -> Step:
+    run = thread.run
+    crossed, rest = split(run.delimiters, level)
+    if level_of(rest) == CALLBACK:
+        raise Fault(CANNOT_CROSS)
+    run.delimiters = rest
+    taken = Continuation(k, crossed, level, None).reinstate
+    return body, (EMPTY, adapt(taken) if adapt else taken)
+
+
+def jump_to(k: Frame) -> Code:
+    """An escape, in a program with no handler that calls no Python code."""
+    return lambda depth, caller, *given: k[0](depth - 1, k, given[0] if len(given) == 1 else packed(given))
+
+
+def escape_to(k: Frame) -> Code:
+    run = thread.run
+    crossed, base = split(run.delimiters, 1)
+    return Escape(k, crossed, base if level_of(base) == CALLBACK else None, run).arrive
+
+
+class Escape:
+    """A call of `arrive` drops its caller's frames, and puts back the handlers that were `crossed`, and its own frames.
+
+    One that was taken in a callback, with no reset, has that delimiter as its `home`, and holds there alone.
+    """
+
+    __slots__ = ("crossed", "frames", "home", "taken_in")
+
+    def __init__(self, frames: Frame, crossed: list[Any], home: Delimiters, taken_in: Run) -> None:
+        self.frames = frames
+        self.crossed = crossed
+        self.home = home
+        self.taken_in = taken_in
+
+    def arrive(self, depth: int, caller: Frame, *given: Any) -> Step:
+        value = given[0] if len(given) == 1 else packed(given)
+        run = thread.run
+        _, rest = split(run.delimiters, 1)
+        if rest is not self.home and level_of(rest) == CALLBACK:
+            *_, waiting = rest
+            raise Unwinding(waiting, self.arrive, (None, value)) if waiting else Fault(CANNOT_CROSS)
+        waits_elsewhere = (
+            rest is None and run is not self.taken_in and not self.taken_in.is_over
+        )  # it would go on twice
+        if waits_elsewhere or (self.home is not None and rest is not self.home):
+            raise Fault(CANNOT_CROSS)
+        for level, outside, clauses in self.crossed:
+            rest = level, outside, rest, clauses
+        run.delimiters = rest
+        k = self.frames
+        return k[0], (k, value)
+
+
+def handle(k: Frame, body: Code, clauses: dict[str | None, Any]) -> Step:
+    """Under None is the last arm; under an operation, its arm, how that resumes, and its continuation's adapter."""
+    delimit(thread.run, HANDLER, k, clauses)
+    return body, (EMPTY,)
+
+
+def delimiters_between(inner: Delimiters, outer: Delimiters) -> list[Any]:
+    """Outermost first."""
+    crossed = []
+    while inner is not outer:
+        level, outside, inner, detail = inner
+        crossed.append((level, outside, detail))
+    return crossed[::-1]
+
+
+def handler_of(operation: str, run: Run) -> tuple[Run, Delimiters]:
+    """The run that it is in, and the handler or None."""
+    at = run.delimiters
+    while at is not None:
+        level, _, outer, detail = at
+        if level == HANDLER and operation in detail:
+            break
+        if level == CALLBACK and detail:
+            run = detail
+            outer = run.delimiters
+        at = outer
+    return run, at
+
+
+def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
+    run = owner = thread.run
+    inside = handler = run.delimiters
+    if handler is None or handler[0] != HANDLER or operation not in handler[3]:  # it is mostly the nearest
+        owner, handler = handler_of(operation, run)
+    if handler is None:
+        if cause:
+            fail(*cause)
+        if not run.module.may_pause or operation == "error":
+            unhandled(operation)
+        return pause, (k, operation, argument)
+    _, outside, outer, clauses = handler
+    arm, resumes, adapt = clauses[operation]
+    if owner is not run:
+        raise Fault(CANNOT_CROSS) if resumes else Unwinding(owner, performing, (None, operation, argument))
+    run.delimiters = outer
+    if resumes is IN_PLACE:
+        return arm, ((leave_clause, outside, k, inside, handler), argument, resume_in_place)
+    if resumes:
+        taken = Continuation(k, delimiters_between(inside, handler), HANDLER, clauses).reinstate
+        return arm, (outside, argument, adapt(taken) if adapt else taken)
+    return arm, (outside, argument)
+
+
+def pause(depth: int, k: Frame, operation: str, argument: Any) -> Step:
+    """End the trampoline. Its result is the run, which no program can have as a value."""
+    run = thread.run
+    if not run.can_pause:
+        raise Fault(f"#{operation} cannot pause the program inside a function that Python called")
+    run.paused_at = k, operation, argument
+    return None, run
+
+
+def leave_clause(depth: int, frame: Frame, value: Any) -> Step:
+    """A clause that ran in place has returned without resuming."""
+    outside = frame[1]
+    return outside[0], (outside, value)
+
+
+def resume_in_place(depth: int, frame: Frame, *given: Any) -> Step:
+    """The clause calls this last, so `frame` is the one that `perform` made, and nothing had to be captured."""
+    _, outside, k, inside, handler = frame
+    run = thread.run
+    _, _, outer, clauses = handler
+    if run.delimiters is not outer:  # the clause performed something that was resumed under other delimiters
+        return Continuation(k, delimiters_between(inside, handler), HANDLER, clauses).reinstate(depth, outside, *given)
+    run.delimiters = inside
+    value = given[0] if len(given) == 1 else packed(given)
+    return k[0](depth - 5, k, value) if depth > 0 else (k[0], (k, value))
+
+
+def performing(depth: int, k: Frame, operation: str, argument: Any) -> Step:
+    return perform(k, operation, argument)

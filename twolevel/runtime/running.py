@@ -1,0 +1,98 @@
+"""A compiled module, and the trampoline that runs its functions."""
+
+import os
+import sys
+from typing import Any
+
+from twolevel.errors import EvaluationError
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Run, Unwinding, directly, pause, thread
+from twolevel.runtime.failures import explained
+from twolevel.runtime.module import Module
+from twolevel.stacks import is_shallow, show_stack, source_stack
+from twolevel.values import show_value
+
+
+def room(wanted: int) -> int:
+    """How deep compiled code may go: half of what the caller has left, at most."""
+    spare = sys.getrecursionlimit() - 2 * wanted
+    try:
+        sys._getframe(max(spare, 0) // 4)  # a call through C may count as four, so a stack this short is surely safe
+    except ValueError:
+        return wanted
+
+    def probe(reached: int) -> int:
+        try:
+            return reached if reached == 2 * wanted else probe(reached + 1)
+        except RecursionError:
+            return reached
+
+    return max(1, probe(0) // 2)
+
+
+def run_direct(module: Module, delimiters: Delimiters, function: Code, *arguments: Any) -> Any:
+    """Call a direct function, in a run of its own."""
+    return trampoline(Run(module, delimiters), directly, (EMPTY, function, *arguments))
+
+
+def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
+    """Call a function in CPS, and then each that it returns. The result is the run itself if that has paused.
+
+    `first_depth` is for a return to a frame that is likely to pause again soon. It saves asking for the `room`.
+
+    A finalizer or a signal handler can call this between any two instructions of another run, even while that is saving
+    its frames. So it leaves the thread's state as it found it.
+    """
+    state = thread.__dict__  # quicker than its attributes
+    interrupted = state["saved"]
+    runs = run.module.runs
+    run.outer = state["run"]
+    run.is_over = False
+    try:
+        runs.add(run)
+        state["run"] = run
+        while True:
+            try:
+                state["saved"] = None
+                if first_depth:
+                    frame, value = given
+                    step, given = step(first_depth, frame, value)
+                    if step is pause:
+                        run.paused_at = given
+                        return run
+                depth = room(run.module.depth)
+                while step is not None:
+                    step, given = step(depth, *given)
+                return given
+            except Unwinding as unwinding:
+                target, step, given = unwinding.args
+                first_depth = 0
+                if target is not run:
+                    raise
+    except Exception as error:
+        if (told := explained(error, run)) is error:
+            raise
+        raise told from None
+    finally:
+        state["run"] = run.outer
+        state["saved"] = interrupted
+        runs.discard(run)
+        run.is_over = True
+
+
+def main(module: Module, program: Code, source: str) -> None:
+    """Run a script: print its value, or its failure."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        try:
+            print(show_value(run_direct(module, None, program)))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except EvaluationError as error:
+        if sys.stderr and not is_shallow(source_stack(error)):
+            sys.stderr.write(show_stack(source_stack(error)) + "\n")
+        sys.exit(f"{source}:{error}" if error.position else f"{source}: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        sys.exit(141)
