@@ -3,10 +3,10 @@
 import cProfile
 import pstats
 
+from graph_checking import verify_graph
 from helpers import outcome
 
 from transforms import ir
-from transforms.ir.graph.checking import verify_graph
 from transforms.ir.passes import LOCAL, simplifying
 from transforms.ir.passes.blocks import sweep
 from transforms.ir.translation import flattened

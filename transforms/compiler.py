@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from transforms.onepass import chosen_pass
+from transforms.onepass import transformed
 from transforms.onepass.continuations import Binding, Continuation, Dynamic, Empty
-from transforms.onepass.driver import rules_for, transform
 from transforms.onepass.options import Context, Convention, Options, Placement
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
@@ -83,9 +82,9 @@ class Compiler:
         iterate: bool = False,
         selective: bool = False,
     ) -> Term:
-        """As `transforms.onepass.cps`, with this compiler's rules. It takes no Scheme program."""
+        """As `transforms.onepass.cps`, with this compiler's rules."""
         options = Options(strategy, convention, continuation, order, context, keep_eta).checked()
-        return transform(term, rules_for(options, self._own_rules()), options, iterate, chosen_pass(selective))
+        return transformed(term, self._own_rules(), options, iterate, selective)
 
     def evaluate(self, term: Term, *, max_steps: int | None = None) -> Any:
         """Run the term's CPS form on the machine."""

@@ -13,6 +13,16 @@ class Position(NamedTuple):
         return f"{self.line}:{self.column}"
 
 
+class RichPosition(Position):
+    """One that knows more while a term is in memory. It equals the plain position, and is stored as that."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Position, tuple(self)
+
+    def __repr__(self) -> str:
+        return repr(Position(*self))
+
+
 class FilePosition(Position):
     """A place in a file other than the one that was given: a library, or one that is included."""
 

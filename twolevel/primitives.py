@@ -132,11 +132,6 @@ def is_constructor(operator: object) -> bool:
     return isinstance(operator, Standard) and bool(operator.tag)
 
 
-def can_fail(operator: Primitive) -> bool:
-    """Whether a failure of it performs `#error`."""
-    return operator.performs_error
-
-
 def _attempt(kind: type[P], operator: Primitive) -> P:
     implementation = partial(values.attempt, operator.implementation)
     return kind(CHECKED + operator.name, operator.arity, implementation, result=values.Sum, attempts=operator)
@@ -227,7 +222,7 @@ FAIL = Standard("?fail", 1, values.fail, returns=False)
 UNHANDLED = Standard("?unhandled", 1, values.unhandled, returns=False)
 UNMATCHED = Standard("?unmatched", 1, operations.unmatched, returns=False, raises_error=True)
 CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED)
-CHECKING |= _by_name(*[_attempt(Standard, each) for each in (*PRIMITIVES.values(), UNMATCHED) if can_fail(each)])
+CHECKING |= _by_name(*[_attempt(Standard, each) for each in (*PRIMITIVES.values(), UNMATCHED) if each.performs_error])
 
 # Those that only the IR has.
 NEW_CELL = Standard("cell.new", 1, operations.new_cell, builds=("contents",), python="[{0}]")

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import pytest
 from generators import ORDERS
+from graph_checking import verify_graph
 from hypothesis import given
 from inspecting import after_each_pass, has_control, operators, transfers, work
 from language import COMPILER, PRIMITIVES, behaviour, in_the_ir, on_the_machine, open_programs
@@ -15,7 +16,6 @@ from language import COMPILER, PRIMITIVES, behaviour, in_the_ir, on_the_machine,
 from benchmarks.shapes import SHAPES
 from transforms import Compiler, ir
 from transforms.ir.graph import nodes as g
-from transforms.ir.graph.checking import verify_graph
 from transforms.ir.graph.freezing import thaw
 from transforms.onepass.options import Options
 from transforms.python import to_callable, to_source

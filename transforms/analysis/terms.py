@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from transforms.analysis.flow import RESULT, Flow, Region, Values, effects
 from twolevel import syntax as s
-from twolevel.primitives import Standard, can_fail
+from twolevel.primitives import Standard
 from twolevel.scheme.nodes import Apply, HostCall
 from twolevel.term import Term, binders, children, walk
 from twolevel.traversal import Task, each, run
@@ -122,7 +122,7 @@ class Analysis:
                 return (yield from self.call(term, region))
             case s.Prim(operator, operands):
                 parts = yield from self.all(operands, region)
-                if self.catches_errors and can_fail(operator):
+                if self.catches_errors and operator.performs_error:
                     flow.causes(region, flow.operations[s.ERROR], term)
                     result = flow.signatures[s.ERROR, RESULT]
                 if isinstance(operator, Standard):

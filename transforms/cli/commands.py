@@ -8,6 +8,7 @@ from enum import Enum
 from typing import Any, TextIO
 
 import twolevel
+from transforms.cli.arguments import COMMANDS
 from transforms.cli.report import complain, report
 from twolevel import OptionError, Term, TwoLevelError, show
 from twolevel.scope.binding import survey
@@ -302,23 +303,4 @@ def explain(job: Job, term: Term) -> None:
 
 
 SCHEME_HANDLERS = {"onepass": onepass_scheme, "explain": explain_scheme, "direct": direct_scheme}
-HANDLERS: dict[str, Callable[[Job, Term], None]] = {
-    handler.__name__.rstrip("_"): handler
-    for handler in (
-        onepass,
-        plotkin,
-        metacircular,
-        ml,
-        fomega,
-        monadic,
-        direct,
-        run,
-        steps,
-        type_,
-        stats,
-        specialize,
-        ir,
-        python,
-        explain,
-    )
-}
+HANDLERS: dict[str, Callable[[Job, Term], None]] = {name: globals()[name.replace("type", "type_")] for name in COMMANDS}

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from transforms.analysis.variables import definitions
 from transforms.direct.analysis import CallAnalysis
 from twolevel import syntax as s
+from twolevel.operators.effects import ANYTHING, READING, Effect, Effects, Evaluation
 from twolevel.scheme import nodes as n
 from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Names, renamed
@@ -39,6 +40,7 @@ class Inliner:
         self.copied: dict[str, str] = {}
         parts = list(walk(term))
         self.budget = EXTRA_NODES + len(parts)
+        self.effects = Effects(self._evaluation)
         self.assigned = redefined | assigned_names(parts)
         bound = (pair for part in parts for pair in definitions(part))
         functions = {
@@ -95,7 +97,7 @@ class Inliner:
         # A builder's arguments are computed before the call's other operands, so none of those may have an effect.
         levels = _levels(call)
         operands = [levels[0].function, *[each for level in levels for each in level.arguments]]
-        may_move = self.builders and all(map(self._only_reads, operands))
+        may_move = self.builders and max(map(self.effects.of, operands)) <= Effect.READS
         result: Term = yield self._visit(operands[0], within)
         for level in levels:
             arguments = yield each(
@@ -105,17 +107,13 @@ class Inliner:
             result = rebuild(level, [result, *arguments])
         return result
 
-    def _only_reads(self, term: Term) -> bool:
-        waiting = [term]
-        for part in islice(waiting, MAX_SIZE):
-            name, rows = _spine(part)
-            if rows and name in self.builders:
-                waiting += [each for row in rows for each in row]
-            elif isinstance(part, n.HostCall | s.Prim) and not _writes(part):
-                waiting += children(part)
-            elif not isinstance(part, s.Var | s.Const | n.Literal | s.Function):
-                return False
-        return len(waiting) <= MAX_SIZE
+    def _evaluation(self, term: Term) -> Evaluation:
+        name, rows = _spine(term)
+        if rows and name in self.builders:
+            return Effect.READS, [each for row in rows for each in row]
+        if isinstance(term, n.HostCall | s.Prim) and not _writes(term):
+            return Effect.READS, children(term)
+        return READING if isinstance(term, s.Var | s.Const | n.Literal | s.Function) else ANYTHING
 
     def _built(self, term: Term, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
         name, rows = _spine(term)

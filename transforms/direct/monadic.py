@@ -108,10 +108,8 @@ class MetaLanguage(Notation):
                 return term
             case s.Prim(operator, operands) if operator.pure:
                 return rebuild(term, (yield each(lambda part: self._value(part, before), operands)))
-            case s.ShortCircuit(operator, left, right):
-                decided = s.Const(operator == "||")
-                choice = s.If(left, right, decided) if operator == "&&" else s.If(left, decided, right)
-                return self._named((yield self._computation(choice)), before)
+            case s.ShortCircuit():
+                term = s.unfold_short_circuit(term)
             case _Suspend() | s.Lam() | s.MultiLam() | s.App() | s.MultiApp():
                 return (yield from self._total(term))
         return self._named((yield self._computation(term)), before)

@@ -30,16 +30,10 @@ def loop_headers(function: n.Function) -> tuple[str, ...]:
 
 def live_variables(program: n.Program) -> dict[str, tuple[str, ...]]:
     """For each block, the variables from before it that it, or a block after it, uses. Its parameters are not such."""
-    free = {function.name: function.free for function in program.functions}
+    functions = {function.name: function for function in program.functions}
 
     def used(block: n.Block) -> list[str]:
-        names: list[str] = []
-        for each in block.statements:
-            if isinstance(each, n.Operation):
-                names += n.variables(each.operands)
-            else:
-                names += [name for function in each.functions for name in free[function]]
-        return names + n.variables(n.atoms(block.transfer))
+        return [name for each in (*block.statements, block.transfer) for name in n.used_by(each, functions)]
 
     found: dict[str, tuple[str, ...]] = {}
     for function in program.functions:
@@ -82,6 +76,12 @@ def known_callee(transfer: n.Transfer, functions: Mapping[str, n.Function]) -> n
     return callee if callee and len(callee.parameters) == len(transfer.arguments) else None
 
 
+def passed_by(transfer: n.Transfer, functions: Mapping[str, n.Function]) -> Iterable[tuple[n.Atom, str]]:
+    """Each argument of a known call, with its parameter."""
+    callee = known_callee(transfer, functions)
+    return zip(n.atoms(transfer)[1:], callee.parameters, strict=True) if callee else ()
+
+
 def known_callees(program: n.Program) -> dict[str, str]:
     """For each block that ends in a call of a known function, with the right number of arguments: that function."""
     functions = {function.name: function for function in program.functions}
@@ -89,16 +89,18 @@ def known_callees(program: n.Program) -> dict[str, str]:
     return {block.label: callee.name for block in blocks if (callee := known_callee(block.transfer, functions))}
 
 
-def escaping_functions(program: n.Program) -> set[str]:
-    """Those that are used in any other way than by a known call."""
+def values_of(transfer: n.Transfer, functions: Mapping[str, n.Function]) -> Sequence[n.Atom]:
+    """Its operands, but for the first few, which are the known functions that it calls."""
+    return n.atoms(transfer)[1 if known_callee(transfer, functions) else len(n.arities(transfer)) :]
+
+
+def used_as_values(program: n.Program) -> set[str]:
+    """The functions that are used in any other way than by being called."""
     functions = {function.name: function for function in program.functions}
-    used = {program.entry}
-    for block in (block for function in program.functions for block in function.blocks):
-        for operation in n.operations(block):
-            used.update(n.variables(operation.operands))
-        atoms = n.atoms(block.transfer)
-        used.update(n.variables(atoms[1:] if known_callee(block.transfer, functions) else atoms))
-    return used & functions.keys()
+    blocks = [block for function in program.functions for block in function.blocks]
+    used = [atom for block in blocks for operation in n.operations(block) for atom in operation.operands]
+    used += [atom for block in blocks for atom in values_of(block.transfer, functions)]
+    return functions.keys() & n.variables(used)
 
 
 class _Computation(NamedTuple):
@@ -195,15 +197,15 @@ class Propagation:
 def known_kinds(program: n.Program) -> dict[str, Kind]:
     functions = {function.name: function for function in program.functions}
     propagation = Propagation()
-    unknown = [name for each in escaping_functions(program) for name in functions[each].parameters]
+    transfers = [block.transfer for function in program.functions for block in function.blocks]
+    bodies = [name for each in transfers if n.arities(each) for name in n.variables(n.atoms(each)) if name in functions]
+    unknown = [name for each in (*used_as_values(program), *bodies) for name in functions[each].parameters]
     for name in (*unknown, *functions[program.entry].free):
         propagation.holds(name, None)
     for function in program.functions:
         propagation.add_function(function.blocks, functions, {})
-        for call in (block.transfer for block in function.blocks if isinstance(block.transfer, n.Call)):
-            if callee := known_callee(call, functions):
-                for argument, parameter in zip(call.arguments, callee.parameters, strict=True):
-                    propagation.flows(argument, parameter)
+    for argument, parameter in (pair for each in transfers for pair in passed_by(each, functions)):
+        propagation.flows(argument, parameter)
     kinds = propagation.solve()
     results = {function.blocks[0].label for function in program.functions}
     return {name: kinds[name] for name in n.names(program) if name in kinds and name not in results}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from transforms.ir import nodes as n
 from transforms.ir import rules as r
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
@@ -136,18 +137,11 @@ class Flattener:
             return self.operation(GET_CELL, [meaning.location], term.position, name)
         return self.escape_to(meaning) if isinstance(meaning, Continuation) else meaning
 
-    def values(self, terms: Sequence[Term]) -> Task[list[g.Atom]]:
-        results = []
-        for term in terms:
-            value = self.value(term)
-            results.append(value if isinstance(value, g.Variable | Constant) else (yield value))
-        return results
-
     def compound(self, term: Term, name: str | None) -> Task[g.Atom]:
         value: g.Atom
         match term:
             case s.Prim(operator, operands):
-                value = self.operation(operator, (yield from self.values(operands)), term.position, name)
+                value = self.operation(operator, (yield from each(self.value, operands)), term.position, name)
             case r.Procedure():
                 value = yield self.closure(term, name, name or ANONYMOUS)
             case s.Assign(variable, assigned):
@@ -281,7 +275,7 @@ class Flattener:
                 else:
                     self.bind(term, term.name, (yield self.value(term.value, term.name)))
                 term = term.body
-            elif isinstance(term, r.Transfer) and not isinstance(term.operator, s.Escape | s.CallCC):
+            elif isinstance(term, r.Transfer) and not isinstance(term.form, n.Escape):
                 term = self.continued((yield from self.transfer(term)), term.continuation, term.position)
             else:
                 term = yield from self.other(term)
@@ -300,24 +294,11 @@ class Flattener:
         return k.body
 
     def transfer(self, term: r.Transfer) -> Task[Unfinished]:
-        operator = term.operator
-        if operator is None or isinstance(operator, s.Perform):
-            atoms = yield from self.values(term.operands)
-        else:
-            atoms = yield from each(self.part, term.operands)
-        first, *rest = map(g.Use, atoms)
-        match operator:
-            case s.Perform(operation):
-                return lambda label: g.Perform(operation, first, rest[0] if rest else None, label=label)
-            case s.Reset(_, level):
-                return lambda label: g.Reset(level, first, label=label)
-            case s.Shift(_, _, level):
-                return lambda label: g.Shift(level, first, label=label)
-            case s.Handle(_, written):
-                arms = zip(written, rest[1:], strict=True)
-                clauses = [g.Clause(clause.operation, arm, clause.continuation is not None) for clause, arm in arms]
-                return lambda label: g.Handle(first, clauses, rest[0], label=label)
-        return lambda label: g.Call(first, rest, label=label)
+        form = term.form
+        assert not isinstance(form, n.Escape)
+        are_bodies = form is not None and not isinstance(form, n.Perform)
+        uses = list(map(g.Use, (yield from each(self.part if are_bodies else self.value, term.operands))))
+        return lambda label: g.Control(form, uses, label=label) if form else g.Call(uses[0], uses[1:], label=label)
 
     def other(self, term: Term) -> Task[Term | None]:
         """What is left to translate, in the block that is current afterwards."""

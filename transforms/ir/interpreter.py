@@ -27,13 +27,8 @@ class Delimiter(NamedTuple):
     level: int
 
 
-class Clause(NamedTuple):
-    function: Any
-    resumes: bool
-
-
 class Handler(NamedTuple):
-    clauses: dict[str, Clause]
+    clauses: dict[str, tuple[Any, bool]]  # each function, and whether it resumes
     result: Any
 
 
@@ -251,7 +246,7 @@ class Interpreter:
             case n.Reset(level, body):
                 return AtCall(get(body), (), self.pushed([Delimiter(level)], stack))
             case n.Handle(body, clauses, result):
-                table = {each.operation: Clause(get(each.function), each.resumes) for each in clauses}
+                table = {each.operation: (get(each.function), each.resumes) for each in clauses}
                 return AtCall(get(body), (), self.pushed([Handler(table, get(result))], stack))
             case n.Escape(label):
                 self.captures += 1
@@ -277,11 +272,11 @@ class Interpreter:
             values.fail(cause)
         handler = stack.entry
         assert isinstance(handler, Handler)
-        clause = handler.clauses[operation]
-        if not clause.resumes:
-            return AtCall(clause.function, (argument,), stack.rest)
+        function, resumes = handler.clauses[operation]
+        if not resumes:
+            return AtCall(function, (argument,), stack.rest)
         self.captures += 1
-        return AtCall(clause.function, (argument, Continuation(self, [handler, *entries])), stack.rest)
+        return AtCall(function, (argument, Continuation(self, [handler, *entries])), stack.rest)
 
 
 def _cut(stack: Stack, stops: Callable[[Entry], bool]) -> tuple[list[Entry], Stack]:

@@ -4,10 +4,10 @@ Every function, label and variable has a name of its own. A variable is bound on
 is used only in its own function. Where a transfer's `label` is None, the value is the function's result.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeVar
 
 from twolevel import values
 from twolevel.errors import Position
@@ -166,6 +166,8 @@ class Handle(Located):
 
 Control = Escape | Reset | Shift | Perform | Handle
 Transfer = Jump | Branch | Switch | Call | Return | Control
+T = TypeVar("T", bound=Transfer)
+_ONLY_OPERAND = {Branch: "test", Switch: "subject", Return: "value", Reset: "body", Shift: "body"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -236,27 +238,29 @@ def atoms(transfer: Transfer) -> tuple[Atom, ...]:
     return ()
 
 
-def map_atoms(transfer: Transfer, change: Callable[[Atom], Atom]) -> Transfer:
-    """The transfer, with each operand changed."""
+def with_atoms(transfer: T, new: Sequence[Atom]) -> T:
+    """The transfer with other operands, in the order of `atoms`."""
+    changes: dict[str, Any] = {}
     match transfer:
-        case Jump(_, arguments):
-            return replace(transfer, arguments=tuple(map(change, arguments)))
-        case Call(function, arguments):
-            return replace(transfer, function=change(function), arguments=tuple(map(change, arguments)))
-        case Branch(test):
-            return replace(transfer, test=change(test))
-        case Switch(subject):
-            return replace(transfer, subject=change(subject))
-        case Return(value):
-            return replace(transfer, value=change(value))
-        case Reset(_, body) | Shift(_, body):
-            return replace(transfer, body=change(body))
-        case Perform(_, argument, cause):
-            return replace(transfer, argument=change(argument), cause=cause and change(cause))
-        case Handle(body, clauses, result):
-            changed = tuple([replace(each, function=change(each.function)) for each in clauses])
-            return replace(transfer, body=change(body), clauses=changed, result=change(result))
-    return transfer
+        case Jump():
+            changes = {"arguments": tuple(new)}
+        case Call():
+            changes = {"function": new[0], "arguments": tuple(new[1:])}
+        case Perform():
+            changes = {"argument": new[0], "cause": new[1] if new[1:] else None}
+        case Handle(_, clauses):
+            arms = [replace(clause, function=arm) for clause, arm in zip(clauses, new[2:], strict=True)]
+            changes = {"body": new[0], "result": new[1], "clauses": tuple(arms)}
+        case Branch() | Switch() | Return() | Reset() | Shift():
+            changes = {_ONLY_OPERAND[type(transfer)]: new[0]}
+    return replace(transfer, **changes)
+
+
+def arities(transfer: Transfer) -> list[int]:
+    """For a control transfer whose operands are functions: how many arguments it gives to each."""
+    if isinstance(transfer, Handle):
+        return [0, 1, *[1 + clause.resumes for clause in transfer.clauses]]
+    return [int(isinstance(transfer, Shift))] if isinstance(transfer, Reset | Shift) else []
 
 
 def targets(transfer: Transfer) -> tuple[str | None, ...]:
@@ -301,6 +305,13 @@ def bound_by(statement: Statement) -> tuple[str, ...]:
     return statement.functions if isinstance(statement, Closures) else (statement.target,)
 
 
+def used_by(code: Statement | Transfer, functions: Mapping[str, Function]) -> list[str]:
+    """The variables that it reads. To make a closure of one of the `functions` is to read what is free in that."""
+    if isinstance(code, Closures):
+        return [name for made in code.functions if made in functions for name in functions[made].free]
+    return variables(code.operands if isinstance(code, Operation) else atoms(code))
+
+
 def names(program: Program) -> Iterator[str]:
     """Each name once, where it is defined: the program's free ones, the functions, the labels and the variables."""
     for function in program.functions:
@@ -323,12 +334,8 @@ def with_free_lists(functions: Sequence[Function]) -> tuple[Function, ...]:
             bound.update(block.parameters)
             for statement in block.statements:
                 bound.update(bound_by(statement))
-                if isinstance(statement, Closures):
-                    made = [done[name] for name in statement.functions if name in done]
-                    used |= {name: None for each in made for name in each.free}
-                else:
-                    used |= dict.fromkeys(variables(statement.operands))
-            used |= dict.fromkeys(variables(atoms(block.transfer)))
+                used |= dict.fromkeys(used_by(statement, done))
+            used |= dict.fromkeys(used_by(block.transfer, done))
         done[function.name] = replace(function, free=tuple([name for name in used if name not in bound]))
     return tuple(reversed(done.values()))
 

@@ -5,6 +5,7 @@ Control is not translated away: each operator becomes a transfer, with its conti
 
 from collections.abc import Callable, Sequence
 
+from transforms.ir import nodes as n
 from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.handlers import Failed, checked, part
 from transforms.onepass.scopes import Capturing
@@ -12,7 +13,6 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position
-from twolevel.primitives import can_fail
 from twolevel.term import Term, node, rebuild
 
 
@@ -23,16 +23,17 @@ class Procedure(Term):
     body: Term
 
 
-@node("operands continuation", data="operator")
+@node("operands continuation")
 class Transfer(Term):
-    """What will end a block, and give a value to `continuation`. `operator` is the source's node, or None for a call.
+    """What will end a block, and give a value to `continuation`: a call, or else a control transfer of that `form`."""
 
-    Each body of the operator is a `Procedure` among the operands. That of an escape is a label, so it is a lambda.
-    """
-
-    operator: Term | None
+    form: n.Control | None
     operands: tuple[Term, ...]
     continuation: Term
+
+
+_BLANK = n.Constant(())  # in a form, where an operand is to go
+_ESCAPE = n.Escape("", None)  # its body is a label, so its one operand is a lambda
 
 
 class Labelling(Transformer):
@@ -82,7 +83,7 @@ rule = TRANSFERS.rule
 @rule(s.Prim)
 def primitive(t: Labelling, term: s.Prim, kappa: Continuation) -> Term:
     # Every primitive is named where it stands, so even a type error keeps its turn.
-    if t.catches_errors and can_fail(term.operator):
+    if t.catches_errors and term.operator.performs_error:
         return t.apply_rule(checked(t, term), kappa)
     return t.all(term.operands, lambda ms: t.perform(rebuild(term, ms), kappa))
 
@@ -104,7 +105,7 @@ def conditional(t: Labelling, term: s.If, kappa: Continuation) -> Term:
 def reset(t: Labelling, term: s.Reset, kappa: Continuation) -> Term:
     at = term.position
     body = t.function((), term.body, at)
-    return Transfer(term, (body,), t.reify(kappa, at), position=at)
+    return Transfer(n.Reset(term.level, _BLANK, None), (body,), t.reify(kappa, at), position=at)
 
 
 @rule(Capturing)
@@ -113,19 +114,17 @@ def capture(t: Labelling, term: Capturing, kappa: Continuation) -> Term:
     at = term.position
     if isinstance(operator, s.Shift):
         body = t.receiver((), operator.name, operator.body, at)
-        return Transfer(operator, (body,), t.reify(kappa, at), position=at)
+        return Transfer(n.Shift(operator.level, _BLANK, None), (body,), t.reify(kappa, at), position=at)
     assert isinstance(operator, s.Escape)
-    return escaping(t, operator, operator.name, lambda k: t.cps(operator.body, k), kappa)
+    return escaping(t, operator.name, lambda k: t.cps(operator.body, k), kappa, at)
 
 
 def escaping(
-    t: Labelling, operator: Term, name: str, body: Callable[[Continuation], Term], kappa: Continuation
+    t: Labelling, name: str, body: Callable[[Continuation], Term], kappa: Continuation, at: Position | None
 ) -> Term:
-    at = operator.position
-
     def with_label(k: Continuation) -> Term:
         c, inside = t.with_continuation(name, lambda: body(k), at)
-        return Transfer(operator, (s.Lam(c, inside),), t.reify(k, at), position=at)
+        return Transfer(_ESCAPE, (s.Lam(c, inside),), t.reify(k, at), position=at)
 
     return t.share(kappa, with_label, at)
 
@@ -134,19 +133,25 @@ def escaping(
 def callcc(t: Labelling, term: s.CallCC, kappa: Continuation) -> Term:
     at = term.position
     c = t.fresh("c", term.position)
-    return t.cps(term.function, lambda m: escaping(t, term, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa))
+    return t.cps(term.function, lambda m: escaping(t, c.name, lambda k: t.call(m, [t.argument(c)], k, at), kappa, at))
 
 
 @rule(s.Perform)
 def perform(t: Labelling, term: s.Perform, kappa: Continuation) -> Term:
     at = term.position
-    return t.cps(term.argument, lambda m: Transfer(term, (m,), t.reify(kappa, at), position=at))
+    form = n.Perform(term.operation, _BLANK, None, None)
+    return t.cps(term.argument, lambda m: Transfer(form, (m,), t.reify(kappa, at), position=at))
 
 
 @rule(Failed)
 def failed(t: Labelling, term: Failed, kappa: Continuation) -> Term:
     def raising(e: Term) -> Term:
-        return Transfer(s.Perform(s.ERROR, e), (part("fst", e), part("snd", e)), t.reify(kappa), position=term.position)
+        return Transfer(
+            n.Perform(s.ERROR, _BLANK, _BLANK, None),
+            (part("fst", e), part("snd", e)),
+            t.reify(kappa),
+            position=term.position,
+        )
 
     return t.cps(term.failure, raising)
 
@@ -162,4 +167,5 @@ def handle(t: Labelling, term: s.Handle, kappa: Continuation) -> Term:
     body = t.function((), term.body, at)
     result = t.function([term.name], term.result, at)
     arms = tuple(map(arm, term.clauses))
-    return Transfer(term, (body, result, *arms), t.reify(kappa, at), position=at)
+    clauses = tuple([n.Clause(each.operation, _BLANK, each.continuation is not None) for each in term.clauses])
+    return Transfer(n.Handle(_BLANK, clauses, _BLANK, None), (body, result, *arms), t.reify(kappa, at), position=at)

@@ -59,12 +59,8 @@ class Crossings(NamedTuple):
 def crossings(graph: Graph) -> Crossings:
     analysis = Analysis(graph, graph.layout())
     classes = _function_classes(graph, analysis)
-    own = [
-        each
-        for block in graph.blocks
-        for each in block.statements
-        if isinstance(each, g.Operation) and not is_standard(each.operator)
-    ]
+    statements = [each for block in graph.blocks for each in block.statements]
+    own = [each for each in statements if isinstance(each, g.Operation) and not is_standard(each.operator)]
     given = [each for each in own if any(isinstance(g.definition(use.atom), g.Function) for use in each.operands)]
     primitives = bool(own) and analysis.primitives.find() in classes
     return Crossings(primitives, analysis.flow.unknown.find() in classes, (given or own)[0].position if own else None)

@@ -6,9 +6,9 @@ from functools import partial
 from transforms.analysis.terms import Analysis
 from transforms.ir import nodes as n
 from transforms.ir.flattening import Flattener
+from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import thaw
-from transforms.ir.operands import with_known_operands
 from transforms.ir.rules import TRANSFERS, Labelling
 from transforms.ir.summary import crossings
 from transforms.ir.verification import verify
@@ -64,7 +64,24 @@ def thawed(program: n.Program, settings: Settings) -> Graph:
     if (settings.strategy, settings.order) != ("value", "left"):
         raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
     verify(program)
-    return thaw(with_known_operands(program), settings)
+    graph = thaw(program, settings)
+    for transfer in [each for each in graph.transfers() if isinstance(each, g.Control)]:
+        for use, arity in zip(transfer.operands, n.arities(transfer.form), strict=False):
+            if not (isinstance(known := g.definition(use.atom), g.Function) and len(known.parameters) == arity):
+                _wrap(graph, use, arity)
+    return graph
+
+
+def _wrap(graph: Graph, callee: g.Use, arity: int) -> None:
+    """The back end needs each function that a control transfer calls to be a known one, as the translation makes it."""
+    transfer = callee.user
+    entry = graph.block(graph.names.fresh("start"), (), g.Origin(transfer.origin.name))
+    wrapper = graph.function(graph.variable("function"), [graph.variable("v") for _ in range(arity)], entry, None)
+    arguments = list(map(g.Use, wrapper.parameters))
+    graph.end(entry, g.Call(g.Use(callee.atom), arguments, label=g.Edge(wrapper.returns), position=transfer.position))
+    graph.append(transfer.block, g.Closures({wrapper: None}))
+    graph.release(callee)
+    callee.attach(wrapper.variable)
 
 
 def flattened(source: Lowered, settings: Settings) -> Graph:

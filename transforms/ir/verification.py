@@ -138,12 +138,8 @@ class _Checker:
 
     def check_uses(self, block: n.Block, tree: Dominators[str]) -> None:
         for index, each in enumerate((*block.statements, block.transfer)):
-            if isinstance(each, n.Closures):
-                used = [name for function in each.functions for name in self.functions[function].free]
-            else:
-                used = n.variables(each.operands if isinstance(each, n.Operation) else n.atoms(each))
             last_visible = index if isinstance(each, n.Closures) else index - 1  # closures may refer to each other
-            for name in used:
+            for name in n.used_by(each, self.functions):
                 if name not in self.places:
                     self.refuse(f"{name!r} is not in scope: it is neither bound here nor listed as free", each.position)
                 home, defined = self.places[name]

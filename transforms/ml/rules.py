@@ -13,10 +13,10 @@ from transforms.onepass.transformer import Transformer
 from twolevel import parse
 from twolevel import syntax as s
 from twolevel.scope.assignments import Binder
-from twolevel.scope.rewriting import Rewriter
+from twolevel.scope.rewriting import Rewriter, placed_at
 from twolevel.staging import app
-from twolevel.term import Term, children, node, rebuild
-from twolevel.traversal import Task, each, map_children, run
+from twolevel.term import Term, node, rebuild
+from twolevel.traversal import Task, map_children, run
 
 
 @node("body")
@@ -109,11 +109,7 @@ _CONSTANTS = {
 @NAIVE.rule(s.Builtin)
 def constant(t: Transformer, term: s.Builtin, kappa: Continuation) -> Term:
     text = _CONSTANTS.get((t.options.strategy, term.name))
-    return kappa(run(_placed(parse(text), term))) if text else t.apply_rule(s.unfold_builtin(term), kappa)
-
-
-def _placed(term: Term, source: Term) -> Task[Term]:
-    return rebuild(term, (yield each(lambda child: _placed(child, source), children(term))), position=source.position)
+    return kappa(placed_at(parse(text), term.position)) if text else t.apply_rule(s.unfold_builtin(term), kappa)
 
 
 @NAIVE.rule(s.CallCC, s.Throw)

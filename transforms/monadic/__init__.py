@@ -15,12 +15,13 @@ from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.errors import OptionError, check_choice
 from twolevel.lowering import lowered
+from twolevel.lowering.sugar import SUGAR, without_sugar
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.assignments import bound_by_value
 from twolevel.scope.binding import Apart, Names
 from twolevel.semantics.options import Order
 from twolevel.term import Term
-from twolevel.traversal import Task, map_children, run
+from twolevel.traversal import run
 
 __all__ = ["Encoding", "anf", "cps", "encode", "infer", "introduce", "normalize", "steps"]
 
@@ -59,21 +60,13 @@ def _encoded(
             raise foreign(kinds[kind])
     if s.Assign in kinds:
         term = bound_by_value(term, lambda binder: True)
-    apart = Apart(run(_without_sugar(term))) if s.Builtin in kinds or s.ShortCircuit in kinds else Apart(term, taken)
+    apart = Apart(term, taken) if kinds.keys().isdisjoint(SUGAR) else Apart(run(without_sugar(term, Names(taken))))
     source = (
         analyses.mark_strict(apart.term, order == "right", lazy_data)
         if analyze and s.Assign not in kinds
         else apart.term
     )
     return apart, make(apart.names, order == "right", lazy_data).encode_program(source)
-
-
-def _without_sugar(term: Term) -> Task[Term]:
-    if isinstance(term, s.Builtin):
-        term = s.unfold_builtin(term)
-    elif isinstance(term, s.ShortCircuit):
-        term = s.unfold_short_circuit(term)
-    return map_children(term, _without_sugar)
 
 
 def normalize(term: Term, *, compact: bool = False, keep: Container[str] = ()) -> Term:

@@ -19,12 +19,11 @@ from transforms.onepass.transformer import Evaluated, Transformer
 from twolevel import parse
 from twolevel import syntax as s
 from twolevel.errors import Position
-from twolevel.primitives import FAIL, INL, INR, PRIMITIVES, UNHANDLED, attempted, can_fail
+from twolevel.primitives import FAIL, INL, INR, PRIMITIVES, UNHANDLED, attempted
 from twolevel.scope.binding import renamed
-from twolevel.scope.rewriting import map_variables
+from twolevel.scope.rewriting import map_variables, placed_at
 from twolevel.staging import app
-from twolevel.term import Term, children, node, rebuild, walk
-from twolevel.traversal import Task, each, run
+from twolevel.term import Term, node, walk
 
 HANDLERS = Rules()
 rule = HANDLERS.rule
@@ -84,10 +83,7 @@ def delimited(t: Transformer, level: int, answer: Term, k: Term, at: Position | 
 
 @cache
 def _delimit() -> Term:
-    def unplaced(term: Term) -> Task[Term]:
-        return rebuild(term, (yield each(unplaced, children(term))), position=None)
-
-    return run(unplaced(parse(_DELIMIT)))
+    return placed_at(parse(_DELIMIT), None)
 
 
 @rule(Outermost)
@@ -159,7 +155,7 @@ def checked(t: Transformer, term: s.Prim) -> Term:
 
 @rule(s.Prim)
 def primitive(t: Transformer, term: s.Prim, kappa: Continuation) -> Term:
-    if t.catches_errors and can_fail(term.operator):
+    if t.catches_errors and term.operator.performs_error:
         return t.apply_rule(checked(t, term), kappa)
     return rules.primitive(t, term, kappa)
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from transforms import ir
+from transforms.ir.nodes import variables
 from transforms.python import templates
 from transforms.python.code import Code, called
 from transforms.python.inlining import Inliner
@@ -216,7 +217,7 @@ class Operations:
             base = needed.base if isinstance(needed, Refinement) else needed
             tests += [] if known else [f"type({text}) is not {base.__name__}"]
             tests += [needed.excludes.format(text)] if isinstance(needed, Refinement) else []
-        pending = dict(self.pending_among(operation.operands))
+        pending = {name: self.pending[name] for name in variables(operation.operands) if name in self.pending}
         refusal = self.call_of(operator, operation.operands, at)
         self.pending |= pending  # the refusal does not return, so it may repeat them
         self.code.emit(f"if {' or '.join(tests)}: {refusal.text}", self.site(at))
@@ -224,10 +225,6 @@ class Operations:
             if isinstance(atom, ir.Variable):
                 self.learn(atom.name, needed)
         return True
-
-    def pending_among(self, atoms: Sequence[ir.Atom]) -> list[tuple[str, Expression]]:
-        names = [atom.name for atom in atoms if isinstance(atom, ir.Variable)]
-        return [(name, self.pending[name]) for name in names if name in self.pending]
 
     def comparison(self, operator: Standard, template: Template, operation: ir.Operation) -> Expression:
         """Python's own operator, if both operands turn out to be of one plain class. Integers are the most common."""

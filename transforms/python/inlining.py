@@ -75,7 +75,11 @@ def _parsed(function: FunctionType) -> tuple[ast.Module, set[CodeType]] | None:
         module = compile(tree, filename, "exec", dont_inherit=True)
     except (SyntaxError, ValueError, RecursionError):
         return None
-    return tree, set(descend(module, lambda code: [each for each in code.co_consts if isinstance(each, CodeType)]))
+    return tree, set(codes_in(module))
+
+
+def codes_in(whole: CodeType) -> Iterator[CodeType]:
+    return descend(whole, lambda code: [each for each in code.co_consts if isinstance(each, CodeType)])
 
 
 def _bodies(tree: ast.Module, code: CodeType) -> Iterator[ast.expr]:

@@ -10,9 +10,8 @@ from dataclasses import replace
 from functools import partial
 
 from transforms import ir
-from transforms.ir.facts import known_callee
-from transforms.ir.nodes import map_atoms, operations, variables
-from transforms.ir.operands import control_operands
+from transforms.ir.facts import used_as_values, values_of
+from transforms.ir.nodes import variables, with_atoms
 from twolevel import values
 from twolevel.primitives import PRIMITIVES, Standard
 
@@ -32,20 +31,9 @@ class Preparation(ir.Pass):
     def __init__(self, program: ir.Program, exposed: Container[str]) -> None:
         self.functions = {function.name: function for function in program.functions}
         self.objects: dict[str, str] = {}
-        self.boxed: set[str] = set()
-        self.returns: Counter[str | None] = Counter()
-        for block in (block for function in program.functions for block in function.blocks):
-            used = [atom for operation in operations(block) for atom in operation.operands]
-            names = variables([*used, *self.values_of(block.transfer)])
-            self.boxed.update(name for name in names if name in self.functions and name in exposed)
-            if isinstance(block.transfer, Waiting):
-                self.returns[block.transfer.label] += 1
-
-    def values_of(self, transfer: ir.Transfer) -> Sequence[ir.Atom]:
-        """Its operands, but for the known functions that it calls."""
-        if control_operands(transfer):
-            return ()
-        return ir.atoms(transfer)[1:] if known_callee(transfer, self.functions) else ir.atoms(transfer)
+        self.boxed = {name for name in used_as_values(program) if name in exposed}
+        transfers = [block.transfer for function in program.functions for block in function.blocks]
+        self.returns = Counter(each.label for each in transfers if isinstance(each, Waiting))
 
     def value(self, atom: ir.Atom) -> ir.Atom:
         if not (isinstance(atom, ir.Variable) and atom.name in self.boxed):
@@ -80,11 +68,9 @@ class Preparation(ir.Pass):
         return transfer
 
     def with_objects(self, transfer: ir.Transfer) -> ir.Transfer:
-        if control_operands(transfer):
-            return transfer
-        if isinstance(transfer, ir.Call) and known_callee(transfer, self.functions):
-            return replace(transfer, arguments=self.values(transfer.arguments))
-        return map_atoms(transfer, self.value)
+        atoms = ir.atoms(transfer)
+        called = len(atoms) - len(values_of(transfer, self.functions))
+        return with_atoms(transfer, [*atoms[:called], *self.values(atoms[called:])])
 
     def binary_search(self, switch: ir.Switch) -> ir.Transfer:
         """Look up the number of the arm in a table, and then halve the arms until one is left."""

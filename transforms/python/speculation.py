@@ -10,12 +10,11 @@ of its result.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 from transforms import ir
-from transforms.ir.facts import Propagation
+from transforms.ir.facts import Propagation, passed_by
 from transforms.ir.nodes import operations, variables
-from transforms.python.plan import FunctionPlan, Plan
+from transforms.python.plan import Plan
 from twolevel.operators.folding import is_arithmetic
 from twolevel.operators.kinds import Kind, class_of
 from twolevel.primitives import Standard
@@ -30,19 +29,14 @@ def _wanted_class(operation: ir.Operation) -> type | None:
     return int if operator.needs[:1] == (int,) and (int in constants or not operator.compares) else None
 
 
-def _passed(plan: Plan, function: FunctionPlan) -> Iterator[tuple[ir.Atom, str]]:
-    """Each argument with its parameter, where that is known."""
-    for block in function.blocks.values():
-        if isinstance(transfer := block.transfer, ir.Jump):
-            yield from zip(transfer.arguments, function.blocks[transfer.label].parameters, strict=True)
-        elif isinstance(transfer, ir.Call) and (callee := plan.known(transfer)):
-            yield from zip(transfer.arguments, callee.function.parameters, strict=True)
-
-
 def _wanted_classes(plan: Plan) -> dict[str, type]:
+    parameters = {block.label: block.parameters for block in plan.blocks}
     arguments: dict[str, list[ir.Atom]] = defaultdict(list)
-    for function in plan.plans.values():
-        for argument, parameter in _passed(plan, function):
+    for transfer in (block.transfer for block in plan.blocks):
+        jumped = (
+            zip(transfer.arguments, parameters[transfer.label], strict=True) if isinstance(transfer, ir.Jump) else ()
+        )
+        for argument, parameter in (*jumped, *passed_by(transfer, plan.functions)):
             arguments[parameter].append(argument)
     demands = [(each, cls) for block in plan.blocks for each in operations(block) if (cls := _wanted_class(each))]
     worklist = [(name, cls) for operation, cls in demands for name in variables(operation.operands)]

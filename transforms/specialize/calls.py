@@ -40,10 +40,6 @@ class Calls:
         self.top = out.site()
         self.copies: dict[Hashable, str] = {}
 
-    def reach(self, term: Term, context: Context) -> Reach:
-        """Where the effects of a term go."""
-        return reach(context.scope, self.effects.of(term) if self.effects else 0)
-
     def apply_function(
         self,
         callee: v.Closure | v.Partial,
@@ -78,7 +74,7 @@ class Calls:
         levels = self.source.curried(function)
         names = [name for level in levels for name in level.parameters]
         parts = self.recursions.generalized(function, [closure, *arguments])
-        handlers = self.reach(levels[-1], context)
+        handlers = reach(context.scope, self.effects.of(levels[-1]) if self.effects else 0)
         is_kept = id(function) in self.restrictions.kept or not self.is_worth_unfolding(closure, names, parts[1:])
         if is_kept and not handlers.known:
             return self.call_as_it_is(closure, arguments, at, kappa, meta)

@@ -6,6 +6,7 @@ style, so a join point and a call need no other case.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from transforms.specialize import values as v
@@ -45,15 +46,13 @@ def reach(scope: Delimiter | None, effects: int) -> Reach:
     return Reach(takers, tuple(levels), effects)
 
 
+@dataclass(eq=False, slots=True)
 class Join:
     """A continuation that is a variable of the output. It goes up to the first of its `levels`."""
 
-    __slots__ = ("levels", "name", "owner")
-
-    def __init__(self, owner: "Continuations", name: str, levels: Levels) -> None:
-        self.owner = owner
-        self.name = name
-        self.levels = levels
+    owner: "Continuations"
+    name: str
+    levels: Levels
 
     def __call__(self, value: Value, meta: Meta | None) -> Term:
         assert meta and meta.delimiter is self.levels[0]

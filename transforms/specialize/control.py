@@ -42,8 +42,8 @@ def _delimiter(e: Evaluator, term: s.Handle | s.Reset | s.Escape, context: Conte
         e.out.spend(len(term.clauses))
         passing = flow.past_handler(clause.operation for clause in term.clauses)
         takes = flow.bits_of(clause.operation for clause in term.clauses)
-        captures = flow.bits_of(clause.operation for clause in term.clauses if not e.source.resumes_last(clause))
-        for clause in filter(e.source.resumes_last, term.clauses):
+        captures = flow.bits_of(clause.operation for clause in term.clauses if id(clause) not in e.source.in_place)
+        for clause in (each for each in term.clauses if id(each) in e.source.in_place):
             in_place |= effects.of_clause(clause)
     depth = 1 + (context.scope.depth if context.scope else 0)
     if id(term) in e.restrictions.staying:
@@ -146,7 +146,7 @@ def handle(e: Evaluator, term: s.Handle, context: Context, kappa: Continuation, 
             kappa,
             meta,
         )
-    captures = any(clause.continuation and not e.source.resumes_last(clause) for clause in term.clauses)
+    captures = any(clause.continuation and id(clause) not in e.source.in_place for clause in term.clauses)
     inside = _staying(e, delimiter, delimiter.effects, captures)
     outside = context.undecided() if inside.scope else inside
 
@@ -180,7 +180,7 @@ def _handled(
 ) -> Term:
     # It is inside the calls that performed it, for the purpose of ending a recursion.
     context = handler.context._replace(call=at.call, branches=at.branches)
-    if e.source.resumes_last(clause):  # [[#q m]] κ = [[N]] ρ[x := m] κ, for #q x k -> k N
+    if id(clause) in e.source.in_place:  # [[#q m]] κ = [[N]] ρ[x := m] κ, for #q x k -> k N
         return _run(
             e, binders(clause), [value, v.InPlace()], clause.body, context._replace(inlining=at.inlining), kappa, meta
         )

@@ -9,7 +9,7 @@ from transforms.specialize import rules  # noqa: F401  (importing it registers t
 from transforms.specialize.arities import raise_arities
 from transforms.specialize.effects import Effects
 from transforms.specialize.evaluator import Evaluator
-from transforms.specialize.finishing import finish
+from transforms.specialize.finishing import Finisher
 from transforms.specialize.residual import OverBudget
 from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
@@ -18,6 +18,7 @@ from twolevel.lowering import Lowered, is_foreign, lowered
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.binding import Names, free_occurrences, restore_names, survey
 from twolevel.term import Term, walk
+from twolevel.traversal import run
 
 # No pass is begun once the passes have taken so many.
 ALL_STEPS = 150_000
@@ -97,7 +98,7 @@ def _finished(residual: Term, evaluator: Evaluator) -> Specialized:
     originals = evaluator.out.names.originals
     temporaries = evaluator.out.temporaries
     nestable = temporaries | {name for name, original in originals.items() if original == ANONYMOUS}
-    term = finish(residual, nestable, evaluator.out.removable)
+    term = run(Finisher(residual, nestable, evaluator.out.removable).chain(residual))
     if evaluator.source.has_control:
         term = raise_arities(term, evaluator.out.names)
     staying = evaluator.restrictions.staying

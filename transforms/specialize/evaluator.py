@@ -96,7 +96,8 @@ class Evaluator:
 
     def branch(self, term: Term, context: Context, kappa: Continuation, meta: Meta | None, arms: Body) -> Term:
         """A test that is left for run time."""
-        return self.continuations.share(self.calls.reach(term, context).levels, kappa, meta, arms)
+        effects = self.effects.of(term) if self.effects else 0
+        return self.continuations.share(reach(context.scope, effects).levels, kappa, meta, arms)
 
     def leave_to_run_time(self, effects: int, context: Context, reason: str) -> None:
         """Code that is not specialized here has those effects, so whatever takes them must be there when it runs."""
@@ -138,6 +139,7 @@ class Evaluator:
             return
         # If keeping the commonest has been tried, each pass might keep only a few more.
         for function, count in self.recursions.unfoldings.items():
-            if count > OFTEN or (restrictions.has_kept_commonest and self.source.is_shared(function)):
+            is_shared = self.source.uses[self.source.binders.get(function, "")] > 1
+            if count > OFTEN or (restrictions.has_kept_commonest and is_shared):
                 restrictions.add(restrictions.kept, function)
         restrictions.has_kept_commonest = True

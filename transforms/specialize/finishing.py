@@ -12,7 +12,7 @@ from transforms.specialize.values import Defining
 from twolevel import syntax as s
 from twolevel.scope.assignments import assigned_names
 from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Task, descend, each, run
+from twolevel.traversal import Task, descend, each
 
 
 class Binding(NamedTuple):
@@ -142,7 +142,3 @@ class Finisher:
 
     def is_join_point(self, binding: Binding) -> bool:
         return binding.names[0] in self.removable and isinstance(binding.values[0], s.Function)
-
-
-def finish(term: Term, nestable: Container[str], removable: Container[str]) -> Term:
-    return run(Finisher(term, nestable, removable).chain(term))

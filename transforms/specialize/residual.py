@@ -6,6 +6,7 @@ no failure is dropped, repeated or moved. `finishing` nests them again afterward
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
@@ -229,14 +230,12 @@ class Residualizer(Stage):
         return fresh, [v.Dynamic(s.Var(name)) for name in fresh]
 
 
+@dataclass(eq=False, slots=True)
 class Naming:
     """The continuation of a `let`. If the value is left for run time, it keeps the source's name."""
 
-    __slots__ = ("name", "rest")
-
-    def __init__(self, name: str, rest: Continuation) -> None:
-        self.name = name
-        self.rest = rest
+    name: str
+    rest: Continuation
 
     def __call__(self, value: Value, meta: Meta | None) -> Term:
         return self.rest(value, meta)

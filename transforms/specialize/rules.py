@@ -9,7 +9,7 @@ from transforms.specialize.residual import Naming, kind_of_value, placed
 from transforms.specialize.values import Context, Continuation, Meta, Value
 from twolevel import syntax as s
 from twolevel.operators.folding import fold, is_removable, needs_are_met, result_kind
-from twolevel.primitives import INL, INR, PRIMITIVES, Primitive, Standard, branch_key, can_fail, is_constructor
+from twolevel.primitives import INL, INR, PRIMITIVES, Primitive, Standard, branch_key, is_constructor
 from twolevel.term import Term, children
 from twolevel.values import is_constant, switch_key
 
@@ -113,7 +113,7 @@ def primitive(e: Evaluator, term: s.Prim, context: Context, kappa: Continuation,
         if e.effects:
             reason = f"the primitive {operator.name} at {term.position} may call a function"
             e.leave_to_run_time(e.effects.of_callbacks(term), context, reason)
-            if can_fail(operator) and not cannot_fail and (attempt := attempting(e, code, context, kappa, meta)):
+            if operator.performs_error and not cannot_fail and (attempt := attempting(e, code, context, kappa, meta)):
                 return attempt
         return e.out.emit(code, kappa, meta, result_kind(operator, kinds), cannot_fail)
 

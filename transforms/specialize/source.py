@@ -8,29 +8,15 @@ from transforms.analysis.variables import use_counts
 from transforms.onepass.selective.thunks import by_value
 from twolevel import syntax as s
 from twolevel.lowering import Lowered
+from twolevel.lowering.sugar import SUGAR, without_sugar
 from twolevel.primitives import is_constructor
 from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Apart, Names, free_occurrences, survey
-from twolevel.term import Term, children, rebuild, walk
-from twolevel.traversal import Task, each, run
+from twolevel.term import Term, children, walk
+from twolevel.traversal import run
 
 ANONYMOUS = "<function>"
 DELIMITERS = (s.Handle, s.Reset, s.Escape)
-_SUGAR = (s.ShortCircuit, s.CallCC, s.Throw)
-
-
-def _plain(term: Term, names: Names) -> Task[Term]:
-    term = rebuild(term, (yield each(lambda child: _plain(child, names), children(term))))
-    at = term.position
-    match term:
-        case s.ShortCircuit():
-            return s.unfold_short_circuit(term)
-        case s.CallCC(function):
-            f, c = names.fresh("f"), names.fresh("c")
-            return s.Let(f, function, s.Escape(c, s.App(s.Var(f), s.Var(c), position=at), position=at), position=at)
-        case s.Throw(continuation):
-            return continuation
-    return term
 
 
 class Source:
@@ -38,8 +24,8 @@ class Source:
         term = lowered.term
         if by_name or s.Builtin in lowered.kinds or s.Def in lowered.kinds:
             term = by_value(term, by_name)
-        if term is not lowered.term or not lowered.kinds.keys().isdisjoint(_SUGAR):
-            term = run(_plain(term, Names(survey(term)[0])))
+        if term is not lowered.term or not lowered.kinds.keys().isdisjoint(SUGAR):
+            term = run(without_sugar(term, Names(survey(term)[0])))
         apart = Apart(term)
         self.term = apart.term
         self.originals = apart.originals
@@ -61,6 +47,7 @@ class Source:
         for part in parts:
             self.note(part)
         self._free_in: dict[int, tuple[str, ...]] = {}
+        # The clauses that always resume last, and so can run where the operation is.
         self.in_place = {id(each) for each in self.clauses.values() if always_resumes_last(each, self.uses)}
 
     def note(self, term: Term) -> None:
@@ -81,10 +68,6 @@ class Source:
         name = self.written(self.binders.get(id(function), ANONYMOUS))
         return None if name in self.invented else name
 
-    def is_shared(self, function: int) -> bool:
-        """Whether the function with that id has a name that is used more than once."""
-        return function in self.binders and self.uses[self.binders[function]] > 1
-
     def clause_for(self, operation: str, delimiter: Term) -> s.Clause | None:
         return self.clauses.get((id(delimiter), operation))
 
@@ -103,6 +86,3 @@ class Source:
                 code = s.LetRec(code.names, code.functions, s.Const(()))
             self._free_in[id(definition)] = tuple(free_occurrences(code))
         return self._free_in[id(definition)]
-
-    def resumes_last(self, clause: s.Clause) -> bool:
-        return id(clause) in self.in_place

@@ -9,7 +9,6 @@ from twolevel.errors import LimitError, Position, ShapeError
 from twolevel.lowering.arguments import CAPTURING, OneArgument
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import Names, survey
-from twolevel.scope.rewriting import Rewriter as Rewriter
 from twolevel.term import Term, children, rebuild, size
 from twolevel.traversal import Task, each, run
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from twolevel import syntax as s
-from twolevel.errors import ParseError, Position, ShapeError, count
+from twolevel.errors import ParseError, Position, RichPosition, ShapeError, count
 from twolevel.matching import Match
 from twolevel.matching import patterns as p
 from twolevel.matching.trees import key_of
@@ -194,16 +194,10 @@ def _handler(case: OpenCase) -> Term:
     return s.Handle(case.subject, tuple(clauses.values()), last.name, case.bodies[-1], position=case.position)
 
 
-class _SwitchPosition(Position):
-    """It also knows where the name of the last arm is, for a warning about that. It is stored as the plain position."""
+class _SwitchPosition(RichPosition):
+    """It also knows where the name of the last arm is, for a warning about that."""
 
     of_name: Position
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Position, tuple(self)
-
-    def __repr__(self) -> str:
-        return repr(Position(*self))
 
 
 def name_position(switch: s.Switch) -> Position | None:

@@ -10,17 +10,8 @@ from twolevel import errors, stacks, values
 from twolevel.operators import operations
 from twolevel.runtime import boundary, control, failures, module, running
 
-_MODULES = (
-    errors,
-    stacks,
-    values,
-    operations,
-    module,
-    control,
-    failures,
-    running,
-    boundary,
-)  # each after those that it imports
+# Each comes after those that it imports.
+_MODULES = (errors, stacks, values, operations, module, control, failures, running, boundary)
 LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 

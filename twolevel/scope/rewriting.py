@@ -5,11 +5,13 @@ variables: a generator for each level would take ten times the memory.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from twolevel.errors import Position
 from twolevel.syntax import Const, Var
-from twolevel.term import REMAKERS, Term, bound_in, distribute, members, rebuild
-from twolevel.traversal import Scope
+from twolevel.term import REMAKERS, Term, bound_in, children, distribute, members, rebuild
+from twolevel.traversal import Scope, Task, each, run
 
 Meaning = TypeVar("Meaning")
 Context = TypeVar("Context")
@@ -162,23 +164,27 @@ def map_variables(
     outermost: Iterable[tuple[str, Meaning]] = (),
 ) -> Term:
     """`bind` gives each binder a name and a meaning, and `variable` replaces each occurrence, given its meaning."""
-    return _Variables(bind, variable, outermost).rewrite(term)
+    return _Variables(bind, variable, Scope(outermost)).rewrite(term)
 
 
+def placed_at(term: Term, position: Position | None) -> Term:
+    """For code of the library's own, whose positions would mean nothing to a user."""
+
+    def visit(part: Term) -> Task[Term]:
+        return rebuild(part, (yield each(visit, children(part))), position=position)
+
+    return run(visit(term))
+
+
+@dataclass
 class _Variables(Rewriter[Meaning, None]):
-    def __init__(
-        self,
-        bind: Callable[[str, Term], tuple[str, Meaning]],
-        variable: Callable[[Var, Meaning | None], Term],
-        outermost: Iterable[tuple[str, Meaning]],
-    ) -> None:
-        super().__init__(outermost)
-        self._bind = bind
-        self._variable = variable
+    new_binder: Callable[[str, Term], tuple[str, Meaning]]
+    new_variable: Callable[[Var, Meaning | None], Term]
+    scope: Scope[Meaning | None]
 
     def variable(self, term: Var, context: None) -> Term:
         meanings = self.scope.meanings.get(term.name)
-        return self._variable(term, meanings[-1] if meanings else None)
+        return self.new_variable(term, meanings[-1] if meanings else None)
 
     def bind(self, name: str, binder: Term, context: None) -> tuple[str, Meaning]:
-        return self._bind(name, binder)
+        return self.new_binder(name, binder)

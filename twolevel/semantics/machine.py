@@ -6,16 +6,17 @@ has the registers, and `code.py` turns a term into `instructions`. A tail call p
 
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, final
 
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
 from twolevel.lowering import lowered
-from twolevel.primitives import PRINT, Primitive, Standard, can_fail, is_standard
+from twolevel.primitives import PRINT, Primitive, Standard, is_standard
 from twolevel.semantics import instructions as i
 from twolevel.semantics.code import Compiler
 from twolevel.semantics.instructions import IMMEDIATE, Code
-from twolevel.semantics.options import Order, Polymorphism, Strategy, cannot_cross, check_semantics, out_of_steps
+from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, out_of_steps
 from twolevel.semantics.state import (
     CALLBACK,
     EMPTY,
@@ -50,12 +51,12 @@ def evaluate(
     return Machine(strategy, order, polymorphism, max_steps, output).evaluate(term)
 
 
+@dataclass(slots=True, eq=False, repr=False)
 class Procedure:
     """A function value. Python may call it too."""
 
-    __slots__ = ("machine", "was_result")
     machine: "Machine"
-    was_result: bool  # set once Python has had it as a result, so that a later call of it is not a callback
+    was_result: bool = field(init=False)  # set once Python has had it as a result: a later call is no callback
 
     def __call__(self, *arguments: Any) -> Any:
         machine = self.machine
@@ -71,38 +72,25 @@ class Procedure:
 
 
 @final
+@dataclass(slots=True, eq=False, repr=False)
 class Closure(Procedure):
-    __slots__ = ("code", "environment")
-
-    def __init__(self, machine: "Machine", code: i.Function, environment: Environment) -> None:
-        self.machine = machine
-        self.code = code
-        self.environment = environment
+    code: i.Function
+    environment: Environment
 
 
 @final
+@dataclass(slots=True, eq=False, repr=False)
 class Continuation(Procedure):
     """Frames, with the delimiters among them. `base` is what a call puts under them; an escape has none.
 
     An escape replaces the caller's frames. One taken in a callback, with no reset, holds in that callback alone.
     """
 
-    __slots__ = ("base", "callback", "crossed", "frames", "thread")
-
-    def __init__(
-        self,
-        machine: "Machine",
-        frames: Frames,
-        crossed: list[Delimiter],
-        base: Delimiter | None,
-        callback: Delimiter | None = None,
-    ) -> None:
-        self.machine = machine
-        self.frames = frames
-        self.crossed = crossed
-        self.base = base
-        self.callback = callback
-        self.thread = threading.get_ident()
+    frames: Frames
+    crossed: list[Delimiter]
+    base: Delimiter | None
+    callback: Delimiter | None = None
+    thread: int = field(default_factory=threading.get_ident)
 
 
 class Unwinding(BaseException):
@@ -237,7 +225,7 @@ class Machine:
                         code = unwinding.code
                         continue
                     except Exception as error:
-                        if can_fail(code.operator) and handler_of(ERROR, delimiters):
+                        if code.operator.performs_error and handler_of(ERROR, delimiters):
                             code = i.Perform(i.Constant(str(error)), ERROR, code.position)
                             continue
                         if isinstance(error, values.Fault):
@@ -334,7 +322,7 @@ class Machine:
         level = code.level
         crossed, delimiters = split(delimiters, lambda each: each.level < level)
         if delimiters is not None and delimiters.level < HANDLER:
-            raise cannot_cross(code.position)
+            raise EvaluationError(values.CANNOT_CROSS, code.position)
         continuation = Continuation(self, frames, crossed, Delimiter(level))
         return code.body, self.extend(environment, code.depth, continuation), None, delimiters
 
@@ -378,7 +366,7 @@ class Machine:
         clause = handle.clauses[code.operation]
         crossed, reached = split(delimiters, lambda each: each is not found)
         if reached is not found and clause.resumes:
-            raise cannot_cross(code.position)
+            raise EvaluationError(values.CANNOT_CROSS, code.position)
         if reached is not found:
             raise Unwinding(i.Perform(i.Constant(value), code.operation, code.position))
         environment = self.extend(environment, handle.depth, value)
@@ -406,7 +394,7 @@ class Machine:
             leaves_thread = is_elsewhere and delimiters is not None and delimiters.level == OTHER_THREAD
             waits_elsewhere = delimiters is None and self.python_calls and k.thread != threading.get_ident()
             if leaves_thread or waits_elsewhere or (is_elsewhere and k.callback is not None):
-                raise cannot_cross(at)
+                raise EvaluationError(values.CANNOT_CROSS, at)
         for each in reversed(k.crossed):
             delimiters = each._replace(outer=delimiters)
         return delimiters

@@ -2,10 +2,9 @@
 
 from typing import Literal
 
-from twolevel.errors import EvaluationError, LimitError, OptionError, Position, check_choice, count
+from twolevel.errors import EvaluationError, LimitError, OptionError, check_choice, count
 from twolevel.lowering import advice, is_foreign
 from twolevel.term import Term
-from twolevel.values import CANNOT_CROSS
 
 Strategy = Literal["value", "name"]
 Order = Literal["left", "right"]
@@ -30,7 +29,3 @@ def no_meaning(term: Term) -> EvaluationError:
     hint = advice(term) if is_foreign(term) else "transform it into plain terms first"
     message = f"cannot evaluate a {type(term).__name__} node; {hint}"
     return EvaluationError(message, term.position)
-
-
-def cannot_cross(position: Position | None) -> EvaluationError:
-    return EvaluationError(CANNOT_CROSS, position)

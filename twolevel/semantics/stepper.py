@@ -12,7 +12,7 @@ from twolevel import values
 from twolevel.datatypes import constructor_of
 from twolevel.errors import EvaluationError
 from twolevel.lowering import lower
-from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, can_fail, is_constructor
+from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, is_constructor
 from twolevel.scope.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
@@ -231,7 +231,7 @@ class Stepper:
         except Exception as error:
             if isinstance(error, values.Fault) and any(_holds_variable(operand) for operand in redex.operands):
                 raise Stuck from None
-            if can_fail(redex.operator) and (handled := self.perform(s.ERROR, s.Const(str(error)), context)):
+            if redex.operator.performs_error and (handled := self.perform(s.ERROR, s.Const(str(error)), context)):
                 return handled
             raise
         return rebuild(result, children(result), position=result.position or redex.position)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twolevel.errors import Position
+from twolevel.errors import Position, RichPosition
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -14,8 +14,8 @@ class Inlining:
     outer: "Inlining | None"
 
 
-class InlinedPosition(Position):
-    """A position in code that was inlined. It equals the plain position, and is stored as that."""
+class InlinedPosition(RichPosition):
+    """A position in code that was inlined."""
 
     inlining: Inlining | None
 
@@ -26,12 +26,6 @@ class InlinedPosition(Position):
         made = InlinedPosition(*position)
         made.inlining = inlining
         return made
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Position, tuple(self)
-
-    def __repr__(self) -> str:
-        return repr(Position(*self))
 
 
 def inlining_of(position: Position | None) -> Inlining | None:

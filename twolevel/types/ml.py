@@ -1,7 +1,6 @@
 """Damas-Milner type inference, with Harper and Lillibridge's types for callcc and throw."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 from twolevel import syntax as s
@@ -11,7 +10,7 @@ from twolevel.lowering import advice, is_foreign, lower
 from twolevel.matching import Declare, Match
 from twolevel.notation.printer import excerpt
 from twolevel.notation.reader import read
-from twolevel.primitives import PRIMITIVES, Primitive, can_fail, is_constructor
+from twolevel.primitives import PRIMITIVES, Primitive, is_constructor
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import survey
 from twolevel.semantics.options import Strategy
@@ -283,7 +282,7 @@ class Inference(DataRules):
                 cell = yield self.call((yield self.infer(term.function)), term.function, term.arguments)
             case s.Prim(operator, operands):
                 cell = yield self.call(self.instance(self.scheme(operator, term), term), term, operands)
-                if self.resumes_errors and can_fail(operator):
+                if self.resumes_errors and operator.performs_error:
                     self.expect(self.signature(s.ERROR)[1], cell, term)
                 value = is_constructor(operator) and all(id(operand) in self.values for operand in operands)
             case s.Builtin():
@@ -353,10 +352,3 @@ class Inference(DataRules):
 def _base_type(constant: object) -> str:
     names: dict[type, str] = {str: "string", tuple: "unit"}
     return names.get(type(constant), type(constant).__name__)
-
-
-def __getattr__(name: str) -> object:
-    """`infer` and `check` were released from this module too."""
-    if name not in ("infer", "check"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("twolevel.types"), name)

@@ -6,6 +6,7 @@ What is outside the program cannot take its continuations. It can call what it i
 from collections.abc import Sequence
 
 from transforms.analysis.flow import EVERYTHING, RESULT, Flow, Region, Values, effects
+from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph, Layout
 from transforms.ir.nodes import Constant
@@ -25,10 +26,11 @@ class Analysis:
     def __init__(self, graph: Graph, layout: Layout, through_outside: bool = True) -> None:
         self.may_pause = graph.settings.may_pause
         transfers = [block.transfer for blocks in layout.values() for block in blocks]
-        clauses = [clause for each in transfers if isinstance(each, g.Handle) for clause in each.clauses]
+        forms = [each.form for each in transfers if isinstance(each, g.Control)]
+        clauses = [clause for each in forms if isinstance(each, n.Handle) for clause in each.clauses]
         handled = [clause.operation for clause in clauses]
-        performed = [each.operation for each in transfers if isinstance(each, g.Perform)]
-        levels = [each.level for each in transfers if isinstance(each, g.Reset | g.Shift)]
+        performed = [each.operation for each in forms if isinstance(each, n.Perform)]
+        levels = [each.level for each in forms if isinstance(each, n.Reset | n.Shift)]
         self.flow = flow = Flow(levels, [*performed, *handled])
         self.resumed = flow.bits_of(clause.operation for clause in clauses if clause.resumes)
         self.through_outside = through_outside
@@ -83,7 +85,7 @@ class Analysis:
     def effects(self, code: g.Function | g.Transfer) -> int:
         return self.regions[code].effects
 
-    def of_pause(self, perform: g.Perform) -> int:
+    def of_pause(self, perform: n.Perform) -> int:
         return self.flow.failure if self.may_pause and perform.operation != ERROR else 0
 
     def of_callbacks(self, block: g.Block) -> int:
@@ -145,7 +147,7 @@ class Analysis:
         made.parts = {0: takes, RESULT: gives}
         return made
 
-    def transfer(self, transfer: g.Call | g.Control, region: Region, result: Values) -> None:
+    def transfer(self, transfer: g.Call | g.Escape | g.Control, region: Region, result: Values) -> None:
         flow = self.flow
         match transfer:
             case g.Call(function, arguments):
@@ -154,31 +156,32 @@ class Analysis:
                 escape = flow.merge(self.of(body.target.parameters[0]), self.continuation(result, Values()))
                 flow.causes(region, flow.levels[1], None)
                 flow.causes(escape, flow.any_effect, None)
-            case g.Reset(level, function):
+            case g.Control(n.Reset(level), [function]):
                 flow.merge(result, flow.answers)
                 flow.merge(result, self.call(region, function, [], flow.past_reset(level)))
-            case g.Shift(level, function):
+            case g.Control(n.Shift(level), [function]):
                 k = self.continuation(result, flow.answers)
                 flow.causes(region, flow.levels[level], None)
                 flow.causes(k, flow.past_reset(level), None)
                 flow.merge(flow.answers, self.call(region, function, [k]))
-            case g.Perform(operation, argument):
+            case g.Control(n.Perform(operation), [argument, *_]):
                 flow.causes(region, flow.operations[operation], None)
                 if self.may_pause and operation != ERROR:
                     flow.pauses(region, operation)
                 flow.merge(self.of(argument.atom), flow.signatures[operation, 0])
                 flow.merge(result, flow.signatures[operation, RESULT])
-            case g.Handle():
-                self.handle(transfer, region, result)
+            case g.Control(n.Handle(_, clauses), operands):
+                self.handle(clauses, operands, region, result)
 
-    def handle(self, handle: g.Handle, region: Region, result: Values) -> None:
+    def handle(self, clauses: Sequence[n.Clause], operands: list[g.Use], region: Region, result: Values) -> None:
         flow = self.flow
-        returned = self.call(region, handle.body, [], flow.past_handler(each.operation for each in handle.clauses))
-        flow.merge(result, self.call(region, handle.result, [returned]))
-        for clause in handle.clauses:
+        body, last, *arms = operands
+        returned = self.call(region, body, [], flow.past_handler(each.operation for each in clauses))
+        flow.merge(result, self.call(region, last, [returned]))
+        for clause, arm in zip(clauses, arms, strict=True):
             arguments = [flow.signatures[clause.operation, 0]]
             if clause.resumes:
                 resumption = self.continuation(flow.signatures[clause.operation, RESULT], result)
                 flow.depends(resumption, region)
                 arguments.append(resumption)
-            flow.merge(result, self.call(region, clause.function, arguments))
+            flow.merge(result, self.call(region, arm, arguments))

@@ -34,12 +34,10 @@ class Graph:
         return (block.transfer for block in self.blocks)
 
     def uses(self) -> Iterator[g.Use]:
-        for block in self.blocks:
-            yield from (use for each in block.statements if type(each) is g.Operation for use in each.operands)
-            yield from block.transfer.uses()
+        return (use for block in self.blocks for use in block.uses())
 
     def has_control(self) -> bool:
-        return any(isinstance(transfer, g.Control) for transfer in self.transfers())
+        return any(isinstance(transfer, g.Escape | g.Control) for transfer in self.transfers())
 
     def layout(self) -> Layout:
         """The blocks of each function, each after its dominators. The functions are in preorder of their nesting."""
@@ -48,8 +46,7 @@ class Graph:
         while waiting:
             function = waiting.pop()
             found[function] = blocks_from(function.entry)
-            groups = [each for block in found[function] for each in block.statements if type(each) is g.Closures]
-            waiting += [made for group in groups for made in group.functions][::-1]
+            waiting += [made for block in found[function] for made in block.functions()][::-1]
         return found
 
     # Adding

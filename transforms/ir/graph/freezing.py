@@ -1,6 +1,7 @@
 """Between the public nodes and the graph: `thaw` makes a graph of a program, and `freeze` a program of a graph."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
@@ -81,16 +82,7 @@ class _Thawer:
                 return g.Call(use(function), self.uses(arguments), label=edge(transfer.label))
             case n.Escape(body):
                 return g.Escape(edge(body), label=edge(transfer.label))
-            case n.Reset(level, function):
-                return g.Reset(level, use(function), label=edge(transfer.label))
-            case n.Shift(level, function):
-                return g.Shift(level, use(function), label=edge(transfer.label))
-            case n.Perform(operation, argument, cause):
-                failure = use(cause) if cause else None
-                return g.Perform(operation, use(argument), failure, label=edge(transfer.label))
-            case n.Handle(function, clauses, result):
-                arms = [g.Clause(each.operation, use(each.function), each.resumes) for each in clauses]
-                return g.Handle(use(function), arms, use(result), label=edge(transfer.label))
+        return g.Control(transfer, self.uses(n.atoms(transfer)), label=edge(transfer.label))
 
 
 def freeze(graph: Graph) -> n.Program:
@@ -162,16 +154,9 @@ class _Freezer:
                 return n.Switch(_atom(subject), named, _block(default), position=at)
             case g.Escape(body):
                 return n.Escape(_block(body), _label(transfer.label), position=at)
-            case g.Reset(level, function):
-                return n.Reset(level, _atom(function), _label(transfer.label), position=at)
-            case g.Shift(level, function):
-                return n.Shift(level, _atom(function), _label(transfer.label), position=at)
-            case g.Perform(operation, argument, cause):
-                failure = _atom(cause) if cause else None
-                return n.Perform(operation, _atom(argument), failure, _label(transfer.label), position=at)
-            case g.Handle(function, clauses, result):
-                arms = tuple([n.Clause(each.operation, _atom(each.function), each.resumes) for each in clauses])
-                return n.Handle(_atom(function), arms, _atom(result), _label(transfer.label), position=at)
+        return replace(
+            n.with_atoms(transfer.form, _atoms(transfer.operands)), label=_label(transfer.label), position=at
+        )
 
     def position(self, instruction: g.Instruction) -> Position | None:
         """Its position, with the calls that were inlined on the way to it."""

@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from transforms.ir.nodes import Constant
+from transforms.ir.nodes import Constant, Handle, Perform, Reset, Shift
 from twolevel.errors import Position
 from twolevel.operators.kinds import Kind, kind_of
 from twolevel.primitives import Primitive
@@ -66,7 +66,7 @@ class Use:
         if type(current := self.atom) is Variable:
             current.uses[self] = None
 
-    attach = __init__  # for an operand that was a constant
+    attach = __init__  # once it has been released
 
     @property
     def atom(self) -> Atom:
@@ -112,6 +112,14 @@ class Block(Label):
         self.name = name
         self.statements: dict[Statement, None] = {}
         self.is_entry = False
+
+    def uses(self) -> list[Use]:
+        operations = [each for each in self.statements if type(each) is Operation]
+        return [*[use for each in operations for use in each.operands], *self.transfer.uses()]
+
+    def functions(self) -> list[Function]:
+        """Those whose closures it makes."""
+        return [function for each in self.statements if type(each) is Closures for function in each.functions]
 
     def successors(self) -> list[Block]:
         return [target for edge in self.transfer.edges() if type(target := edge.target) is Block]
@@ -271,49 +279,18 @@ class Escape(Returning):
 
 
 @dataclass(slots=True, eq=False)
-class Reset(Returning):
-    level: int
-    body: Use
+class Control(Returning):
+    """`form` is the public node, for all that it says but its label and its operands. Those are in its order."""
+
+    form: Reset | Shift | Perform | Handle
+    operands: list[Use]
 
     def uses(self) -> Sequence[Use]:
-        return (self.body,)
+        return self.operands
 
 
-@dataclass(slots=True, eq=False)
-class Shift(Returning):
-    level: int
-    body: Use
-
-    def uses(self) -> Sequence[Use]:
-        return (self.body,)
+Transfer = Jump | Branch | Switch | Call | Escape | Control
 
 
-@dataclass(slots=True, eq=False)
-class Perform(Returning):
-    operation: str
-    argument: Use
-    cause: Use | None
-
-    def uses(self) -> Sequence[Use]:
-        return (self.argument,) if self.cause is None else (self.argument, self.cause)
-
-
-@dataclass(slots=True, eq=False)
-class Clause:
-    operation: str
-    function: Use
-    resumes: bool
-
-
-@dataclass(slots=True, eq=False)
-class Handle(Returning):
-    body: Use
-    clauses: list[Clause]
-    result: Use
-
-    def uses(self) -> Sequence[Use]:
-        return [self.body, self.result, *[clause.function for clause in self.clauses]]
-
-
-Control = Escape | Reset | Shift | Perform | Handle
-Transfer = Jump | Branch | Switch | Call | Control
+def form_of(transfer: Transfer) -> Reset | Shift | Perform | Handle | None:
+    return transfer.form if type(transfer) is Control else None

@@ -13,24 +13,14 @@ def sweep(graph: Graph, drop_unused: bool) -> None:
         blocks = blocks_from(waiting.pop().entry)
         reached.update(blocks)
         for block in blocks:
-            for function in _used_in(block) if drop_unused else _made_in(block):
-                if function not in functions:
+            for function in [g.definition(use.atom) for use in block.uses()] if drop_unused else block.functions():
+                if type(function) is g.Function and function not in functions:
                     functions.add(function)
                     waiting.append(function)
     for function in [each for each in graph.functions if each not in functions]:
         graph.remove_function(function)
     for block in [each for each in graph.blocks if each not in reached]:
         graph.remove_block(block)
-
-
-def _made_in(block: g.Block) -> list[g.Function]:
-    return [function for each in block.statements if type(each) is g.Closures for function in each.functions]
-
-
-def _used_in(block: g.Block) -> list[g.Function]:
-    uses = [use for each in block.statements if type(each) is g.Operation for use in each.operands]
-    uses += block.transfer.uses()
-    return [made for use in uses if type(made := g.definition(use.atom)) is g.Function]
 
 
 def _continuation(block: g.Block) -> g.Block | None:

@@ -11,7 +11,7 @@ from transforms.ir.dominators import Dominators
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
 from transforms.ir.graph.editing import Graph, Layout
-from transforms.ir.nodes import Constant
+from transforms.ir.nodes import Constant, Handle, Shift
 from twolevel.primitives import GET_CELL, NEW_CELL, SET_CELL
 from twolevel.traversal import Task, run
 
@@ -40,7 +40,7 @@ def promote_cells(graph: Graph, grow: bool) -> bool:
         return False
     layout = graph.layout()
     candidates = _candidates(layout)
-    captures = any(isinstance(each, g.Escape | g.Shift | g.Handle) for each in graph.transfers())
+    captures = any(type(each) is g.Escape or isinstance(g.form_of(each), Shift | Handle) for each in graph.transfers())
     analysis = Analysis(graph, layout) if candidates and captures else None
     limit = COST_PER_ACCESS_GROWING if grow else COST_PER_ACCESS
     promotions = [_Promotion(graph, layout[function], analysis) for function in candidates]

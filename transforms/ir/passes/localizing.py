@@ -1,5 +1,6 @@
 """Passes that turn control into jumps: an escape, or an exception, that stays inside one function."""
 
+from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
 from transforms.ir.graph.editing import Graph, Layout
@@ -11,8 +12,7 @@ def localize_escapes(graph: Graph) -> bool:
     if not any(type(transfer) is g.Escape for transfer in graph.transfers()):
         return False
     layout = graph.layout()
-    handlers = [each for each in graph.transfers() if isinstance(each, g.Handle)]
-    resumes = any(clause.resumes for handler in handlers for clause in handler.clauses)
+    resumes = any(clause.resumes for each in graph.transfers() for clause in _clauses(each))
     analysis = Analysis(graph, layout) if resumes else None
     changes = [_localize_escapes_in(graph, blocks, analysis) for blocks in layout.values()]
     return any(changes)
@@ -39,8 +39,12 @@ def _localize_escapes_in(graph: Graph, blocks: list[g.Block], analysis: Analysis
     return bool(jumps or unused)
 
 
+def _clauses(transfer: g.Transfer) -> tuple[n.Clause, ...]:
+    return form.clauses if isinstance(form := g.form_of(transfer), n.Handle) else ()
+
+
 def _never_resumes(transfer: g.Transfer) -> bool:
-    return isinstance(transfer, g.Handle) and not any(clause.resumes for clause in transfer.clauses)
+    return isinstance(g.form_of(transfer), n.Handle) and not any(clause.resumes for clause in _clauses(transfer))
 
 
 def localize_exceptions(graph: Graph) -> bool:
@@ -70,9 +74,9 @@ class _ExceptionLocalizer:
             self.indirect[function] = effects
 
     def indirect_effects(self, transfer: g.Transfer) -> int:
-        if isinstance(transfer, g.Perform):
-            return self.analysis.of_pause(transfer)
-        if not (isinstance(transfer, g.Handle) and (parts := self.mergeable(transfer))):
+        if isinstance(form := g.form_of(transfer), n.Perform):
+            return self.analysis.of_pause(form)
+        if not (_never_resumes(transfer) and (parts := self.mergeable(transfer))):
             return self.analysis.effects(transfer)
         self.local[transfer] = parts
         effects = 0
@@ -80,33 +84,33 @@ class _ExceptionLocalizer:
             effects |= self.indirect[function]
         return effects
 
-    def mergeable(self, handler: g.Handle) -> list[g.Function] | None:
+    def mergeable(self, handler: g.Transfer) -> list[g.Function] | None:
         made = [g.definition(use.atom) for use in handler.uses()]
         parts = [each for each in made if isinstance(each, g.Function) and each in self.indirect]
-        if len(parts) < len(made) or not _never_resumes(handler):
+        if len(parts) < len(made):
             return None
         body, *arms = parts
         fits = not body.parameters and all(len(arm.parameters) == 1 for arm in arms)
         private = all(len(function.variable.uses) == 1 for function in parts)
-        caught = self.analysis.flow.bits_of(clause.operation for clause in handler.clauses)
+        caught = self.analysis.flow.bits_of(clause.operation for clause in _clauses(handler))
         return parts if fits and private and not self.indirect[body] & caught else None
 
     def merge_handlers(self, function: g.Function) -> Task[None]:
         for block in self.layout[function]:
             transfer = block.transfer
-            if isinstance(transfer, g.Perform) and (clause := self.clauses.get(transfer.operation)):
-                self.graph.jump_instead(transfer, clause, [transfer.argument])
-            elif isinstance(transfer, g.Handle) and transfer in self.local:
+            if isinstance(form := g.form_of(transfer), n.Perform) and (clause := self.clauses.get(form.operation)):
+                self.graph.jump_instead(transfer, clause, transfer.uses()[:1])
+            elif isinstance(transfer, g.Control) and transfer in self.local:
                 yield self.merge(transfer)
 
-    def merge(self, handler: g.Handle) -> Task[None]:
+    def merge(self, handler: g.Control) -> Task[None]:
         body, result, *clauses = self.local[handler]
         for function in self.local[handler]:
             function.origin.is_part = True
             function.origin.caller = handler.origin
             self.graph.dissolve(function, result.entry if function is body else handler.label.target)
         self.graph.jump_instead(handler, body.entry)
-        entries = [(clause.operation, arm.entry) for clause, arm in zip(handler.clauses, clauses, strict=True)]
+        entries = [(clause.operation, arm.entry) for clause, arm in zip(_clauses(handler), clauses, strict=True)]
         yield self.clauses.within(entries, self.merge_handlers, body)
         for arm in (result, *clauses):  # an arm runs outside its own handler
             yield self.merge_handlers(arm)

@@ -8,7 +8,6 @@ from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
-from twolevel.primitives import can_fail
 from twolevel.scheme.nodes import Apply
 from twolevel.scope.binding import Names
 from twolevel.term import Term, children, node, rebuild
@@ -117,7 +116,7 @@ class Marker:
     def stays(self, term: Term) -> bool:
         """Whether the node itself needs no continuation. A failure that a handler waits for does."""
         if isinstance(term, s.Prim):
-            return not (self.analysis.catches_errors and can_fail(term.operator))
+            return not (self.analysis.catches_errors and term.operator.performs_error)
         return not isinstance(term, s.Call) or self.is_direct(term)
 
     def is_reordered(self, term: Term) -> bool:

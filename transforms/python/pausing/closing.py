@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph
-from transforms.ir.nodes import Constant
+from transforms.ir.nodes import Constant, Perform
 from transforms.python.pausing.forking import holds_mutable
 from twolevel.values import is_constant
 
@@ -28,8 +28,8 @@ def close(graph: Graph) -> Closed:
     for function in graph.functions:
         _loop(graph, function)
     for transfer in list(graph.transfers()):
-        if isinstance(transfer, g.Perform) and isinstance(transfer.label.target, g.ReturnLabel):
-            graph.split_edge(transfer.label, "after", 1)
+        if isinstance(g.form_of(transfer), Perform) and isinstance((edge := transfer.edges()[0]).target, g.ReturnLabel):
+            graph.split_edge(edge, "after", 1)
     lifted = _lift_constants(graph)
     mutable = {variable: value for variable, value in lifted.items() if holds_mutable(value)}
     atoms = dict.fromkeys(use.atom for use in graph.uses())

@@ -88,7 +88,8 @@ class _Copier:
                 continue
             parts = immutable_parts(value)
             if parts is None:
-                self.begin(value)
+                blank = self.copies[id(value)] = self.blank(value)
+                self.unfilled += [(value, blank)] if blank is not value and type(value) is not MethodType else []
             elif waiting := [part for part in parts if not self.is_settled(part)]:
                 stack += value, *waiting
             else:
@@ -101,11 +102,6 @@ class _Copier:
             self.immutable[id(value)] = value
         else:
             self.copies[id(value)] = _with_parts(value, copied)
-
-    def begin(self, value: Any) -> None:
-        blank = self.copies[id(value)] = self.blank(value)
-        if blank is not value and type(value) is not MethodType:
-            self.unfilled.append((value, blank))
 
     def blank(self, value: Any) -> Any:
         """The value itself, if it is to be shared."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from transforms import ir
 from transforms.python.calls import segment_name
+from transforms.python.inlining import codes_in
 from transforms.python.module import ModuleWriter
 from transforms.python.names import Globals
 from transforms.python.pausing.programs import StandIn, StoredProgram, stored
@@ -18,7 +19,6 @@ from transforms.python.plan import FunctionPlan, Plan
 from twolevel.runtime.boundary import CompiledFunction
 from twolevel.runtime.module import Module
 from twolevel.runtime.script import LIBRARY
-from twolevel.traversal import descend
 
 
 class Wait(NamedTuple):
@@ -67,8 +67,7 @@ class CompiledProgram:
     @cached_property
     def codes(self) -> dict[str, CodeType]:
         """Of each Python function, by its name."""
-        found = descend(self.code, lambda code: [each for each in code.co_consts if isinstance(each, CodeType)])
-        return {code.co_name: code for code in found}
+        return {code.co_name: code for code in codes_in(self.code)}
 
     def segment_name(self, wait: Wait) -> str:
         return segment_name(self.names, wait.function, wait.label)
@@ -95,18 +94,14 @@ class CompiledProgram:
             for block in reached:
                 reached += [waiting.pop(label) for label in function.successors(block.label) if label in waiting]
             used = dict.fromkeys(name for block in reached for name in self.plan.used(block))
-            above = _strict_dominators(function, wait.label)
+            above = [
+                block
+                for label, block in function.blocks.items()
+                if label != wait.label and function.tree.dominates(label, wait.label)
+            ]
             bound = {*function.captured, *[name for block in above for name in self.plan.defined(block)]}
             self._read_after[wait.label] = [name for name in used if name in bound]
         return self._read_after[wait.label]
-
-
-def _strict_dominators(function: FunctionPlan, label: str) -> list[ir.Block]:
-    found = []
-    while label != function.entry:
-        label = function.tree.parent[label]
-        found.append(function.blocks[label])
-    return found
 
 
 class LoadedProgram:
