@@ -96,7 +96,7 @@ class Compiler:
         """As `transforms.specialize.specialize`. A term that needs a rule of this compiler's is left as it is."""
         from transforms.specialize.driver import as_term
 
-        return as_term(term, Settings(rules=self._own_rules(), is_open=True))
+        return as_term(term, Settings(rules=self._own_rules()))
 
     def to_ir(
         self,
@@ -112,7 +112,7 @@ class Compiler:
         from transforms import pipeline
 
         settings = Settings(strategy=strategy, order=order, simplify=simplify, control=control, specialize=specialize)
-        return pipeline.to_ir(term, replace(settings, rules=self._own_rules(), is_open=True))
+        return pipeline.to_ir(term, replace(settings, rules=self._own_rules()))
 
     def _own_rules(self) -> Rules | None:
         return None if self._own.is_empty() else self._own

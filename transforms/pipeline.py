@@ -49,6 +49,7 @@ def to_ir(term: Term, settings: Settings) -> Program:
 
 def optimized(given: Term | Program, bound: Container[str], settings: Settings) -> Graph:
     """The graph that Python is written from. Only the names that are `bound` may be free."""
+    settings = replace(settings, for_python=True)
     if isinstance(given, Program):
         graph = translation.thawed(given, settings)
         translation.check_bound(graph, bound, None)

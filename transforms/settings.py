@@ -24,7 +24,7 @@ class Settings:
     control: ControlChoice = "keep"
     source_name: str = "<input>"
     depth: int = DEPTH
-    is_open: bool = False  # code outside the program may perform, shift or escape. Python code can only fail
+    for_python: bool = False  # the back end gets the result, and has Python's own `try`
     may_pause: bool = False  # an operation that nothing handles goes to Python, which answers it or makes it fail
 
     def __post_init__(self) -> None:
@@ -32,6 +32,11 @@ class Settings:
         check_choice("control", self.control, ControlChoice)
         if self.depth < 1:
             raise OptionError(f"depth must be at least 1, not {self.depth}")
+
+    @property
+    def is_open(self) -> bool:
+        """Whether code outside the program may perform, shift or escape. Python's own code can only fail."""
+        return not self.for_python
 
     @property
     def options(self) -> Options:

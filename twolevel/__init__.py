@@ -15,6 +15,7 @@ from twolevel.errors import (
     TypeCheckError,
 )
 from twolevel.lowering import Derived, lower
+from twolevel.lowering.exceptions import Finally, Raise, Try
 from twolevel.matching import Declare, Match
 from twolevel.matching.patterns import (
     Arm,
@@ -98,6 +99,7 @@ __all__ = [
     "Derived",
     "Escape",
     "EvaluationError",
+    "Finally",
     "Handle",
     "If",
     "Lam",
@@ -116,6 +118,7 @@ __all__ = [
     "Position",
     "Prim",
     "Primitive",
+    "Raise",
     "Representation",
     "Reset",
     "Sequence",
@@ -128,6 +131,7 @@ __all__ = [
     "Term",
     "Throw",
     "TransformError",
+    "Try",
     "TwoLevelError",
     "TypeCheckError",
     "Var",

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from twolevel import values
 from twolevel.errors import ShapeError
-from twolevel.operators import operations
+from twolevel.operators import failures, operations
 from twolevel.operators.kinds import CONS_CELL, LEFT, NONZERO, PAIR_OF_VALUES, RIGHT, Kind, Refinement
 
 
@@ -33,7 +33,7 @@ class Primitive:
     result: type | None = None
     returns: bool = True
     inline: bool = False
-    attempts: "Primitive | None" = field(default=None, kw_only=True)  # for `?q`, it is `q`
+    attempts: "Primitive | None" = field(default=None, kw_only=True)  # for `?q` and `?!q`, it is `q`
 
     def __post_init__(self) -> None:
         for name, kind, expected in _FIELDS:
@@ -51,6 +51,11 @@ class Primitive:
         return not self.pure and self.attempts is None
 
     @property
+    def is_guarded(self) -> bool:
+        """Whether it is `?!q`."""
+        return isinstance(self.implementation, partial) and self.implementation.func is values.guard
+
+    @property
     def result_kind(self) -> Kind | None:
         """What a pass may assume of its result, if anything."""
         return self.result
@@ -60,7 +65,7 @@ class Primitive:
 
     def __reduce__(self) -> tuple[object, ...]:
         if self.attempts is not None:
-            return attempted, (self.attempts,)
+            return attempted, (self.attempts, *[GUARDED] * self.is_guarded)
         declared = self.pure, self.fold, self.result, self.returns, self.inline
         return Primitive, (self.name, self.arity, self.implementation, *declared)
 
@@ -68,6 +73,7 @@ class Primitive:
 _FIELDS = (("name", str, "a string"), ("arity", int, "an integer"), ("result", type | None, "a class"))
 P = TypeVar("P", bound=Primitive)
 CHECKED = "?"
+GUARDED = "?!"
 REST = "rest"  # the part of a list that is a list again
 
 
@@ -132,16 +138,19 @@ def is_constructor(operator: object) -> bool:
     return isinstance(operator, Standard) and bool(operator.tag)
 
 
-def _attempt(kind: type[P], operator: Primitive) -> P:
-    implementation = partial(values.attempt, operator.implementation)
-    return kind(CHECKED + operator.name, operator.arity, implementation, result=values.Sum, attempts=operator)
+def _attempt(kind: type[P], operator: Primitive, mark: str) -> P:
+    implementation = partial(values.attempt if mark == CHECKED else values.guard, operator.implementation)
+    return kind(mark + operator.name, operator.arity, implementation, result=values.Sum, attempts=operator)
 
 
-def attempted(operator: Primitive) -> Primitive:
-    """`?q`, which gives what `values.attempt` does. CPS has it where a handler waits for the failure of `q`."""
-    if is_standard(operator) and CHECKED + operator.name in CHECKING:
-        return CHECKING[CHECKED + operator.name]
-    return _attempt(Primitive, operator)
+def attempted(operator: Primitive, mark: str = CHECKED) -> Primitive:
+    """`?q`, which gives what `values.attempt` does; or `?!q`, what `values.guard` does.
+
+    CPS has the first where an `#error` clause waits for the failure of `q`, and the second in a program that raises.
+    """
+    if is_standard(operator) and mark + operator.name in CHECKING:
+        return CHECKING[mark + operator.name]
+    return _attempt(Primitive, operator, mark)
 
 
 def _by_name(*operators: Standard) -> dict[str, Standard]:
@@ -221,8 +230,16 @@ PRIMITIVES = _by_name(
 FAIL = Standard("?fail", 1, values.fail, returns=False)
 UNHANDLED = Standard("?unhandled", 1, values.unhandled, returns=False)
 UNMATCHED = Standard("?unmatched", 1, operations.unmatched, returns=False, raises_error=True)
-CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED)
-CHECKING |= _by_name(*[_attempt(Standard, each) for each in (*PRIMITIVES.values(), UNMATCHED) if each.performs_error])
+FAILURE_EXIT = Standard("?%failure", 4, failures.failure_exit, writes=True)
+OPERATION_EXIT = Standard("?%operation", 5, failures.operation_exit, writes=True)
+IS_EXCEPTION = _pure("?%catches", 1, failures.is_exception, result=bool)
+TRUTH = Standard("%truth", 1, values.truth, needs=(bool,))  # these two are only ever guarded
+INJECTION = Standard("%injection", 1, values.injection, needs=(values.Sum,))
+
+_MAY_FAIL = [each for each in PRIMITIVES.values() if each.needs or each.writes]
+CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED, FAILURE_EXIT, OPERATION_EXIT, IS_EXCEPTION)
+CHECKING |= _by_name(*[_attempt(Standard, each, CHECKED) for each in (*_MAY_FAIL, UNMATCHED) if each.performs_error])
+CHECKING |= _by_name(*[_attempt(Standard, each, GUARDED) for each in (*_MAY_FAIL, FAIL, UNMATCHED, TRUTH, INJECTION)])
 
 # Those that only the IR has.
 NEW_CELL = Standard("cell.new", 1, operations.new_cell, builds=("contents",), python="[{0}]")

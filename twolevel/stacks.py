@@ -1,6 +1,6 @@
 """The source's call stack at a failure: how an exception carries it, and how it is shown. A script gets a copy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from twolevel.errors import Position
@@ -20,6 +20,43 @@ class StackEntry(NamedTuple):
         name = self.function and "".join(c if c.isprintable() else "?" for c in self.function)
         where = [f"at {self.position}"] if self.position else []
         return ", ".join([*where, f"in {name}"] if name else where)
+
+
+class CaughtStack:
+    """The stack of an exception that the program has caught. It stays as it is when that is raised again.
+
+    Few are ever looked at, so `entries` may be a function that gives them. `owner` is the run that caught it, and
+    `position` that of a fault.
+    """
+
+    __slots__ = ("entries", "owner", "position")
+
+    def __init__(
+        self,
+        entries: Sequence[StackEntry] | Callable[[], Sequence[StackEntry]],
+        owner: object = None,
+        position: Position | None = None,
+    ) -> None:
+        self.entries = entries
+        self.owner = owner
+        self.position = position
+
+    def __iter__(self) -> Iterator[StackEntry]:
+        if callable(entries := self.entries):
+            entries = self.entries = entries()
+        return iter(entries)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return CaughtStack, (tuple(self), None, self.position)
+
+
+def caught_stack(error: BaseException) -> CaughtStack | None:
+    stack = vars(error).get("source_stack")
+    return stack if isinstance(stack, CaughtStack) else None
+
+
+def keep_source_stack(error: BaseException) -> None:
+    vars(error)["source_stack"] = caught_stack(error) or CaughtStack(source_stack(error))
 
 
 def source_stack(error: BaseException) -> tuple[StackEntry, ...]:
@@ -71,7 +108,7 @@ def set_source_stack(error: BaseException, stack: Sequence[StackEntry], note: st
 
 def note_position(error: BaseException, position: Position | None) -> None:
     """For an evaluator that knows no more than where a primitive raised. A callback's own position is kept."""
-    if not is_from_callback(error) and position:
+    if not is_from_callback(error) and position and not caught_stack(error):
         set_source_stack(error, [StackEntry(None, position)], f"at {position} of the program")
 
 

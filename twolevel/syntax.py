@@ -8,7 +8,10 @@ from twolevel.errors import Position, ShapeError, count
 from twolevel.primitives import PAIR, PRIMITIVES, Primitive, is_constructor
 from twolevel.term import Term, node
 from twolevel.term import Var as Var
-from twolevel.values import is_constant
+from twolevel.values import ERROR as ERROR
+from twolevel.values import RAISE as RAISE
+from twolevel.values import RESERVED, is_constant
+from twolevel.values import UNWIND as UNWIND
 
 
 def _refuse(term: Term, field: str, problem: str) -> NoReturn:
@@ -289,6 +292,8 @@ class Clause(Term):
     def __post_init__(self) -> None:
         if not self.operation:
             _refuse(self, "operation", "is empty: an operation needs a name")
+        if self.operation in RESERVED and self.continuation is not None:
+            _refuse(self, "continuation", f"must be None: #{RESERVED[self.operation]} is never resumed")
 
 
 @node("body clauses result", {"name": "result"}, suspended="body clauses result")
@@ -331,7 +336,6 @@ class Total(Term):
 
 Function = Lam | MultiLam
 Call = App | MultiApp
-ERROR = "error"  # the operation that a primitive performs when it fails
 CONTROL_NODES = (Shift, Reset, Escape, CallCC, Throw, Perform, Handle)
 META_NODES = (Unit, Bind, Total)
 BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})

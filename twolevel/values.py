@@ -13,6 +13,25 @@ class Fault(Exception):
     """A primitive was given what it cannot take. Whoever called it knows the position."""
 
 
+class Failure(Fault):
+    """A fault that an `#error` clause takes. Any other, such as a wrong call, goes only to a `Try`."""
+
+
+class PerformedError(Failure):
+    """`#error` itself, with its argument. Most are caught, so the message is made late."""
+
+    def __str__(self) -> str:
+        return f"unhandled operation #{ERROR} {abridged(self.args[0])}"
+
+
+ERROR = "error"  # the operation that a primitive performs when it fails
+
+# No text can spell a lone surrogate, so no program has other operations of these names.
+RAISE = "\ud800raise"  # raises its argument. A clause for it takes any `Exception`
+UNWIND = "\ud800unwind"  # a clause for it takes any exit from the body; to perform it is to go on with that exit
+RESERVED = {RAISE: "%raise", UNWIND: "%unwind"}  # as they are written
+FAILURES = (ERROR, RAISE, UNWIND)  # if nothing handles one of these, the program does not pause
+
 CANNOT_CROSS = "a continuation cannot take in a call from Python, come back into one, or leave its thread"
 
 
@@ -228,8 +247,8 @@ def abridged(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def mismatch(operation: str, expected: str, value: Any) -> Fault:
-    return Fault(f"{operation} needs {expected}, not {abridged(value)}")
+def mismatch(operation: str, expected: str, value: Any, kind: type[Fault] = Fault) -> Fault:
+    return kind(f"{operation} needs {expected}, not {abridged(value)}")
 
 
 def wrong_count(expected: int, given: int) -> Fault:
@@ -311,15 +330,39 @@ def attempt(operation: Callable[..., Any], *operands: Any) -> Sum:
 
 def failed(error: Exception) -> Sum:
     """`inr` a pair of the message, and the failure for `fail`."""
-    return Sum(False, (str(error), error))
+    return Sum(False, (error_argument(error), error))
+
+
+def guard(operation: Callable[..., Any], *operands: Any) -> Sum:
+    """`inl` the result, or `inr` whatever it raises."""
+    try:
+        return Sum(True, operation(*operands))
+    except BaseException as error:
+        return Sum(False, error)
+
+
+def error_argument(error: Exception) -> Any:
+    """What an `#error` clause is given for it. That stays the same when it becomes an `EvaluationError`."""
+    if type(error) is PerformedError:
+        return error.args[0]
+    return vars(error)["error_argument"] if "error_argument" in vars(error) else str(error)
+
+
+def exception_of(failure: Any) -> BaseException:
+    return failure if isinstance(failure, BaseException) else Fault(display(failure))
 
 
 def fail(failure: Any) -> NoReturn:
-    raise failure if isinstance(failure, Exception) else Fault(display(failure))
+    raise exception_of(failure)
 
 
-def unhandled(operation: Any) -> NoReturn:
-    raise Fault(f"unhandled operation #{operation}")
+def unhandled_fault(operation: str, argument: Any) -> Fault:
+    return PerformedError(argument) if operation == ERROR else Fault(f"unhandled operation #{operation}")
+
+
+def unhandled(request: Any) -> NoReturn:
+    """Of an operation's name; or of a pair of that and its argument."""
+    raise unhandled_fault(*request) if tag_of(request) == "," else Fault(f"unhandled operation #{request}")
 
 
 def truth(value: Any) -> bool:

@@ -6,6 +6,8 @@ from enum import Enum, auto
 
 from transforms.analysis.tails import leaves
 from twolevel import syntax as s
+from twolevel.term import Term
+from twolevel.values import RESERVED
 
 
 class End(Enum):
@@ -32,3 +34,8 @@ def always_resumes_last(clause: s.Clause, uses: Counter[str]) -> bool:
     k = s.Var(clause.continuation)
     ends = [End.RESUMES if isinstance(end, s.App) and end.function == k else End.CALLS for end in leaves(clause.body)]
     return resumes_last(ends, uses[k.name], may_return=False)
+
+
+def takes_exits(term: Term) -> bool:
+    """Whether it is the handler of a `Try` or a `Finally`."""
+    return isinstance(term, s.Handle) and any(clause.operation in RESERVED for clause in term.clauses)

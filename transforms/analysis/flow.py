@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
 from typing import TypeVar
 
-from twolevel.primitives import REST, Standard
-from twolevel.syntax import ERROR
+from twolevel.primitives import INJECTION, OPERATION_EXIT, REST, Standard
+from twolevel.values import ERROR, FAILURES, RAISE
 
 Key = TypeVar("Key")
 
@@ -120,6 +120,10 @@ class Flow:
         result = Values()
         if isinstance(operator.attempts, Standard):
             result.parts = {"payload": self.primitive(operator.attempts, operands)}
+        if operator is OPERATION_EXIT:
+            self.merge(result["snd"]["fst"], operands[1])
+        if operator is INJECTION:
+            return operands[0]
         if operator.selects:
             return _part(operands[0], operator.selects)
         if operator.stores:
@@ -128,11 +132,19 @@ class Flow:
             self.merge(_part(result, name), operand)
         return result
 
-    def pauses(self, region: Region, operation: str) -> None:
-        """The operation may go to Python, which gets its argument, and answers it or makes it fail."""
-        self.merge(self.signatures[operation, 0], self.unknown)
-        self.merge(self.signatures[operation, RESULT], self.unknown)
-        self.causes(region, self.failure, None)
+    def perform(self, region: Region, operation: str, argument: Values, reason: object, may_pause: bool) -> Values:
+        """Its result. If it pauses, Python gets its argument, and answers it or makes it fail."""
+        self.causes(region, self.operations[operation] | self.failure_of(operation, may_pause), reason)
+        result = self.signatures[ERROR if operation == RAISE else operation, RESULT]
+        self.merge(self.signatures[operation, 0], argument)
+        if may_pause and operation not in FAILURES:
+            self.merge(argument, self.unknown)
+            self.merge(result, self.unknown)
+        return result
+
+    def failure_of(self, operation: str, may_pause: bool) -> int:
+        """The bit of `#error`, if an operation of another name may reach a clause for that."""
+        return self.failure if operation == RAISE or (may_pause and operation not in FAILURES) else 0
 
     def causes(self, region: Region, effects: int, reason: object) -> None:
         self._causes.append((region, effects, reason))

@@ -24,6 +24,7 @@ class Analysis:
     """
 
     extra_effects: tuple[str, ...] = ()  # further bits for a subclass, which do not call for CPS
+    may_pause = False
 
     def __init__(self, term: Term, continued: bool = False, direct_outside: bool = False) -> None:
         parts = list(walk(term))
@@ -160,9 +161,7 @@ class Analysis:
                 self.joined([flow.answers, self.named(name)[RESULT], (yield visit(body, region))])
                 result = self.named(name)[0]
             case s.Perform(operation, argument):
-                flow.causes(region, flow.operations[operation], term)
-                flow.merge(flow.signatures[operation, 0], (yield visit(argument, region)))
-                result = flow.signatures[operation, RESULT]
+                result = flow.perform(region, operation, (yield visit(argument, region)), term, self.may_pause)
             case s.Handle():
                 result = yield from self.handle(term, region)
             case _:  # another compiler's node, whose rule might do anything
@@ -183,6 +182,8 @@ class Analysis:
         result = self.joined((yield from self.all([term.result, *[clause.body for clause in term.clauses]], whole)))
         for clause in term.clauses:
             flow.merge(self.named(clause.parameter), flow.signatures[clause.operation, 0])
+            if clause.operation == s.RAISE:
+                flow.merge(self.named(clause.parameter), self.primitives)
             if clause.continuation is not None:
                 k = self.named(clause.continuation)
                 flow.merge(k[0], flow.signatures[clause.operation, RESULT])

@@ -45,7 +45,7 @@ def explain(
     if specialize:
         if selective or format != "text":
             raise OptionError("the explanation of specializing is text, and stands alone; leave the other option out")
-        return reasons(term, Settings(strategy=strategy, order=order, is_open=True))
+        return reasons(term, Settings(strategy=strategy, order=order))
     if selective:
         if format != "text":
             raise OptionError("the selective explanation is text; leave the format out")

@@ -40,9 +40,12 @@ from transforms.settings import ControlChoice, Settings
 from twolevel.primitives import OPERATORS, is_standard
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
+from twolevel.values import RAISE, UNWIND
 
 __all__ = [
     "OPERATORS",
+    "RAISE",
+    "UNWIND",
     "Atom",
     "Block",
     "Branch",
@@ -108,7 +111,5 @@ def to_ir(
       after(v):
         tail call g(v)
     """
-    settings = Settings(
-        strategy=strategy, order=order, simplify=simplify, control=control, specialize=specialize, is_open=True
-    )
+    settings = Settings(strategy=strategy, order=order, simplify=simplify, control=control, specialize=specialize)
     return pipeline.to_ir(term, settings)

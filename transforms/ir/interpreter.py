@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from transforms.ir import nodes as n
 from twolevel import values
-from twolevel.errors import EvaluationError, Position, TwoLevelError
+from twolevel.errors import EvaluationError, Position
+from twolevel.operators.failures import NOT_FOR_CLAUSES, placed, raisable
 from twolevel.primitives import PRINT
 from twolevel.semantics.options import out_of_steps
-from twolevel.stacks import mark_from_callback, note_position
+from twolevel.stacks import keep_source_stack, mark_from_callback
+from twolevel.values import ERROR, RAISE, UNWIND
 
 Variables = dict[str, Any]
 
@@ -96,7 +98,29 @@ class Finished:
     value: Any
 
 
-State = AtBlock | AtCall | Finished
+class Exit(NamedTuple):
+    """It goes to a clause for the operation that does not resume; or to one for `RAISE`, if it has an `error`."""
+
+    operation: str
+    argument: Any
+    error: BaseException | None
+
+
+class Jumping(NamedTuple):
+    """An escape, which runs the cleanup of each handler that is not among those that it `keeps`, by id."""
+
+    escape: Escape
+    value: Any
+    keeps: set[int]
+
+
+@dataclass(slots=True)
+class Leaving:
+    exit: Exit | Jumping
+    stack: Stack
+
+
+State = AtBlock | AtCall | Leaving | Finished
 
 
 def run(
@@ -118,6 +142,8 @@ class Interpreter:
     ) -> None:
         self.functions = {function.name: function for function in program.functions}
         self.blocks = {block.label: block for function in program.functions for block in function.blocks}
+        handlers = [block.transfer for block in self.blocks.values() if isinstance(block.transfer, n.Handle)]
+        self.has_cleanups = any(clause.operation == UNWIND for each in handlers for clause in each.clauses)
         self.entry = self.functions[program.entry]
         self.max_steps = max_steps
         self.output = output
@@ -138,23 +164,41 @@ class Interpreter:
         self.depth += 1
         try:
             while not isinstance(state, Finished):
-                if isinstance(state, AtBlock):
-                    state = self.execute(state.block, state.variables, state.stack)
-                else:
-                    state = self.enter(state.callee, state.arguments, state.stack)
+                state = self.leave(state.exit, state.stack) if isinstance(state, Leaving) else self.advance(state)
             return state.value
-        except values.Fault as fault:
-            raise EvaluationError(str(fault), self.at) from None
-        except TwoLevelError:
-            raise
         except Exception as error:
-            note_position(error, self.at)
             if self.depth > 1:
                 mark_from_callback(error)
             raise
         finally:
             self.at = caller_at
             self.depth -= 1
+
+    def advance(self, state: AtBlock | AtCall) -> State:
+        try:
+            if isinstance(state, AtBlock):
+                return self.execute(state.block, state.variables, state.stack)
+            return self.enter(state.callee, state.arguments, state.stack)
+        except BaseException as error:
+            return self.failure(error, False, state.stack)
+
+    def failure(self, error: BaseException, performs_error: bool, stack: Stack) -> State:
+        if self.max_steps is not None and self.steps > self.max_steps:  # nothing may run any more
+            raise error
+        if performs_error and isinstance(error, Exception):
+            return Leaving(Exit(ERROR, values.error_argument(error), placed(error, self.at)), stack)
+        return Leaving(Exit(NOT_FOR_CLAUSES, (), placed(error, self.at)), stack)
+
+    def leave(self, exit: Exit | Jumping, stack: Stack) -> State:
+        while stack is not None and not (isinstance(exit, Jumping) and isinstance(stack.entry, Delimiter)):
+            if isinstance(stack.entry, Handler) and (taken := _taken(exit, stack.entry)):
+                return AtCall(taken[0], taken[1:], stack.rest)
+            stack = stack.rest
+        if isinstance(exit, Jumping):
+            return self.deliver(exit.value, self.escaped(exit.escape, stack))
+        raise (
+            placed(values.unhandled_fault(exit.operation, exit.argument), self.at) if exit.error is None else exit.error
+        )
 
     def enter(self, callee: Any, arguments: tuple[Any, ...], stack: Stack) -> State:
         if isinstance(callee, Closure):
@@ -166,7 +210,12 @@ class Interpreter:
         if isinstance(callee, Continuation):
             return self.deliver(values.packed(arguments), self.pushed(callee.entries, stack))
         if isinstance(callee, Escape):
-            return self.deliver(values.packed(arguments), self.escaped(callee, stack))
+            if _base(stack) is None and self.depth > 1 and callee.depth != self.depth:
+                raise values.Fault(values.CANNOT_CROSS)
+            if not self.has_cleanups:
+                return self.deliver(values.packed(arguments), self.escaped(callee, stack))
+            kept, _ = _cut(callee.stack, lambda entry: isinstance(entry, Delimiter))
+            return Leaving(Jumping(callee, values.packed(arguments), set(map(id, kept))), stack)
         if callable(callee):
             raise values.Fault("run cannot call a Python function; make it a primitive, or use to_callable")
         raise values.mismatch("a call", "a function", callee)
@@ -174,8 +223,6 @@ class Interpreter:
     def escaped(self, escape: Escape, stack: Stack) -> Stack:
         """The stack with the escape's frames in the place of those up to the nearest reset."""
         base = _base(stack)
-        if base is None and self.depth > 1 and escape.depth != self.depth:
-            raise values.Fault(values.CANNOT_CROSS)
         if base is _base(escape.stack):
             return escape.stack
         entries, _ = _cut(escape.stack, lambda entry: isinstance(entry, Delimiter))
@@ -222,7 +269,10 @@ class Interpreter:
                 self.output(values.display(get(statement.operands[0])))
                 variables[statement.target] = ()
             else:
-                variables[statement.target] = statement.operator.implementation(*map(get, statement.operands))
+                try:
+                    variables[statement.target] = statement.operator.implementation(*map(get, statement.operands))
+                except Exception as error:
+                    return self.failure(error, statement.operator.performs_error, stack)
         transfer = block.transfer
         self.at = transfer.position
         match transfer:
@@ -265,18 +315,38 @@ class Interpreter:
         return AtCall(body, (Continuation(self, [Delimiter(level), *entries]),), stack)
 
     def perform(self, operation: str, argument: Any, cause: Any, stack: Stack) -> State:
-        entries, stack = _cut(stack, lambda entry: isinstance(entry, Handler) and operation in entry.clauses)
-        if stack is None and cause is None:
-            values.unhandled(operation)
-        if stack is None:
-            values.fail(cause)
-        handler = stack.entry
-        assert isinstance(handler, Handler)
-        function, resumes = handler.clauses[operation]
-        if not resumes:
-            return AtCall(function, (argument,), stack.rest)
-        self.captures += 1
-        return AtCall(function, (argument, Continuation(self, [handler, *entries])), stack.rest)
+        if operation == UNWIND:
+            if not isinstance(argument, Exit | Jumping):
+                raise values.mismatch("#%unwind", "an exit", argument)
+            return Leaving(argument, stack)
+        if operation == RAISE:
+            if not isinstance(cause := raisable(argument), Exception):
+                raise cause
+            operation, argument = ERROR, values.error_argument(cause)
+        takers = {ERROR, RAISE} if operation == ERROR else {operation}
+        entries, found = _cut(stack, lambda entry: isinstance(entry, Handler) and not takers.isdisjoint(entry.clauses))
+        handler = found.entry if found and isinstance(found.entry, Handler) else Handler({}, None)
+        function, resumes = handler.clauses.get(operation, (None, False))
+        if found and resumes:
+            self.captures += 1
+            return AtCall(function, (argument, Continuation(self, [handler, *entries])), found.rest)
+        if found and operation != ERROR:
+            return Leaving(Exit(operation, argument, None), stack)
+        error = values.unhandled_fault(operation, argument) if cause is None else values.exception_of(cause)
+        return Leaving(Exit(ERROR if operation == ERROR else NOT_FOR_CLAUSES, argument, placed(error, self.at)), stack)
+
+
+def _taken(exit: Exit | Jumping, handler: Handler) -> tuple[Any, Any] | None:
+    """The function of the clause that takes it, and its argument."""
+    clauses = {operation: function for operation, (function, resumes) in handler.clauses.items() if not resumes}
+    if isinstance(exit, Jumping):
+        return (clauses[UNWIND], exit) if UNWIND in clauses and id(handler) not in exit.keeps else None
+    if exit.operation in clauses:
+        return clauses[exit.operation], exit.argument
+    if RAISE in clauses and isinstance(exit.error, Exception):
+        keep_source_stack(exit.error)
+        return clauses[RAISE], exit.error
+    return (clauses[UNWIND], exit) if UNWIND in clauses else None
 
 
 def _cut(stack: Stack, stops: Callable[[Entry], bool]) -> tuple[list[Entry], Stack]:

@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 
 from transforms.ir import nodes as n
 from transforms.onepass.continuations import Continuation, Dynamic
-from transforms.onepass.handlers import Failed, checked, part
+from transforms.onepass.handlers import Failed, checked
 from transforms.onepass.scopes import Capturing
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position
+from twolevel.lowering.building import part
 from twolevel.term import Term, node, rebuild
 
 

@@ -13,10 +13,10 @@ from transforms.ir.verification import field_types, verify
 from twolevel import values
 from twolevel.datatypes import Constructor, Projection, constructor_of, projection
 from twolevel.errors import ParseError, Position, TransformError
-from twolevel.primitives import CHECKED, OPERATORS, TESTS, Primitive, Standard, attempted, is_standard
+from twolevel.primitives import CHECKED, GUARDED, OPERATORS, TESTS, Primitive, Standard, attempted, is_standard
 from twolevel.text.source import decode, normalize
 
-VERSION = 1
+VERSION = 2  # a program that needs nothing of it is written as version 1
 Json = Any  # what `json.loads` gives
 
 _CONSTANT_TYPES = {int: "int", bool: "bool", str: "string", float: "float", tuple: "unit", values.List: "nil"}
@@ -29,7 +29,9 @@ def to_json(program: n.Program, *, facts: bool = False) -> str:
     writer = _Writer()
     functions = ",\n".join(json.dumps(writer.written(function, None)) for function in program.functions)
     more = f', "facts": {json.dumps(_facts(program))}' if facts else ""
-    return f'{{"version": {VERSION}, "entry": {json.dumps(program.entry)}, "functions": [\n{functions}\n]{more}}}'
+    return (
+        f'{{"version": {writer.version}, "entry": {json.dumps(program.entry)}, "functions": [\n{functions}\n]{more}}}'
+    )
 
 
 def _type_name(cls: type) -> str:
@@ -49,6 +51,7 @@ def _facts(program: n.Program) -> Json:
 class _Writer:
     def __init__(self) -> None:
         self.own: dict[tuple[str, int], Primitive] = {}
+        self.version = 1
 
     def written(self, item: object, at: Position | None) -> Json:
         if isinstance(item, tuple | list):
@@ -69,6 +72,9 @@ class _Writer:
         at = item.position if isinstance(item, n.Located) else None
         kind: type = type(item)
         result |= {name: self.written(getattr(item, name), at) for name in field_types(kind)}
+        if isinstance(item, n.Perform | n.Clause) and item.operation in values.RESERVED:
+            result["operation"] = {"exit": values.RESERVED[item.operation][1:]}
+            self.version = 2
         if isinstance(item, n.Function) and item.shown_name != item.name:
             result["source_name"] = item.source_name
         return result | {"position": list(at)} if at else result
@@ -105,8 +111,8 @@ def from_json(text: str | bytes | bytearray, *, primitives: Iterable[Primitive] 
     except (RecursionError, ValueError):
         raise ParseError("this is not the IR: it nests too deeply, or has too long a number", Position(1, 1)) from None
     version = data.pop("version", None) if isinstance(data, dict) else None
-    if type(version) is not int or version != VERSION:
-        raise ParseError(f"expected an object whose version is {VERSION}", Position(1, 1))
+    if type(version) is not int or not 1 <= version <= VERSION:
+        raise ParseError(f"expected an object whose version is 1 or {VERSION}", Position(1, 1))
     program: n.Program = _Reader(primitives).read(n.Program, data, "the program")
     verify(program)
     return program
@@ -122,7 +128,7 @@ class _Reader:
     def __init__(self, primitives: Iterable[Primitive]) -> None:
         self.given: dict[tuple[str, int], list[Primitive]] = {}
         for primitive in primitives:
-            for each in (primitive, attempted(primitive)):
+            for each in (primitive, attempted(primitive), attempted(primitive, GUARDED)):
                 self.given.setdefault((each.name, each.arity), []).append(each)
 
     def read(self, kind: Any, data: Json, path: str) -> Any:
@@ -156,6 +162,8 @@ class _Reader:
             kind = named.get(str(data.get("kind"))) or _refuse(f"{path}.kind", f"one of {', '.join(named)}")
         if missing := field_types(kind).keys() - data.keys():
             _refuse(path, f"an object with the key {min(missing)}")
+        for name, written in values.RESERVED.items():
+            data = data | {"operation": name} if data.get("operation") == {"exit": written[1:]} else data
         prefix = "" if kind is n.Program else path + "."
         found = {name: self.read(part, data[name], prefix + name) for name, part in field_types(kind).items()}
         if data.get("position") is not None and issubclass(kind, n.Located):

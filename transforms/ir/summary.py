@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from transforms.analysis.flow import Values, effects
+from transforms.analysis.flow import EVERYTHING, Values, effects
 from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
@@ -29,13 +29,15 @@ def analyze(program: n.Program) -> Summary:
 
 
 def summarize(graph: Graph, through_outside: bool) -> Summary:
+    """For Python, an operation that nothing resumes is no capture."""
     analysis = Analysis(graph, graph.layout(), through_outside)
+    counted = analysis.capturing if graph.settings.for_python else EVERYTHING
     continuations = {each.find() for each in analysis.continuations}
     roots = {variable.name: values.find() for variable, values in analysis.classes.items() if variable.name}
     primitives = analysis.primitives.find()
     return Summary(
-        frozenset(function.variable.name for function in graph.functions if analysis.effects(function)),
-        frozenset(name for name, root in roots.items() if effects(root) or root in continuations),
+        frozenset(function.variable.name for function in graph.functions if analysis.effects(function) & counted),
+        frozenset(name for name, root in roots.items() if effects(root) & counted or root in continuations),
         frozenset(name for name, root in roots.items() if root.is_open),
         primitives in _function_classes(graph, analysis) or primitives is analysis.flow.unknown.find(),
     )

@@ -6,6 +6,7 @@ from transforms.ir import nodes as n
 from twolevel.datatypes import Constructor
 from twolevel.notation.lexicon import PRECEDENCE, literal, quoted
 from twolevel.primitives import PAIR, is_standard
+from twolevel.values import RESERVED
 
 
 def _atom(atom: n.Atom) -> str:
@@ -16,6 +17,10 @@ def _atom(atom: n.Atom) -> str:
 
 def _listed(items: Iterable[str]) -> str:
     return f"({', '.join(items)})"
+
+
+def _operation(name: str) -> str:
+    return RESERVED.get(name) or quoted(name)
 
 
 def _statement(statement: n.Statement) -> str:
@@ -52,9 +57,11 @@ def _transfer(transfer: n.Transfer) -> str:
         case n.Reset(level, body) | n.Shift(level, body):
             text = f"{type(transfer).__name__.lower()} {level} {_atom(body)}"
         case n.Perform(operation):
-            text = f"perform #{quoted(operation)}{_listed(map(_atom, n.atoms(transfer)))}"
+            text = f"perform #{_operation(operation)}{_listed(map(_atom, n.atoms(transfer)))}"
         case n.Handle(body, clauses, result):
-            arms = [f"#{quoted(each.operation)}{' resumes' * each.resumes}: {_atom(each.function)}" for each in clauses]
+            arms = [
+                f"#{_operation(each.operation)}{' resumes' * each.resumes}: {_atom(each.function)}" for each in clauses
+            ]
             text = f"handle {_atom(body)} {_listed([*arms, f'else {_atom(result)}'])}"
     return f"tail {text}" if transfer.label is None else f"{text} -> {quoted(transfer.label)}"
 

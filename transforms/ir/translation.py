@@ -1,9 +1,7 @@
 """The first stages of `transforms/pipeline.py`: from what a user gives to a graph of the IR."""
 
 from collections.abc import Container, Iterable
-from functools import partial
 
-from transforms.analysis.terms import Analysis
 from transforms.ir import nodes as n
 from transforms.ir.flattening import Flattener
 from transforms.ir.graph import nodes as g
@@ -14,8 +12,7 @@ from transforms.ir.summary import crossings
 from transforms.ir.verification import verify
 from transforms.onepass.driver import RULES, one_pass, prepare, refuse_foreign_calculus, rules_for, transform
 from transforms.onepass.options import Options
-from transforms.onepass.selective import Selection, selected_pass
-from transforms.onepass.selective.thunks import by_value
+from transforms.onepass.selective import selected_pass, selection
 from transforms.onepass.table import Rules
 from transforms.settings import Settings
 from twolevel.errors import EvaluationError, OptionError, TransformError
@@ -89,6 +86,8 @@ def flattened(source: Lowered, settings: Settings) -> Graph:
     own = settings.rules
     table = _TABLES[settings.strategy] if own is None else own.over(_TABLES[settings.strategy])
     transformer, term = prepare(source, table, settings.options, Labelling, naive=True)
+    if settings.for_python:  # a failure is then a transfer only if it may be resumed
+        transformer.catches_errors = transformer.resumes_errors
     result = transformer.transform(term)
     names = transformer.names
     renamed = {new: source.originals.get(old, old) for new, old in names.originals.items()}
@@ -125,7 +124,7 @@ def _keeping_the_outside_direct(term: Term, table: Rules, options: Options) -> t
     by_name = options.strategy == "name"
     if by_name and free_occurrences(term):  # a free name is then a suspension, which the analysis does not know
         raise _SeenInCps
-    chosen = Selection(by_value(term, by_name), partial(Analysis, direct_outside=True))
+    chosen = selection(term, options, direct_outside=True)
     if chosen.analysis.in_cps(chosen.analysis.primitives) or chosen.analysis.in_cps(chosen.analysis.flow.unknown):
         raise _SeenInCps
     return selected_pass(chosen, table, options)

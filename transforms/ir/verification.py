@@ -14,7 +14,7 @@ from transforms.ir.dominators import Dominators
 from twolevel.errors import Position, TwoLevelError, count
 from twolevel.primitives import Primitive
 from twolevel.traversal import descend
-from twolevel.values import is_constant
+from twolevel.values import RESERVED, is_constant
 
 
 class VerificationError(TwoLevelError):
@@ -167,3 +167,5 @@ class _Checker:
             operations = [clause.operation for clause in transfer.clauses]
             if len(set(operations)) < len(operations):
                 self.refuse("two clauses are for one operation", at)
+            if any(clause.resumes and clause.operation in RESERVED for clause in transfer.clauses):
+                self.refuse("a clause for RAISE or UNWIND cannot resume", at)

@@ -4,16 +4,17 @@ from functools import partial
 from typing import Literal
 
 from transforms.ml.declarations import with_translated_fields
+from transforms.ml.exceptions import refuse_resumption, without_exceptions
 from transforms.ml.rules import TABLES, Polymorphism
-from transforms.onepass.driver import prepare, refuse_handlers
+from transforms.onepass.driver import prepare
 from transforms.onepass.options import Context, Options
 from transforms.onepass.transformer import Transformer
 from transforms.plotkin.naive import Naive
 from twolevel.errors import check_choice
-from twolevel.lowering import lowered
+from twolevel.lowering import lower, lowered
 from twolevel.matching.declaring import redeclared
 from twolevel.semantics.options import Strategy
-from twolevel.syntax import Reset
+from twolevel.syntax import Handle, Perform, Reset
 from twolevel.term import Term
 from twolevel.traversal import Task, each, run
 from twolevel.type_syntax import EFFECTFUL, MLType
@@ -45,10 +46,12 @@ def cps(
     check_choice("instantiation", instantiation, Instantiation)
     source = term
     term, _, kinds, *_ = lowered(source, is_typed_as_written)
-    refuse_handlers(kinds, "ml")
+    refuse_resumption(term)
     solved = typing(term, environment, strategy, unrestricted)
     if instantiation == "serious":
         term = Polymorphism(solved.polymorphic, solved.assigned).rewrite(term)
+    if Perform in kinds or Handle in kinds:
+        term = without_exceptions(lower(term))
     if isinstance(solved, AnswerInference):  # the type is that of the program inside its implicit reset
         term = Reset(term, position=term.position)
     transformer, term = prepare(term, TABLES[strategy, naive], options, Naive if naive else Transformer, naive)

@@ -5,7 +5,6 @@ from typing import Literal
 
 from transforms.monadic.language import checked, is_suspended
 from twolevel import syntax as s
-from twolevel import values
 from twolevel.errors import EvaluationError, check_choice
 from twolevel.scope.binding import free_variables, names_for, substitute
 from twolevel.semantics.options import out_of_steps
@@ -97,10 +96,7 @@ class _Patterns:
         if isinstance(redex, s.Call) and isinstance(parts[0], s.Total):
             parts[0] = parts[0].body
         redex = rebuild(redex, parts)
-        try:
-            return redex if self.plain.is_value(redex) else self.plain.contract(redex, [])
-        except values.Fault as fault:
-            raise EvaluationError(str(fault), redex.position) from None
+        return redex if self.plain.is_value(redex) else self.plain.contract(redex, [])
 
     def value(self, term: Term) -> Task[Term]:
         inside = term.body if isinstance(term, s.Total) else term

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from transforms.onepass import rules
 from transforms.onepass.control import CONTROL
+from transforms.onepass.exits import has_exits, with_plain_exits
 from transforms.onepass.handlers import HANDLERS, with_operations
 from transforms.onepass.options import Options
 from transforms.onepass.scopes import needs_resolving, resolve
@@ -13,9 +14,10 @@ from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import LimitError, TransformError
 from twolevel.lowering import Lowered, describe, lowered
+from twolevel.lowering.building import clauses_in
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.assignments import Binder, assigned_binders, bound_by_value
-from twolevel.scope.binding import Names
+from twolevel.scope.binding import Names, survey
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
@@ -54,6 +56,9 @@ def prepare(
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)
+    if not table.declares(s.Perform) and has_exits(term, kinds):
+        term = with_plain_exits(term)
+        taken, kinds = survey(term)
     by_name = options.strategy == "name"
     taken.update(reserved)
     if (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform):
@@ -66,16 +71,15 @@ def prepare(
             term, lambda binder: binder._shape.holds in ("computation", "argument" if by_name else "")
         )
         assigned = assigned_binders(term)
-    catches_errors = s.Handle in kinds and any(
-        isinstance(part, s.Clause) and part.operation == s.ERROR for part in walk(term)
-    )
+    for_errors = [clause for clause in clauses_in(term) if clause.operation == s.ERROR] if s.Handle in kinds else []
     if assigned or needs_resolving(kinds, by_name):
         term, names = resolve(term, taken, by_name, naive, assigned)
     else:
         names = Names(taken)
     transformer = make(table, names, options)
     transformer.may_compose = s.Shift in kinds or s.Reset in kinds
-    transformer.catches_errors = catches_errors
+    transformer.catches_errors = bool(for_errors)
+    transformer.resumes_errors = any(clause.continuation is not None for clause in for_errors)
     transformer.assigns = s.Assign in kinds
     return transformer, term
 

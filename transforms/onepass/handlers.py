@@ -19,7 +19,9 @@ from transforms.onepass.transformer import Evaluated, Transformer
 from twolevel import parse
 from twolevel import syntax as s
 from twolevel.errors import Position
-from twolevel.primitives import FAIL, INL, INR, PRIMITIVES, UNHANDLED, attempted
+from twolevel.lowering.building import part
+from twolevel.lowering.winding import takes_an_escape
+from twolevel.primitives import FAIL, INL, INR, UNHANDLED, attempted
 from twolevel.scope.binding import renamed
 from twolevel.scope.rewriting import map_variables, placed_at
 from twolevel.staging import app
@@ -50,8 +52,7 @@ class Failed(Term):
 
 def with_operations(term: Term) -> Outermost:
     def level(part: Term) -> int:
-        escapes = isinstance(part, s.Escape | s.CallCC) or (isinstance(part, s.Builtin) and part.name == "callcc")
-        return part.level if isinstance(part, s.Shift | s.Reset) else escapes
+        return part.level if isinstance(part, s.Shift | s.Reset) else takes_an_escape(part)
 
     return Outermost(term, int(max(map(level, walk(term)))), position=term.position)
 
@@ -62,12 +63,6 @@ def done(value: Term) -> Term:
 
 def request(name: str, payload: list[Term], resume: Term, at: Position | None) -> Term:
     return s.Prim(INR, (s.tuple_of([s.tuple_of([s.Const(name, position=at), *payload], at), resume], at),), position=at)
-
-
-def part(path: str, whole: Term) -> Term:
-    for name in reversed(path.split()):
-        whole = s.Prim(PRIMITIVES[name], (whole,), position=whole.position)
-    return whole
 
 
 def raw(t: Transformer, body: Callable[[s.Var], Term], hint: str, at: Position | None) -> Term:
@@ -113,8 +108,17 @@ def outermost(t: Transformer, term: Outermost, kappa: Continuation) -> Term:
 def perform(t: Transformer, term: s.Perform, kappa: Continuation) -> Term:
     # [[#q M]] κ = [[M]] (λm. inr (("q", (m, fail)), λa. κ a))
     at = term.position
-    fail = s.MultiLam((), s.Prim(UNHANDLED, (s.Const(term.operation, position=at),), position=at), position=at)
-    return t.cps(term.argument, lambda m: request(term.operation, [m, fail], t.reify(kappa, at), at))
+
+    def ask(m: Term) -> Term:
+        name: Term = s.Const(term.operation, position=at)
+        shown = s.tuple_of([name, m], at) if term.operation == s.ERROR else name
+        fail = s.MultiLam((), s.Prim(UNHANDLED, (shown,), position=at), position=at)
+        return request(term.operation, [m, fail], t.reify(kappa, at), at)
+
+    def named(m: Term) -> Term:  # the error of an `#error` shows its argument, so that stands twice
+        return ask(m) if isinstance(m, s.Var | s.Const) else t.let(m, ask, "v", at)
+
+    return t.cps(term.argument, named if term.operation == s.ERROR else ask)
 
 
 @rule(s.Handle)

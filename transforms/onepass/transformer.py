@@ -80,6 +80,7 @@ class Transformer(Stage):
         self.composed = False  # the output is not proper CPS: it has them still, or a call that is not last
         self.assigns = False
         self.catches_errors = False  # the source has a clause for #error
+        self.resumes_errors = False  # and one with a continuation
         self.delimit: Term | None = None  # the function that stands for a reset, in a program with operations
         self._movement, self._movement_at_once = _movements(self.by_name)
 

@@ -4,10 +4,9 @@ from typing import Protocol
 
 from transforms import ir
 from transforms.python import structure
-from transforms.python.calls import maker_name
 from transforms.python.code import called
 from transforms.python.expressions import Operations
-from transforms.python.structure import Arm
+from transforms.python.structure import END, Arm
 from twolevel.operators.kinds import PLAIN, class_of
 
 
@@ -15,6 +14,7 @@ class Style(Protocol):
     """Each method that writes a transfer says where the code may go on."""
 
     operations: Operations
+    is_inlined: bool  # its blocks stand in another function, so a return is a jump to their end
 
     def is_elsewhere(self, label: str) -> bool:
         """Whether the block is in another Python function."""
@@ -46,7 +46,9 @@ class BlockWriter:
         self.function = style.operations.function
 
     def successors(self, label: str) -> list[str]:
-        return [to for to in self.function.successors(label) if not self.style.is_elsewhere(to)]
+        targets = () if label == END else ir.targets(self.function.blocks[label].transfer)
+        ends = [END] * (self.style.is_inlined and None in targets)
+        return [to for to in targets if to is not None and not self.style.is_elsewhere(to)] + ends
 
     def leaves(self, label: str) -> bool:
         if is_elsewhere := self.style.is_elsewhere(label):
@@ -84,7 +86,7 @@ class BlockWriter:
         names = self.operations.names
         members, needed = self.plan.closures(group)
         if members:
-            maker = called(maker_name(names, members), *map(self.operations.variable, needed))
+            maker = called(names.maker(members[0].name), *map(self.operations.variable, needed))
             self.code.emit(f"{', '.join(names.name(each.name) for each in members)} = {maker}")
 
     def folded_operation(self, block: ir.Block) -> ir.Operation | None:

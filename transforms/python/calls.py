@@ -1,6 +1,5 @@
 """What the two styles of call write alike: callees, jumps, and the names and contents of frames."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from transforms import ir
@@ -8,9 +7,11 @@ from transforms.python.code import called
 from transforms.python.expressions import Operations
 from transforms.python.names import Globals
 from transforms.python.plan import FunctionPlan
+from transforms.python.preparing import is_catching
 from transforms.python.structure import Arm
 from twolevel.operators.kinds import class_of
 from twolevel.runtime.module import Site
+from twolevel.values import ERROR, RAISE
 
 DEEPER = "depth - 1"
 
@@ -18,11 +19,6 @@ DEEPER = "depth - 1"
 def segment_name(names: Globals, function: FunctionPlan, label: str) -> str:
     """Of the Python function for the segment that starts at a block."""
     return names.name(f"{function.name}_{label.rstrip('0123456789')}", ("segment", label))
-
-
-def maker_name(names: Globals, members: Sequence[FunctionPlan]) -> str:
-    """Of the Python function that makes a group of closures."""
-    return names.name("make_" + members[0].name, ("maker", members[0].name))
 
 
 class Callee(NamedTuple):
@@ -49,7 +45,7 @@ class Calls:
 
     def note_frame(self, transfer: ir.Call | ir.Control) -> None:
         """Record which call a frame for its label waits for."""
-        if transfer.label is not None:
+        if transfer.label is not None and not is_catching(transfer):  # its body's own frame says where it is
             frames = self.operations.context.source_map.frames
             if not (isinstance(transfer, ir.Escape) and self.segment(transfer.label) in frames):
                 frames[self.segment(transfer.label)] = self.operations.place(transfer.position)
@@ -78,8 +74,22 @@ class Calls:
 
     def of_exposed(self, call: ir.Call, callee: Callee, has_depth: bool) -> str:
         """The expression for a call of a value that Python can see."""
-        arguments = [self.operations.repeatable(atom, call.position).text for atom in call.arguments]
         test = f"type({callee.text}) is Function" + ("" if has_depth else " and depth > 0")
-        quick = called(f"{callee.text}.entry", DEEPER, *arguments)
-        general = called("call_unknown", "MODULE", callee.text, *arguments)
-        return f"{quick} if {test} else {general}"
+        chosen = f"({callee.text}.entry if {test} else unknown({callee.text}))"
+        return called(chosen, DEEPER, *self.operations.values(call.arguments, call.position))
+
+    def raised(self, perform: ir.Perform) -> bool:
+        """Write it as Python's `raise`, if it is one that nothing can resume."""
+        if perform.operation not in (ERROR, RAISE) or perform.cause or self.plan.resumes_errors:
+            return False
+        argument = self.operations.value(perform.argument, perform.position).text
+        exception = called("PerformedError", argument) if perform.operation == ERROR else argument
+        self.code.emit(f"raise {exception}", self.operations.site(perform.position))
+        return True
+
+    def performing(self, perform: ir.Perform) -> tuple[str, list[str]]:
+        """The function in CPS that performs it, and its arguments."""
+        operands = self.operations.values(ir.atoms(perform), perform.position)
+        if perform.operation == RAISE:
+            return "raising", operands[:1]
+        return "failing" if perform.cause else "performing", [repr(perform.operation), *operands]

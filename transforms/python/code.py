@@ -23,6 +23,7 @@ class Line(NamedTuple):
     indent: int
     text: str
     site: Site | None = None
+    catches: tuple[str, ...] = ()  # the operations that a `try` around it takes
 
 
 class Code:
@@ -31,10 +32,12 @@ class Code:
     def __init__(self) -> None:
         self.lines: list[Line] = []
         self.indent = 1
+        self.loops = 0  # that the next line is in
+        self.catches: tuple[str, ...] = ()
         self._undo: list[Callable[[], object]] = []
 
     def emit(self, text: str, site: Site | None = None) -> None:
-        self.lines.append(Line(self.indent, text, site))
+        self.lines.append(Line(self.indent, text, site, self.catches))
 
     def assume(self, facts: dict[Key, Value], key: Key, value: Value) -> None:
         """Set an entry for the rest of this path."""

@@ -5,7 +5,7 @@ A result that is used once, in its own block, is written at that use if it has n
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -36,6 +36,8 @@ class Context:
     source_map: SourceMapWriter
     inliner: Inliner
     kinds: dict[str, Kind]
+    nestable: dict[FunctionPlan, set[str]] = field(default_factory=dict)
+    handlers: dict[str, str] = field(default_factory=dict)  # the definitions of the functions that give their clauses
 
 
 class Expression(NamedTuple):
@@ -47,7 +49,7 @@ class Expression(NamedTuple):
         return self.text if self.atomic else f"({self.text})"
 
 
-def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
+def _used_once(plan: Plan, function: FunctionPlan) -> set[str]:
     """The variables whose only use is in the block that binds them."""
     uses = {label: plan.used(block) for label, block in function.blocks.items()}
     counts = Counter(name for names in uses.values() for name in names)
@@ -58,13 +60,15 @@ def used_once(plan: Plan, function: FunctionPlan) -> set[str]:
 class Operations:
     """Writes the statements of blocks, and keeps track of what is known of each variable on the current path."""
 
-    def __init__(self, context: Context, function: FunctionPlan, nestable: set[str]) -> None:
-        self.code = Code()
+    def __init__(self, context: Context, function: FunctionPlan, code: Code | None = None) -> None:
+        if function not in context.nestable:
+            context.nestable[function] = _used_once(context.plan, function)
+        self.code = code or Code()
         self.context = context
         self.plan = context.plan
         self.names = context.names
         self.function = function
-        self.nestable = nestable
+        self.nestable = context.nestable[function]
         self.pending: dict[str, Expression] = {}  # results that are to be written at their one use
 
     def learn(self, name: str, kind: Kind) -> None:
@@ -93,7 +97,11 @@ class Operations:
     def entry(self, name: str, in_cps: bool) -> str:
         """A known function, for any caller of that style."""
         function = self.plan.plans[name]
-        text = self.variable(name) + (".checked" if function.assumed else "")
+        if name in self.plan.parts and function.captured:
+            text = called(self.names.maker(name), *map(self.variable, function.captured))
+        else:
+            text = self.variable(name)
+        text += ".checked" if function.assumed else ""
         return text if function.in_cps == in_cps else called("as_cps" if in_cps else "as_direct", text)
 
     def value(self, atom: ir.Atom, at: Position | None = None) -> Expression:
@@ -152,7 +160,7 @@ class Operations:
         expression, is_movable = self.expression(operation.operator, operation)
         if is_movable and target in self.nestable and expression.depth < MAX_NESTED:
             self.pending[target] = expression._replace(depth=expression.depth + 1)
-        elif target in self.plan.unused:
+        elif target not in self.plan.all_used:
             if not is_movable:
                 self.code.emit(expression.text, self.site(at))
         else:
@@ -165,9 +173,10 @@ class Operations:
         with self.code.indented():
             expression, _ = self.expression(operator, operation)
             self.assign(operation.target, called("Sum", "True", expression.text), self.site(operation.position))
-        self.code.emit("except Exception as error:")
+        is_guarded = operation.operator.is_guarded
+        self.code.emit(f"except {'BaseException' if is_guarded else 'Exception'} as error:")
         with self.code.indented():
-            self.assign(operation.target, "failed(error)")
+            self.assign(operation.target, "Sum(False, error)" if is_guarded else "failed(error)")
 
     def expression(self, operator: Primitive, operation: ir.Operation) -> tuple[Expression, bool]:
         """Its value, after any statements that it needs; and whether that may be evaluated later, or never."""

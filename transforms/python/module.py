@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from transforms import ir
 from transforms.python import blocks
-from transforms.python.calls import maker_name, segment_name
+from transforms.python.calls import segment_name
 from transforms.python.code import Line, called, tuple_of
 from transforms.python.direct import DirectStyle
-from transforms.python.expressions import Context, Operations, used_once
+from transforms.python.expressions import Context, Operations
 from transforms.python.inlining import Inliner
 from transforms.python.names import Globals
 from transforms.python.plan import FunctionPlan, Plan
@@ -30,7 +30,7 @@ class ModuleWriter:
         self.context = Context(plan, names, self.source_map, Inliner(names), dict(plan.kinds))
         self.speculated = {} if plan.may_pause else speculate(plan)  # a snapshot has one form for each function
         self.segments: list[list[Line]] = []
-        self.nestable: dict[FunctionPlan, set[str]] = {}
+        self.catches: dict[str, dict[int, tuple[str, ...]]] = {}
         for name in (*plan.main.function.free, *plan.plans):  # these get the best names
             names.name(name)
 
@@ -40,12 +40,16 @@ class ModuleWriter:
         definitions = [self.function(function) for function in plan.plans.values() if not function.captured]
         groups = [each for block in plan.blocks for each in block.statements if isinstance(each, ir.Closures)]
         definitions += [self.maker(members, needed) for members, needed in map(plan.closures, groups) if members]
+        parts = [function for function in plan.plans.values() if function.name in plan.parts and function.captured]
+        definitions += [self.maker([part], part.captured) for part in parts]
         if self.segments:
             self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
-        code = [*map(_text, definitions), *map(_text, self.segments)]
+        code = [*map(_text, filter(None, definitions)), *self.context.handlers.values(), *map(_text, self.segments)]
         flags = f"calls_python={plan.calls_python}, shares={plan.shares_functions}"
         flags += ", may_pause=True" if plan.may_pause else ""
+        flags += ", resumes_errors=True" if plan.resumes_errors else ""
         ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {plan.settings.depth}, {flags})"]
+        ending += [f"CATCHES = {self.catches!r}"] if self.catches else []
         if any("Function" in text for text in code):
             ending.append("Function = function_class(MODULE)")
         entry = self.names.name(plan.main.name)
@@ -54,22 +58,18 @@ class ModuleWriter:
 
     def maker(self, members: Sequence[FunctionPlan], needed: Sequence[str]) -> list[Line]:
         """A function that makes a group of closures. Its parameters give each group its own copy of the variables."""
-        heading = called(maker_name(self.names, members), *map(self.names.name, needed))
+        heading = called(self.names.maker(members[0].name), *map(self.names.name, needed))
         inside = [line._replace(indent=line.indent + 1) for member in members for line in self.function(member)]
         result = ", ".join(self.names.name(member.name) for member in members)
-        return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")]
+        return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")] if inside else []
 
     def define(self, function: FunctionPlan, name: str, parameters: Sequence[str], body: list[Line]) -> list[Line]:
         own_place = self.source_map.place(function.function.shown_name, function.function.position)
         sites = {number: line.site for number, line in enumerate(body, start=1) if line.site}
         self.source_map.lines[name] = {0: (own_place,), **sites}
+        if catches := {number: line.catches for number, line in enumerate(body, start=1) if line.site and line.catches}:
+            self.catches[name] = catches
         return [Line(0, f"def {called(name, 'depth', *parameters)}:"), *body]
-
-    def operations(self, function: FunctionPlan) -> Operations:
-        """A writer for one more Python function."""
-        if function not in self.nestable:
-            self.nestable[function] = used_once(self.plan, function)
-        return Operations(self.context, function, self.nestable[function])
 
     def function(self, function: FunctionPlan) -> list[Line]:
         """Its definition. Its segments go to `self.segments`."""
@@ -79,6 +79,8 @@ class ModuleWriter:
                 self.segments.append(self.segment(function, segments, label))
         name = self.names.name(function.name)
         parameters = list(map(self.names.name, function.function.parameters))
+        if function.name in self.plan.inlined and not parameters:  # a body is only ever written in place
+            return []
         if not function.in_cps:
             return self.direct(function, name, parameters)
         if function.live is not None:
@@ -93,7 +95,7 @@ class ModuleWriter:
         return ["{" + ", ".join(f"{name!r}: {name}" for name in map(self.names.name, function.captured)) + "}"]
 
     def direct(self, function: FunctionPlan, name: str, parameters: list[str]) -> list[Line]:
-        operations = self.operations(function)
+        operations = Operations(self.context, function)
         for block in function.blocks.values():
             for parameter in filter(self.speculated.__contains__, block.parameters):
                 operations.learn(parameter, self.speculated[parameter])
@@ -109,7 +111,7 @@ class ModuleWriter:
     def checking(self, function: FunctionPlan, name: str, parameters: list[str]) -> list[Line]:
         """The body for callers that are not sure of what the function assumes."""
         tests = [f"type({self.names.name(each)}) is {cls.__name__}" for each, cls in function.assumed.items()]
-        operations = self.operations(function)
+        operations = Operations(self.context, function)
         operations.code.emit(f"if {' and '.join(tests)}: return {called(name, 'depth - 1', *parameters)}")
         if function.has_general_version:
             blocks.write(DirectStyle(operations), function.entry)
@@ -131,7 +133,7 @@ class ModuleWriter:
         self, function: FunctionPlan, segments: Segments, label: str, own_name: str | None = None
     ) -> list[Line]:
         """With `own_name` it is the function itself, so what the function captures is in scope."""
-        style = SegmentStyle(self.operations(function), segments, label)
+        style = SegmentStyle(Operations(self.context, function), segments, label)
         code = style.code
         name = own_name or style.calls.segment(label)
         given = list(map(self.names.name, function.blocks[label].parameters))

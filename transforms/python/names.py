@@ -14,8 +14,8 @@ from twolevel.scope.binding import Names
 from twolevel.scope.recursion import Task, each, run
 
 # The names that generated code uses for its own ends.
-_RESERVED = ["depth", "k", "frame", "result", "error", "variables", "next_block", "_"]
-_RESERVED += ["Function", "SOURCE_MAP", "MODULE", "ENTRY"]
+_RESERVED = ["depth", "k", "frame", "result", "error", "taken", "variables", "next_block", "_"]
+_RESERVED += ["Function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY"]
 
 _BRACKETS = {
     list: "[{}]",
@@ -45,6 +45,10 @@ class Globals:
             stem = re.sub(r"[^A-Za-z0-9_]", "_", hint).strip("_").lstrip("0123456789_")
             self.identifiers[key] = self.supply.fresh(stem or "x")
         return self.identifiers[key]
+
+    def maker(self, function: str) -> str:
+        """Of the Python function that makes a group of closures, of which that is the first."""
+        return self.name("make_" + function, ("maker", function))
 
     def literal(self, value: object, at: Position | None) -> str:
         """The text of a constant: a literal, or a name."""

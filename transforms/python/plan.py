@@ -4,6 +4,7 @@ Every function has a direct version or is in CPS; `twolevel/runtime/control.py` 
 after a call that may be put off is also written as a *segment*: a Python function that a saved frame can go on with.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,13 +14,15 @@ from transforms.ir.dominators import Dominators
 from transforms.ir.facts import known_callee, known_kinds, liveness, tested_kinds
 from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import freeze
-from transforms.ir.nodes import names, operations, successors, variables
+from transforms.ir.nodes import names, operations, successors, used_by, variables
 from transforms.ir.summary import summarize
-from transforms.python.preparing import Preparation
+from transforms.python.preparing import Preparation, is_catching
+from twolevel.values import ERROR, FAILURES
 
 # Listing the live variables of each block can be quadratic. Past this much work, a function keeps them in one dict.
 WORK_PER_NAME = 20
 WORK_AT_LEAST = 300
+MAX_INLINED = 2  # bodies of handlers, one inside another. Each is written again in the segments of those around it
 
 
 @dataclass(eq=False)
@@ -54,10 +57,19 @@ class FunctionPlan:
         """A second direct version, which assumes nothing. Where an operand is no float, Python's operators go on."""
         return float in self.assumed.values()
 
+    @cached_property
+    def may_wait(self) -> bool:
+        return any(isinstance(block.transfer, ir.Call | ir.Control) for block in self.blocks.values())
+
     @property
     def always_returns(self) -> bool:
         """Whether a call of it is never put off."""
-        return not (self.in_cps or self.calls or self.assumed)
+        return not (self.in_cps or self.may_wait or self.assumed)
+
+    @property
+    def is_identity(self) -> bool:
+        first = self.blocks[self.entry]
+        return not first.statements and [first.transfer] == [ir.Return(ir.Variable(name)) for name in first.parameters]
 
 
 def _with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
@@ -72,7 +84,8 @@ def _first_plan(function: ir.Function, capturing: bool) -> FunctionPlan:
     first, *others = function.blocks
     with_parameters = (replace(first, parameters=function.parameters), *others)
     blocks = {block.label: _with_jump_for_self_call(block, function) for block in with_parameters}
-    in_cps = capturing or any(isinstance(block.transfer, ir.Control) for block in function.blocks)
+    controls = [block.transfer for block in function.blocks if isinstance(block.transfer, ir.Control)]
+    in_cps = capturing or not all(isinstance(each, ir.Perform) or is_catching(each) for each in controls)
     return FunctionPlan(function, blocks, first.label, in_cps)
 
 
@@ -105,15 +118,55 @@ class Plan:
         self.kinds = known_kinds(self.program)
         self.tested = tested_kinds(self.source)
         self.find_captured()
-        for block in self.blocks:
-            for clause in block.transfer.clauses if isinstance(block.transfer, ir.Handle) else ():
-                if self.resumes_last(clause):  # a direct function would have to leave the stack to resume
-                    self.arm_of(clause).in_cps = True
-        used = {name for block in self.blocks for name in self.used(block)}
-        self.unused = {each.target for block in self.blocks for each in operations(block)} - used
+        handlers = [block.transfer for block in self.blocks if isinstance(block.transfer, ir.Handle)]
+        clauses = [clause for handler in handlers for clause in handler.clauses]
+        self.handled = frozenset(clause.operation for clause in clauses)
+        self.thrown = frozenset(clause.operation for clause in clauses if not clause.resumes).difference(FAILURES)
+        self.resumes_errors = any(clause.operation == ERROR and clause.resumes for clause in clauses)
+        self.parts = self.find_parts() if handlers else frozenset()
+        for clause in filter(self.resumes_last, clauses):  # a direct function would have to leave the stack to resume
+            self.arm_of(clause).in_cps = True
+        self.all_used = {name for block in self.blocks for name in self.used(block)}
         for plan in self.plans.values():
             plan.live = self.live(plan)
-            plan.in_cps |= plan.live is None and bool(plan.calls)  # a direct version would list them at each call
+            plan.in_cps |= plan.live is None and plan.may_wait  # a direct version would list them at each call
+        self.inlined = self.find_inlined() if self.parts else frozenset()
+
+    def find_parts(self) -> frozenset[str]:
+        """The bodies and arms of handlers that resume nothing. A closure of one is made only if it is needed."""
+        codes = [each for block in self.blocks for each in (*operations(block), block.transfer)]
+        uses = Counter(name for each in codes for name in used_by(each, {}))
+        found = []
+        for block in (block for block in self.blocks if is_catching(block.transfer)):
+            groups = {each.functions for each in block.statements if isinstance(each, ir.Closures)}
+            found += [name for name in variables(ir.atoms(block.transfer)) if uses[name] == 1 and (name,) in groups]
+        return frozenset(found)
+
+    def find_inlined(self) -> frozenset[str]:
+        """The bodies and last arms among those that are written in place. The innermost run most often."""
+        heights: dict[str, int] = {}
+        for plan in reversed(self.plans.values()):
+            handlers = [block.transfer for block in plan.blocks.values() if is_catching(block.transfer)]
+            inside = [heights.get(name, 0) for each in handlers for name in variables(ir.atoms(each))]
+            height = 1 + max(inside, default=0)
+            if plan.name in self.parts and not plan.in_cps and plan.live is not None and height <= MAX_INLINED:
+                heights[plan.name] = height
+        handlers = [block.transfer for block in self.blocks if is_catching(block.transfer)]
+        return frozenset(heights.keys() & variables([atom for each in handlers for atom in (each.body, each.result)]))
+
+    def has_direct_body(self, handler: ir.Handle) -> bool:
+        return is_catching(handler) and not self.plans[variables([handler.body])[0]].in_cps
+
+    def needed_by(self, function: str) -> list[str]:
+        """The variables that it takes to get a handler's body or arm."""
+        captured = self.plans[function].captured
+        return captured if function in self.parts or not captured else [function]
+
+    def used_by_handler(self, handler: ir.Handle) -> list[str]:
+        return [name for function in variables(ir.atoms(handler)) for name in self.needed_by(function)]
+
+    def uses_parameter(self, arm: str) -> bool:
+        return self.functions[arm].parameters[0] in self.all_used
 
     def find_captured(self) -> None:
         """A function that refers only to globals is one itself."""
@@ -143,14 +196,7 @@ class Plan:
 
     @cached_property
     def has_plain_escapes(self) -> bool:
-        has_handler = any(isinstance(block.transfer, ir.Handle) for block in self.blocks)
-        return not (self.may_pause or self.calls_python or has_handler)
-
-    @cached_property
-    def handled(self) -> frozenset[str]:
-        """The operations that some handler has a clause for."""
-        handlers = [block.transfer for block in self.blocks if isinstance(block.transfer, ir.Handle)]
-        return frozenset(clause.operation for handler in handlers for clause in handler.clauses)
+        return not (self.may_pause or self.calls_python or self.handled)
 
     @cached_property
     def capturing(self) -> frozenset[str]:
@@ -183,7 +229,7 @@ class Plan:
 
     def closures(self, group: ir.Closures) -> tuple[list[FunctionPlan], list[str]]:
         """Those of the functions that are no globals, and the other variables that they need."""
-        members = [self.plans[name] for name in group.functions if self.plans[name].captured]
+        members = [self.plans[name] for name in group.functions if self.plans[name].captured and name not in self.parts]
         own = set(group.functions)
         return members, list(dict.fromkeys(name for each in members for name in each.captured if name not in own))
 
@@ -195,7 +241,8 @@ class Plan:
         return found
 
     def used(self, block: ir.Block) -> list[str]:
-        found = variables(ir.atoms(block.transfer))
+        transfer = block.transfer
+        found = self.used_by_handler(transfer) if isinstance(transfer, ir.Handle) else variables(ir.atoms(transfer))
         for each in block.statements:
             found += variables(each.operands) if isinstance(each, ir.Operation) else self.closures(each)[1]
         return found

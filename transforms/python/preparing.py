@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeGuard
 
 from transforms import ir
 from transforms.ir.facts import used_as_values, values_of
@@ -25,6 +26,11 @@ SET_ENTRY = _written_only("function.entry", 2, writes=True, python="{0}.entry = 
 _SINGLETONS = {values.List: "{0} is NIL", tuple: "type({0}) is tuple and not {0}"}
 
 
+def is_catching(transfer: ir.Transfer) -> TypeGuard[ir.Handle]:
+    """Whether it is a handler that resumes nothing."""
+    return isinstance(transfer, ir.Handle) and not any(clause.resumes for clause in transfer.clauses)
+
+
 class Preparation(ir.Pass):
     """`objects` has the variable of each function's object, for those of the `exposed` that are used as values."""
 
@@ -34,6 +40,7 @@ class Preparation(ir.Pass):
         self.boxed = {name for name in used_as_values(program) if name in exposed}
         transfers = [block.transfer for function in program.functions for block in function.blocks]
         self.returns = Counter(each.label for each in transfers if isinstance(each, Waiting))
+        self.bodies = set(variables([each.body for each in transfers if is_catching(each)]))
 
     def value(self, atom: ir.Atom) -> ir.Atom:
         if not (isinstance(atom, ir.Variable) and atom.name in self.boxed):
@@ -64,6 +71,11 @@ class Preparation(ir.Pass):
             # A saved frame knows only its block, and a stack trace must tell from that which call it waits for.
             label, result = self.fresh("after"), self.fresh()
             self.add_block(ir.Block(label, (result,), (), ir.Jump(transfer.label, (ir.Variable(result),))))
+            return replace(transfer, label=label)
+        if isinstance(transfer, Waiting) and transfer.label is None and self.function.name in self.bodies:
+            # To a reader of the source this is no tail call, so it keeps a frame for stack traces.
+            label, result = self.fresh("after"), self.fresh()
+            self.add_block(ir.Block(label, (result,), (), ir.Return(ir.Variable(result))))
             return replace(transfer, label=label)
         return transfer
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from transforms import ir
 from transforms.python.calls import DEEPER, Calls
 from transforms.python.code import called, tuple_of
+from transforms.python.direct import TryWriter
 from transforms.python.expressions import Operations
 from transforms.python.structure import Arm
 from twolevel.runtime.module import Site
-from twolevel.syntax import ERROR
+from twolevel.values import FAILURES, UNWIND
 
 # Calls in CPS never return, so they would keep crossing from one chunk of CPython's stack to the next, which is slow.
 # Counting each as five brings them back to the trampoline sooner.
@@ -23,6 +24,8 @@ class Segments(NamedTuple):
 
 
 class SegmentStyle:
+    is_inlined = False
+
     def __init__(self, operations: Operations, segments: Segments, start: str) -> None:
         self.operations = operations
         self.code = operations.code
@@ -102,7 +105,7 @@ class SegmentStyle:
         self.code.emit("return " + called(callee.text, _DEEPER_IN_CPS, self.frame(call.label), *arguments), callee.site)
         return []
 
-    def receive(self, call: ir.Call, text: str, site: Site) -> list[Arm]:
+    def receive(self, call: ir.Call | ir.Perform, text: str, site: Site) -> list[Arm]:
         self.code.emit(f"result = {text}", site)
         if self.plan.waits(call):
             self.calls.note_frame(call)
@@ -133,10 +136,18 @@ class SegmentStyle:
         return f"{clause.operation!r}: ({self.arm(clause.function)}, {resumes}, {adapter})"
 
     def always_pauses(self, operation: str) -> bool:
-        return self.plan.may_pause and operation != ERROR and operation not in self.plan.handled
+        return self.plan.may_pause and operation not in FAILURES and operation not in self.plan.handled
 
     def control(self, transfer: ir.Control) -> list[Arm]:
+        if isinstance(transfer, ir.Handle) and self.plan.has_direct_body(transfer):
+            saves = [called("resume", self.frame(transfer.label))]
+            return self.go(transfer.label, [TryWriter(self.operations, transfer).write(saves)])
+        if isinstance(transfer, ir.Perform) and transfer.operation == UNWIND:
+            text = called("go_on", self.operations.value(transfer.argument).text)
+            return self.receive(transfer, text, self.operations.site(transfer.position))
         self.calls.note_frame(transfer)
+        if isinstance(transfer, ir.Perform) and self.calls.raised(transfer):
+            return []
         if isinstance(transfer, ir.Escape) and transfer.label:
             self.keep_frame(transfer.label)
         k = self.frame(transfer.label)
@@ -150,10 +161,12 @@ class SegmentStyle:
                 text = called("reset", k, str(level), self.arm(function))
             case ir.Shift(level, function):
                 text = called("shift", k, str(level), self.arm(function), self.adapter_for(function))
-            case ir.Perform(operation, argument) if self.always_pauses(operation):
+            case ir.Perform(operation, argument, None) if self.always_pauses(operation):
                 text = "pause, " + tuple_of([k, repr(operation), *self.operations.values([argument], at)])
-            case ir.Perform(operation):
-                text = called("perform", k, repr(operation), *self.operations.values(ir.atoms(transfer), at))
+            case ir.Perform():
+                function_name, arguments = self.calls.performing(transfer)
+                is_plain = function_name == "performing"
+                text = called("perform", k, *arguments) if is_plain else called(function_name, "depth", k, *arguments)
             case ir.Handle(function, clauses, result):
                 arms = [*map(self.clause, clauses), f"None: {self.arm(result)}"]
                 text = called("handle", k, self.arm(function), "{" + ", ".join(arms) + "}")

@@ -15,6 +15,7 @@ from twolevel.traversal import Task, run
 MAX_NESTING = 30
 MAX_LOOPS = 12
 NEXT = "next_block"
+END = ""  # as a label: the code is to run off its end
 
 
 class Arm(NamedTuple):
@@ -48,7 +49,6 @@ class _Context(NamedTuple):
     follow: str | None = None  # what comes next, if the code just ends
     loop: str | None = None
     after_loop: str | None = None
-    loops: int = 0
 
 
 def write(blocks: Blocks, root: str) -> None:
@@ -56,14 +56,17 @@ def write(blocks: Blocks, root: str) -> None:
     tree = Dominators(root, blocks.successors)
     start = len(blocks.code.lines)
     indent = blocks.code.indent
+    loops = blocks.code.loops
     mark = blocks.code.mark()
     try:
-        run(_Nesting(blocks, tree).chain(root, _Context()))
+        run(_Nesting(blocks, tree).chain(root, _Context(END if END in tree.rank else None)))
     except _Unstructured:
         del blocks.code.lines[start:]
         blocks.code.indent = indent
         blocks.code.forget(mark)
+        blocks.code.loops = loops + 1
         _dispatch(blocks, tree)
+        blocks.code.loops = loops
 
 
 class _Nesting:
@@ -72,7 +75,7 @@ class _Nesting:
     def __init__(self, blocks: Blocks, tree: Dominators[str]) -> None:
         self.blocks = blocks
         self.tree = tree
-        self.placed: set[str] = set()  # each is written at some point that is chosen already
+        self.placed: set[str] = {END}  # each is written at some point that is chosen already
         if not tree.is_reducible():
             raise _Unstructured
 
@@ -127,13 +130,15 @@ class _Nesting:
             blocks.code.forget(mark)
 
     def loop(self, head: str, context: _Context) -> Task[tuple[str | None, bool]]:
-        if context.loops == MAX_LOOPS:
+        if self.blocks.code.loops >= MAX_LOOPS:
             raise _Unstructured
         after = self.exit_of(head, context)
         own = after is not None and after not in self.placed
-        self.placed.update([head, after] if after else [head])
+        self.placed.update([head] if after is None else [head, after])
         self.blocks.code.emit("while True:")
-        yield self.nested(head, _Context(None, head, after, context.loops + 1), self.chain)
+        self.blocks.code.loops += 1
+        yield self.nested(head, _Context(None, head, after), self.chain)
+        self.blocks.code.loops -= 1
         return (after, False) if own or after is None else self.go(after, context)
 
     def nested(self, label: str, context: _Context, writer: Callable[[str, _Context], Task[bool]]) -> Task[bool]:
@@ -192,7 +197,9 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
     worklist = [tree.order[0]]
 
     def jump(label: str) -> None:
-        if not blocks.leaves(label):
+        if label == END:
+            blocks.code.emit("break")
+        elif not blocks.leaves(label):
             if label not in numbers:
                 worklist.append(label)
             blocks.code.emit(f"{NEXT} = {numbers.setdefault(label, len(numbers))}")
@@ -208,7 +215,7 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
                 with blocks.code.indented():
                     jump(target)
             label = arms[-1].label
-            if len(tree.predecessors.get(label, ())) != 1 or label == tree.order[0]:
+            if len(tree.predecessors.get(label, ())) != 1 or label in (tree.order[0], END):
                 jump(label)
                 break
         bodies.append(blocks.code.lines)

@@ -19,4 +19,4 @@ def specialize(term: Term) -> Term:
     >>> print(specialize(parse(r"\y. case y + #ask () of #ask x k -> k 41 | v -> v")))
     \y. y + 41
     """
-    return as_term(term, Settings(is_open=True))
+    return as_term(term, Settings())

@@ -7,6 +7,7 @@ there as a known value.
 
 from collections.abc import Callable
 
+from transforms.analysis.clauses import takes_exits
 from transforms.specialize import values as v
 from transforms.specialize.continuations import reach, split
 from transforms.specialize.effects import Effects, operation_of
@@ -14,6 +15,7 @@ from transforms.specialize.evaluator import Evaluator, rule
 from transforms.specialize.residual import placed
 from transforms.specialize.values import Context, Continuation, Delimiter, Meta, Value
 from twolevel import syntax as s
+from twolevel.lowering import describe
 from twolevel.primitives import PRIMITIVES, attempted
 from twolevel.term import Term, binders
 
@@ -147,7 +149,8 @@ def handle(e: Evaluator, term: s.Handle, context: Context, kappa: Continuation, 
             meta,
         )
     captures = any(clause.continuation and id(clause) not in e.source.in_place for clause in term.clauses)
-    inside = _staying(e, delimiter, delimiter.effects, captures)
+    # What passes a `Try` or a `Finally` must do so at run time: a clause must not fail under one, nor skip the other.
+    inside = _staying(e, delimiter, delimiter.effects, captures or takes_exits(term))
     outside = context.undecided() if inside.scope else inside
 
     def arm(names: list[str], body: Term) -> tuple[list[str], Term]:
@@ -197,8 +200,9 @@ def perform(e: Evaluator, term: s.Perform, context: Context, kappa: Continuation
     def request(value: Value, meta: Meta | None) -> Term:
         if found := _handler_of(e, term.operation, context):
             return _handled(e, *found, value, context, kappa, meta)
-        if e.effects and e.effects.may_pause and term.operation != s.ERROR:
-            e.leave_to_run_time(e.effects.flow.failure, context, f"the operation at {term.position} may pause")
+        if e.effects:
+            failure = e.effects.flow.failure_of(term.operation, e.effects.may_pause)
+            e.leave_to_run_time(failure, context, f"{describe(term)} at {term.position} may raise an exception")
         return e.out.emit(s.Perform(term.operation, e.out.reify(value), position=placed(term, context)), kappa, meta)
 
     return e.evaluate(term.argument, context, request, meta)
@@ -208,6 +212,8 @@ def attempting(e: Evaluator, code: s.Prim, context: Context, kappa: Continuation
     """A primitive that may fail, if a known handler waits for that: case ?q m of inl a -> κ a | inr e -> #error e"""
     if (found := _handler_of(e, s.ERROR, context)) is None:
         return None
+    if _effects(e).for_python and found[1].continuation is None:
+        return e.continuations.stay([found[0]], "Python's own `try` is quicker")
 
     def both(k: Continuation, meta: Meta | None) -> Term:
         result, failure = e.out.temporary(), e.out.temporary()

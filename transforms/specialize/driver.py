@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from transforms.analysis.clauses import takes_exits
 from transforms.onepass.driver import refuse_foreign_calculus
 from transforms.settings import Settings
 from transforms.specialize import rules  # noqa: F401  (importing it registers them)
@@ -57,6 +58,8 @@ def specialized(source: Lowered, settings: Settings) -> Specialized | None:
     term = s.Reset(program.term) if has_top_reset else program.term
     effects = Effects(term, settings) if program.has_control else None
     restrictions = Restrictions()
+    for part in filter(takes_exits, walk(term)) if s.Handle in source.kinds else ():
+        restrictions.staying[id(part)] = "anything under it may raise"
     if effects and effects.packs_arguments:
         _keep_delimiters(
             term, restrictions, "a continuation that is handed on may be called with other than one argument"

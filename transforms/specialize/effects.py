@@ -27,6 +27,7 @@ class Effects(Analysis):
         self.clause_bodies = {id(clause.body) for clause in self.clauses}
         self.open_world = settings.is_open
         self.may_pause = settings.may_pause
+        self.for_python = settings.for_python
         self.regions: dict[int, Region] = {}
         self.callbacks: dict[int, Region] = {}  # of each call of a user's primitive: what it may call
         self.calls: list[s.Call] = []
@@ -72,8 +73,6 @@ class Effects(Analysis):
             flow.depends(region, body := Region())
             flow.depends(self.shift_bodies, body)
             region = body
-        elif isinstance(term, s.Perform) and self.may_pause and term.operation != s.ERROR:
-            flow.pauses(region, term.operation)
         elif isinstance(term, s.Escape):
             return self.escaping(term, region)
         return super().compound(term, region)

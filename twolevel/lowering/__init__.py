@@ -11,6 +11,7 @@ from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import Names, survey
 from twolevel.term import Term, children, rebuild, size
 from twolevel.traversal import Task, each, run
+from twolevel.values import RESERVED
 
 EXPANSIONS = 100_000
 EXPANSIONS_PER_NODE = 20
@@ -35,9 +36,10 @@ def advice(term: Term) -> str:
 def describe(term: Term) -> str:
     """A node by name, for an error."""
     if isinstance(term, s.Perform):
-        return f"the operation #{term.operation}"
+        return RESERVED.get(term.operation, f"the operation #{term.operation}")
     if isinstance(term, s.Handle):
-        return f"the handler of #{term.clauses[0].operation}"
+        operation = term.clauses[0].operation
+        return {s.RAISE: "the %try", s.UNWIND: "the %finally"}.get(operation) or f"the handler of #{operation}"
     return f"a {type(term).__name__} node" if is_foreign(term) else type(term).__name__.lower()
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from twolevel import syntax as s
 from twolevel import type_syntax as ts
+from twolevel.lowering.exceptions import Finally, Try
 from twolevel.matching import Declare, Match
 from twolevel.matching.patterns import Arm
 from twolevel.primitives import PAIR
@@ -11,7 +12,7 @@ from twolevel.term import Term, children
 
 # The forms that reach as far to the right as they can.
 _BINDING = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
-OPEN_ENDED = (*_BINDING, s.If, s.Case, s.Switch, s.Handle, Match, Declare)
+OPEN_ENDED = (*_BINDING, s.If, s.Case, s.Switch, s.Handle, Match, Declare, Try, Finally)
 
 
 def unbracketed(term: Term) -> Sequence[Term]:

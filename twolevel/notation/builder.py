@@ -12,6 +12,7 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.datatypes import projection
 from twolevel.errors import ParseError, Position, count
+from twolevel.lowering.exceptions import Finally, Raise, Try
 from twolevel.matching import Declare, Match
 from twolevel.notation.cases import CaseBuilder, Parentheses, arm, operation_name
 from twolevel.notation.declarations import WrittenDefinition, reference
@@ -51,16 +52,18 @@ class Named(Term):
 
 
 class _Marked(NamedTuple):
-    """`#operation` or `?primitive`, which may yet get its operands."""
+    """`#operation`, `?primitive` or `%raise`, which may yet get its operands."""
 
     name: str
-    form: type[Checked] | None
+    form: type[Checked | Raise] | None
     position: Position
 
     def applied(self, operands: list[Term]) -> Term:
         if self.form is None:
             return s.Perform(self.name, s.tuple_of(operands, self.position), position=self.position)
-        return self.form(self.name, tuple(operands), position=self.position)
+        if self.form is Raise:
+            return Raise(s.tuple_of(operands, self.position), position=self.position)
+        return Checked(self.name, tuple(operands), position=self.position)
 
 
 class _Parameter(NamedTuple):
@@ -202,7 +205,9 @@ class Builder(CaseBuilder):
     def marked(self, token: Token) -> _Marked | Term:
         if token.type == "OPERATION":
             return _Marked(operation_name(token), None, token.position)
-        if token.text in CHECKING:
+        if token.type == "RAISE":
+            return _Marked("", Raise, token.position)
+        if token.text in CHECKING or token.text[1] in "!%":
             return _Marked(token.text[1:], Checked, token.position)
         wanted = reference(token)
         constructor = self.constructor_for(wanted, token.position)
@@ -269,6 +274,12 @@ class Builder(CaseBuilder):
         if keyword.text == "escape":
             return lambda body: s.Escape(name_of(name), body, position=keyword.position)
         return lambda body: s.Shift(name_of(name), body, level_of(keyword), position=keyword.position)
+
+    def try_catch(self, keyword: Token, body: Term, name: Token) -> _Heading:
+        return lambda handler: Try(body, name_of(name), handler, position=keyword.position)
+
+    def try_finally(self, keyword: Token, body: Term) -> _Heading:
+        return lambda cleanup: Finally(body, cleanup, position=keyword.position)
 
     def simple_function(self, keyword: Token, name: Token) -> _Heading:
         return lambda body: s.Lam(name_of(name), body, position=keyword.position)

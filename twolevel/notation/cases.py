@@ -13,6 +13,7 @@ from twolevel.notation.scanner import Token
 from twolevel.notation.words import QUOTED, name_of, position_in
 from twolevel.primitives import CONS, INL, INR, PAIR, Standard
 from twolevel.term import Term
+from twolevel.values import RESERVED
 
 _INJECTIONS = {"inl": INL, "inr": INR}
 
@@ -141,6 +142,8 @@ class CaseBuilder(DeclarationBuilder):
 
     def clause_heading(self, operation: Token, parameter: Token, continuation: Token | None = None) -> Heading:
         k = name_of(continuation) if continuation else None
+        if continuation and operation.text[1] == "%":
+            raise ParseError(f"{operation.text} is never resumed; expected '->'", continuation.position)
         return ClauseHeading(operation_name(operation), name_of(parameter), k, operation.position)
 
     def first_arm(self, keyword: Token, subject: Term, heading: Heading) -> OpenCase:
@@ -168,6 +171,8 @@ def _sum(case: OpenCase) -> Term:
 
 
 def operation_name(token: Token) -> str:
+    if token.text[1] == "%":
+        return next(name for name, written in RESERVED.items() if written == token.text[1:])
     if not (name := plain_name(Token("NAME", token.text[1:], position_in(token, 1)))):
         raise ParseError("expected a name here", position_in(token, 1))
     return name

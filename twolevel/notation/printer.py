@@ -11,6 +11,7 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel.datatypes import Constructor, Projection, written_name
 from twolevel.errors import OptionError
+from twolevel.lowering.exceptions import Finally, Raise, Try
 from twolevel.matching.patterns import Pattern
 from twolevel.notation import data_forms, type_forms
 from twolevel.notation.bracketing import OPEN_ENDED, ends_in_a_match, hanging_continuation, is_pair, unbracketed
@@ -34,9 +35,10 @@ from twolevel.notation.lexicon import (
 )
 from twolevel.primitives import PAIR, PRIMITIVES
 from twolevel.scope.binding import free_variables
-from twolevel.term import DISPLAY, Term, binders, bound_in, members, walk
+from twolevel.term import DISPLAY, Term, binders, bound_in, children, members, walk
 from twolevel.text.layout import CLOSE, FILL, INDENT, LINE, OPEN, Mark, flatten, render
 from twolevel.traversal import descend
+from twolevel.values import RESERVED
 
 WIDTH = 100
 _STATEMENT = -2  # as loose as LOOSEST, but a sequence needs parentheses
@@ -291,6 +293,14 @@ class Printer:
     def perform(self, term: s.Perform) -> Layout:
         return APPLICATION, [_operation(term.operation), " ", (term.argument, ATOM)]
 
+    def raise_(self, term: Raise) -> Layout:
+        return APPLICATION, ["%raise ", (term.exception, ATOM)]
+
+    def try_(self, term: Try | Finally) -> Layout:
+        middle = f"%catch {self.name(term.name)} {self.sign('->')}" if isinstance(term, Try) else "%finally"
+        body, last = ((part, LOOSEST) for part in children(term))
+        return LOOSEST, [OPEN, OPEN, "%try", INDENT, body, CLOSE, LINE, OPEN, middle, INDENT, last, CLOSE, CLOSE]
+
     def sequence(self, term: s.Sequence) -> Layout:
         last = term.first
         while isinstance(last, s.Assign):
@@ -369,6 +379,8 @@ def _nested(held: object, uses: bool, terms: Iterator[object]) -> Pieces:
 
 
 def _operation(name: str) -> str:
+    if name in RESERVED:
+        return "#" + RESERVED[name]
     return "#" + (name if stray_character(name) is None and name == composed(name) else backquoted(name))
 
 
@@ -395,6 +407,8 @@ _METHODS: dict[Callable[..., Layout], list[type]] = {
     Printer.strict_let: [s.StrictLet],
     Printer.handle: [s.Handle],
     Printer.perform: [s.Perform],
+    Printer.raise_: [Raise],
+    Printer.try_: [Try, Finally],
     Printer.sequence: [s.Sequence],
     Printer.assign: [s.Assign],
     Printer.let: [s.Let, s.Def, s.Bind, ts.TypeLet],

@@ -15,7 +15,7 @@ from twolevel.notation.parser import Unexpected, parse_tokens
 from twolevel.notation.printer import excerpt
 from twolevel.notation.scanner import scan, with_declarations, with_separators
 from twolevel.notation.words import QUOTED
-from twolevel.primitives import CHECKED, CHECKING, Primitive, attempted
+from twolevel.primitives import CHECKED, CHECKING, GUARDED, Primitive, attempted
 from twolevel.scope.binding import renamed
 from twolevel.scope.rewriting import Rewriter, map_variables
 from twolevel.term import Term, binders, walk
@@ -24,6 +24,8 @@ from twolevel.type_syntax import Abort, TypeApp, TypedCallCC
 
 _PUNCTUATION = {
     **{f"_{word.upper()}": f"'{word}'" for word in ("then", "else", "in", "of", "and")},
+    "_CATCH": "'%catch'",
+    "_FINALLY": "'%finally'",
     "_RPAREN": "')'",
     "_RBRACKET": "']'",
     "_RBRACE": "'}'",
@@ -157,9 +159,11 @@ class _Resolver(Rewriter[bool | Constructor, bool]):
             for constructor in term.declaration.constructors:
                 self.scope.push(constructor.name, constructor)
         elif isinstance(term, Checked):
-            operator = attempted(self.own[term.name]) if term.name in self.own else CHECKING.get(CHECKED + term.name)
-            if operator is None:
-                raise ParseError(f"expected one of {' '.join(CHECKING)}", term.position)
+            mark = GUARDED if term.name.startswith("!") else CHECKED
+            own = self.own.get(term.name.removeprefix("!"))
+            if (operator := attempted(own, mark) if own else CHECKING.get(CHECKED + term.name)) is None:
+                usual = [name for name in CHECKING if name[1] not in "!%"]
+                raise ParseError(f"expected one of {' '.join(usual)}", term.position)
             term = _applied(operator, term.operands, term.position)
         elif isinstance(term, TypeApp) and self.is_typed_control(term):
             raise ParseError(f"expected an argument after {excerpt(term, length=60)}", term.position)

@@ -46,6 +46,10 @@ _SIGNS = {
         "_ASSIGN": ":=",
         "_BAR": "|",
         "_BANG": "!",
+        "RAISE": "%raise",
+        "TRY": "%try",
+        "_CATCH": "%catch",
+        "_FINALLY": "%finally",
         **{f"_{word.upper()}": word for word in ("rec", "and", "in", "then", "else", "of")},
     }.items()
     for sign in signs.split()
@@ -55,9 +59,11 @@ _NAME = r"[^\W\dλΛ](?:[\w']|[^\x00-\x7f\s\u200b\ufeff⟨⟩→⇒⇐∀−≠�
 _TOKEN = re.compile(  # a name is matched generously here, and checked by the builder
     r"""(?:[^\S\n]+|[\u200b\ufeff]|--[^\n]*)*+(?:
         (?P<NAME>{name})
-       |(?P<OPERATION>\#(?:{name}))
-       |(?P<CHECKED>\?(?:/|\?unmatched\b|(?:{name})(?:@[0-9]{1,9})?(?:\.[0-9]{1,9}(?!\w))?))
-       |(?P<sign>\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
+       |(?P<OPERATION>\#(?:{name}|%raise\b|%unwind\b))
+       |(?P<CHECKED>\?(?:!(?:<>|<=|>=|::|[-+*/^<>=]|[?%]?(?:{name}))|%[a-z]+
+                     |/|\?unmatched\b|(?:{name})(?:@[0-9]{1,9})?(?:\.[0-9]{1,9}(?!\w))?))
+       |(?P<sign>%(?:raise|try|catch|finally)\b
+               |\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
        |(?P<FLOAT>[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)(?!\w))
        |(?P<INTEGER>[0-9]\w*)
        |(?P<STRING>"(?:[^"\\\n]|\\.)*+")
@@ -109,9 +115,9 @@ def with_declarations(tokens: Iterator[Token]) -> Iterator[Token]:
         yield from chain([token._replace(type="DATA") if declares else token], ahead)
 
 
-_OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "DATA", "IF", "CASE"}
+_OPENING = {"LPAREN", "LBRACKET", "LBRACE", "LANGLE", "LET", "DEF", "LETREC", "TYPE", "DATA", "IF", "CASE", "TRY"}
 _CAPTURING = {"SHIFT", "ESCAPE"}  # their `in` closes no let
-_CLOSING = {"_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE", "_IN", "_ELSE", "_OF"}
+_CLOSING = {"_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE", "_IN", "_ELSE", "_OF", "_CATCH", "_FINALLY"}
 _SEPARATING = ("LET", "DEF")
 
 

@@ -15,7 +15,7 @@ from twolevel.term import Term
 _ATOMS = {"NAME", "INTEGER", "FLOAT", "STRING", "TRUE", "FALSE", "NIL"}
 _ENDS = {*_ATOMS, "_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE"}
 _STARTS = {*_ATOMS, "LPAREN", "LAMBDA", "BIG_LAMBDA", "FUN", "LET", "LETREC", "DEF", "IF", "CASE", "ESCAPE", "SHIFT"}
-_STARTS |= {"RESET", "OPERATION", "LANGLE"}
+_STARTS |= {"RESET", "OPERATION", "LANGLE", "TRY", "RAISE"}
 _SCHEME_HEADS = ("define", "display", "begin", "import", "write", "newline", "cond", "cons", "car", "cdr", "list")
 _NEW_TERM = (
     "this is read as an argument of the term before it; indent it if it is one, put ; between the two, "

@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 from twolevel.values import (
     NIL,
-    Fault,
+    Failure,
     List,
     Sum,
     Variant,
@@ -31,7 +31,7 @@ def concatenate(left: Any, right: Any) -> str:
 
 def integer(operation: str, value: Any) -> int:
     if type(value) is not int:
-        raise mismatch(operation, "an integer", value)
+        raise mismatch(operation, "an integer", value, Failure)
     return value
 
 
@@ -69,7 +69,7 @@ def at_least(left: Any, right: Any) -> bool:
 
 def divisor(operation: str, value: Any) -> int:
     if integer(operation, value) == 0:
-        raise Fault("division by zero")
+        raise Failure("division by zero")
     return int(value)
 
 
@@ -127,13 +127,13 @@ def cons(item: Any, rest: Any) -> List:
 
 def head(value: Any) -> Any:
     if type(value) is not List or value is NIL:
-        raise mismatch("hd", "a list that is not empty", value)
+        raise mismatch("hd", "a list that is not empty", value, Failure)
     return value.head
 
 
 def tail(value: Any) -> Any:
     if type(value) is not List or value is NIL:
-        raise mismatch("tl", "a list that is not empty", value)
+        raise mismatch("tl", "a list that is not empty", value, Failure)
     return value.tail
 
 
@@ -162,7 +162,7 @@ def field_of(tag: str, index: int, value: Any) -> Any:
 
 
 def unmatched(value: Any) -> NoReturn:
-    raise Fault(f"no arm of the case fits {abridged(value)}")
+    raise Failure(f"no arm of the case fits {abridged(value)}")
 
 
 def new_cell(value: Any) -> list[Any]:

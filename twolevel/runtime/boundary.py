@@ -5,6 +5,7 @@ on the way out, and a function is one object on both sides. On the way in, Pytho
 except that a primitive deals in the program's own values.
 """
 
+from types import MethodType
 from typing import Any, ClassVar, Self, TypeGuard
 
 from twolevel.errors import EvaluationError, Position
@@ -15,16 +16,16 @@ from twolevel.runtime.control import (
     as_direct,
     check_call,
     divert,
-    handler_of,
-    performing,
     postpone,
+    raising,
     thread,
     without_adapters,
 )
+from twolevel.runtime.failures import with_stack
 from twolevel.runtime.module import Module
 from twolevel.runtime.running import run_direct
 from twolevel.stacks import StackEntry
-from twolevel.values import Fault, Sum, functions_in, make_list, mismatch
+from twolevel.values import Failure, Fault, Sum, functions_in, make_list, mismatch
 
 ATOMIC = frozenset([int, bool, str, float])
 
@@ -100,13 +101,14 @@ def call_checked(depth: int, function: Code, *arguments: Any) -> Any:
     return function(depth, *arguments)
 
 
-def call_unknown(module: Module, function: Any, *arguments: Any) -> Any:
+def call_unknown(function: Any, depth: int, *arguments: Any) -> Any:
     """The rest of a call of a value that Python can see: it is out of depth, or the value is Python's own."""
+    run = thread.run
+    module = run.module
     if is_own(module, function):
         return postpone(function.entry, *arguments)
     if not callable(function):
         raise mismatch("a call", "a function", function)
-    run = thread.run
     converts = not module.shares or is_imported(module, function)
     for argument in arguments if converts else ():
         if is_own(module, argument):
@@ -116,18 +118,25 @@ def call_unknown(module: Module, function: Any, *arguments: Any) -> Any:
         result = function(*arguments)
         return converted(module, result) if converts else result
     except Exception as error:
-        if handler_of("error", run)[1] is None:
+        if not module.resumes_errors:
             raise
-        return divert(performing, "error", str(error))
+        return divert(raising, with_stack(error, run))
     finally:
         run.in_binding = False
+
+
+def unknown(function: Any) -> Code:
+    """What compiled code calls in its place."""
+    if function is None:
+        raise mismatch("a call", "a function", function)
+    return MethodType(call_unknown, function)
 
 
 def call_value(depth: int, module: Module, function: Any, *arguments: Any) -> Any:
     """Call any value that Python can see."""
     if is_own(module, function):
         return call_checked(depth, function.entry, *arguments)
-    return call_unknown(module, function, *arguments)
+    return call_unknown(function, depth, *arguments)
 
 
 def outward(module: Module, result: Any, seen: dict[int, Any] | None = None) -> Any:
@@ -192,7 +201,7 @@ def converted(module: Module, whole: Any) -> Any:
             if module.shares and callable(value):
                 note_import(module, value)
         elif id(value) in begun:
-            raise Fault("a Python list that contains itself cannot be converted")
+            raise Failure("a Python list that contains itself cannot be converted")
         else:
             begun.add(id(value))
             stack += (value, True), *[(part, False) for part in parts if type(part) not in ATOMIC]

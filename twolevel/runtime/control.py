@@ -8,15 +8,32 @@ Each caller in turn then saves what it had left to do, and the trampoline goes o
 A function *in CPS* also takes `k`, a frame `(segment, next frame, *variables)`. A segment is the code that goes on
 after a call. The function returns what the trampoline is to call next, `(function, arguments)`; or `(None, result)`.
 
+A handler with no continuation is a Python `try`. Only if its function is saved does it become a delimiter, where the
+trampoline finds it. `exits.py` has what the two share.
+
 Frames are tuples, and their items have no types that a checker could follow, so this module says `Any` of them.
 """
 
+import sys
 import threading
-from types import MethodType
+from types import FrameType, MethodType
 from typing import Any
 
+from twolevel.operators.failures import raisable
 from twolevel.runtime.module import Module
-from twolevel.values import CANNOT_CROSS, Fault, fail, mismatch, packed, unhandled, wrong_count
+from twolevel.values import (
+    CANNOT_CROSS,
+    ERROR,
+    RAISE,
+    UNWIND,
+    Fault,
+    error_argument,
+    exception_of,
+    mismatch,
+    packed,
+    unhandled_fault,
+    wrong_count,
+)
 
 Frame = Any
 Code = Any  # a compiled function, in either style
@@ -33,10 +50,14 @@ class Unwinding(BaseException):
     """Leaves a call of Python code. Its arguments are the run that is to go on, and what that is to call."""
 
 
+class Thrown(BaseException):
+    """An operation on its way to a clause that has no continuation. Its arguments are the name and the argument."""
+
+
 class Run:
     """A computation that a trampoline drives. `outer` is the run on this thread that was under way when it began."""
 
-    __slots__ = ("delimiters", "in_binding", "is_callback", "is_over", "module", "outer", "paused_at")
+    __slots__ = ("delimiters", "in_binding", "is_callback", "is_over", "module", "outer", "paused_at", "waiting")
     can_pause = False
     outer: "Run | None"
     paused_at: tuple[Frame, str, Any]  # the frames, the operation and its argument
@@ -45,6 +66,7 @@ class Run:
         self.module = module
         self.delimiters = delimiters
         self.is_callback = delimiters is not None
+        self.waiting: Run | None = delimiters and delimiters[-1]  # for a callback on the same thread
         self.in_binding = False  # it is waiting for a Python function whose arguments and result are converted
         self.is_over = False
 
@@ -82,6 +104,7 @@ def divert(function: Code, *arguments: Any) -> None:
 
 
 def save(segment: Code, *variables: Any) -> None:
+    """A frame; or with no segment, the clauses of a handler."""
     thread.saved.append((segment, variables))
 
 
@@ -90,7 +113,11 @@ def resume(k: Frame) -> Step:
     saved = thread.saved
     thread.saved = None
     for segment, variables in saved[:0:-1]:
-        k = (segment, k) + variables  # noqa: RUF005  (this is quicker)
+        if segment is None:
+            delimit(thread.run, HANDLER, k, *variables)
+            k = EMPTY
+        else:
+            k = (segment, k) + variables  # noqa: RUF005  (this is quicker)
     function, arguments = saved[0]
     return function, (k, *arguments)
 
@@ -207,42 +234,82 @@ def jump_to(k: Frame) -> Code:
 
 
 def escape_to(k: Frame) -> Code:
-    run = thread.run
-    crossed, base = split(run.delimiters, 1)
-    return Escape(k, crossed, base if level_of(base) == CALLBACK else None, run).arrive
+    return Escape(k, thread.run.delimiters, thread.run).arrive
+
+
+def divergence(here: Delimiters, there: Delimiters) -> tuple[list[Delimiters], list[Delimiters]]:
+    """The path outwards from each, over handlers. Both stop where they meet, so what is further out takes no time."""
+    paths = [here], [there]
+    seen = {id(here), id(there)}
+    while here is not there and HANDLER in (level_of(paths[0][-1]), level_of(paths[1][-1])):
+        for path in (path for path in paths if level_of(path[-1]) == HANDLER):
+            _, _, outer, _ = path[-1]
+            path.append(outer)
+            if id(outer) in seen:
+                left, entered = (each[: list(map(id, each)).index(id(outer)) + 1] for each in paths)
+                return left, entered
+            seen.add(id(outer))
+    return paths
 
 
 class Escape:
-    """A call of `arrive` drops its caller's frames, and puts back the handlers that were `crossed`, and its own frames.
+    """A call of `arrive` drops its caller's frames and handlers, and puts back its own: `frames`, under `target`.
 
-    One that was taken in a callback, with no reset, has that delimiter as its `home`, and holds there alone.
+    One that was taken in a callback, with no reset, holds in that callback alone.
     """
 
-    __slots__ = ("crossed", "frames", "home", "taken_in")
+    __slots__ = ("frames", "progress", "taken_in", "target")
 
-    def __init__(self, frames: Frame, crossed: list[Any], home: Delimiters, taken_in: Run) -> None:
+    def __init__(self, frames: Frame, target: Delimiters, taken_in: Run) -> None:
         self.frames = frames
-        self.crossed = crossed
-        self.home = home
+        self.target = target
         self.taken_in = taken_in
+        self.progress: Any = None  # the delimiters after the last cleanup, and the cleanups that were still to run
 
     def arrive(self, depth: int, caller: Frame, *given: Any) -> Step:
         value = given[0] if len(given) == 1 else packed(given)
         run = thread.run
-        _, rest = split(run.delimiters, 1)
-        if rest is not self.home and level_of(rest) == CALLBACK:
-            *_, waiting = rest
-            raise Unwinding(waiting, self.arrive, (None, value)) if waiting else Fault(CANNOT_CROSS)
-        waits_elsewhere = (
-            rest is None and run is not self.taken_in and not self.taken_in.is_over
-        )  # it would go on twice
-        if waits_elsewhere or (self.home is not None and rest is not self.home):
-            raise Fault(CANNOT_CROSS)
-        for level, outside, clauses in self.crossed:
-            rest = level, outside, rest, clauses
-        run.delimiters = rest
+        if run.delimiters is not self.target or run is not self.taken_in:
+            expected, leaving = self.progress or (None, None)
+            if leaving := (leaving if run.delimiters is expected else None) or self.move(run, value):
+                return self.clean_up(run, leaving, value)
         k = self.frames
         return k[0], (k, value)
+
+    def move(self, run: Run, value: Any) -> Any:
+        """Change the run's delimiters; unless there are cleanups to run first, which it gives as nested pairs."""
+        (*left, here), (*entered, there) = divergence(run.delimiters, self.target)
+        kept = {id(clauses) for *_, clauses in entered}  # a handler that was captured and put back is the same one
+        leaving: Any = None
+        for handler in reversed(left):
+            *_, clauses = handler
+            leaving = (handler, leaving) if UNWIND in clauses and id(clauses) not in kept else leaving
+        if leaving:
+            return leaving
+        if here is not there and level_of(here) == CALLBACK:
+            *_, waiting = here
+            raise Unwinding(waiting, self.arrive, (None, value)) if waiting else Fault(CANNOT_CROSS)
+        waits_elsewhere = (
+            here is None and run is not self.taken_in and not self.taken_in.is_over
+        )  # it would go on twice
+        if waits_elsewhere or (here is not there and level_of(there) == CALLBACK):
+            raise Fault(CANNOT_CROSS)
+        for level, outside, _, clauses in reversed(entered) if here is not there else ():
+            here = level, outside, here, clauses
+        run.delimiters = self.target if here is there else here
+        return None
+
+    def clean_up(self, run: Run, leaving: Any, value: Any) -> Step:
+        (_, outside, run.delimiters, clauses), others = leaving
+        self.progress = others and (run.delimiters, others)
+        arm, _, _ = clauses[UNWIND]
+        return arm, (outside, jump_exit(run, self.arrive, value))
+
+
+def jump_exit(run: Run, arrive: Code, value: Any) -> Any:
+    """What a cleanup holds of an escape. It is made of the program's values, since the cleanup may pause."""
+    module = run.module
+    return UNWIND, (module.namespace["Function"].of_cps(arrive) if module.may_pause else arrive, value)
 
 
 def handle(k: Frame, body: Code, clauses: dict[str | None, Any]) -> Step:
@@ -260,35 +327,79 @@ def delimiters_between(inner: Delimiters, outer: Delimiters) -> list[Any]:
     return crossed[::-1]
 
 
-def handler_of(operation: str, run: Run) -> tuple[Run, Delimiters]:
-    """The run that it is in, and the handler or None."""
-    at = run.delimiters
-    while at is not None:
-        level, _, outer, detail = at
-        if level == HANDLER and operation in detail:
+def handler_of(operation: str, delimiters: Delimiters, or_else: str | None = None) -> Delimiters:
+    """The nearest of the run's own handlers that has a clause for either operation; or None."""
+    while delimiters is not None:
+        level, _, outer, clauses = delimiters
+        if level == HANDLER and (operation in clauses or (or_else is not None and or_else in clauses)):
+            return delimiters
+        delimiters = outer
+    return None
+
+
+def resumer_of_errors(run: Run) -> Delimiters:
+    """The nearest handler that takes a failure, if it does so with a continuation."""
+    if (handler := handler_of(ERROR, run.delimiters, RAISE)) is None:
+        return None
+    *_, clauses = handler
+    _, resumes, _ = clauses.get(ERROR, (None, False, None))
+    return handler if resumes else None
+
+
+def catching_frame(operation: str, frame: FrameType | None) -> FrameType | None:
+    """From there outwards: the first Python frame that is in a `try` for the operation, or else the trampoline's."""
+    while frame is not None and (name := frame.f_code.co_name) != "trampoline":
+        tables = frame.f_globals.get("CATCHES")
+        if (
+            tables
+            and name in tables
+            and operation in tables[name].get(frame.f_lineno - frame.f_code.co_firstlineno, ())
+        ):
             break
-        if level == CALLBACK and detail:
-            run = detail
-            outer = run.delimiters
-        at = outer
-    return run, at
+        frame = frame.f_back
+    return frame
 
 
-def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
-    run = owner = thread.run
+def is_trampoline(frame: FrameType | None) -> bool:
+    return frame is None or frame.f_code.co_name == "trampoline"
+
+
+def throw(operation: str, argument: Any) -> None:
+    """Perform it, in direct style. If no `try` on Python's stack takes it, the frames are saved for `perform`."""
+    if not is_trampoline(catching_frame(operation, sys._getframe(1))):
+        raise Thrown(operation, argument)
+    divert(performing, operation, argument)
+
+
+def is_caught_outside(operation: str, run: Run) -> bool:
+    """Whether a clause takes it in the code that waits for this callback. That clause cannot have a continuation."""
+    frame = catching_frame(operation, sys._getframe(1))
+    waiting = run.waiting
+    while waiting and frame and run.outer:
+        run = run.outer
+        if not is_trampoline(frame := catching_frame(operation, frame.f_back)):
+            return True
+        if handler := handler_of(operation, run.delimiters):
+            *_, clauses = handler
+            _, resumes, _ = clauses[operation]
+            if resumes:
+                raise Fault(CANNOT_CROSS)
+            return True
+        waiting = run.waiting if run is waiting else waiting
+    return False
+
+
+def perform(k: Frame, operation: str, argument: Any) -> Step:
+    run = thread.run
     inside = handler = run.delimiters
     if handler is None or handler[0] != HANDLER or operation not in handler[3]:  # it is mostly the nearest
-        owner, handler = handler_of(operation, run)
-    if handler is None:
-        if cause:
-            fail(*cause)
-        if not run.module.may_pause or operation == "error":
-            unhandled(operation)
-        return pause, (k, operation, argument)
+        handler = resumer_of_errors(run) if operation == ERROR else handler_of(operation, inside)
+        if handler is None:
+            return unhandled_here(k, operation, argument)
     _, outside, outer, clauses = handler
     arm, resumes, adapt = clauses[operation]
-    if owner is not run:
-        raise Fault(CANNOT_CROSS) if resumes else Unwinding(owner, performing, (None, operation, argument))
+    if not resumes and handler is not inside and handler_of(operation, inside, UNWIND) is not handler:
+        raise Thrown(operation, argument)  # the trampoline runs the cleanups on its way
     run.delimiters = outer
     if resumes is IN_PLACE:
         return arm, ((leave_clause, outside, k, inside, handler), argument, resume_in_place)
@@ -296,6 +407,34 @@ def perform(k: Frame, operation: str, argument: Any, *cause: Any) -> Step:
         taken = Continuation(k, delimiters_between(inside, handler), HANDLER, clauses).reinstate
         return arm, (outside, argument, adapt(taken) if adapt else taken)
     return arm, (outside, argument)
+
+
+def unhandled_here(k: Frame, operation: str, argument: Any) -> Step:
+    run = thread.run
+    if operation != ERROR and run.is_callback and is_caught_outside(operation, run):
+        raise Thrown(operation, argument)
+    if operation == ERROR or not run.module.may_pause:
+        raise unhandled_fault(operation, argument)
+    return pause, (k, operation, argument)
+
+
+def raising(depth: int, k: Frame, raised: Any) -> Step:
+    """Raise it; unless the clause that is to take it has a continuation."""
+    error = raisable(raised)
+    if isinstance(error, Exception) and resumer_of_errors(thread.run):
+        return perform(k, ERROR, error_argument(error))
+    raise error
+
+
+def failing(depth: int, k: Frame, operation: str, argument: Any, cause: Any) -> Step:
+    """Perform an operation that has a cause, which is its error if nothing else takes it."""
+    run = thread.run
+    if resumer_of_errors(run) if operation == ERROR else handler_of(operation, run.delimiters):
+        return perform(k, operation, argument)
+    error = exception_of(cause)
+    if operation == ERROR:
+        vars(error)["error_argument"] = argument
+    raise error
 
 
 def pause(depth: int, k: Frame, operation: str, argument: Any) -> Step:

@@ -4,13 +4,29 @@ The stack has three parts: the frames outside each delimiter, those that the inn
 the direct calls since then, which are in Python's own traceback.
 """
 
+from collections.abc import Iterable, Iterator
 from types import FrameType, TracebackType
 
 from twolevel.errors import EvaluationError
-from twolevel.runtime.control import EMPTY, Delimiters, Frame, Run, check_call, directly, pause
+from twolevel.operators.failures import reported
+from twolevel.runtime.control import (
+    EMPTY,
+    Delimiters,
+    Frame,
+    Run,
+    check_call,
+    directly,
+    failing,
+    is_trampoline,
+    pause,
+    perform,
+    raising,
+)
 from twolevel.runtime.module import Module, Site, SourceMap
 from twolevel.stacks import (
+    CaughtStack,
     StackEntry,
+    caught_stack,
     is_from_callback,
     is_shallow,
     mark_from_callback,
@@ -20,57 +36,75 @@ from twolevel.stacks import (
 )
 from twolevel.values import Fault
 
+GIVEN_FRAMES = (directly, pause, perform, raising, failing)  # each as its `k`
 
-def waiting_in(k: Frame, source_map: SourceMap) -> list[StackEntry]:
+Call = tuple[FrameType, int]  # a frame, and the offset of the instruction that it had got to
+
+
+def waiting_in(k: Frame, source_map: SourceMap) -> Iterator[StackEntry]:
     """The calls that frames wait for, innermost first."""
-    found = []
     while k is not None and k is not EMPTY:
-        found += source_map.entries(source_map.frames.get(k[0].__name__))
+        yield from source_map.entries(source_map.frames.get(k[0].__name__))
         k = k[1]
-    return found
 
 
-def waiting_outside(delimiters: Delimiters, source_map: SourceMap) -> list[StackEntry]:
+def waiting_outside(delimiters: Delimiters, source_map: SourceMap) -> Iterator[StackEntry]:
     """The calls that the frames outside each delimiter wait for, innermost first."""
-    found = []
     while delimiters is not None:
         _, outside, delimiters, _ = delimiters
-        found += waiting_in(outside, source_map)
+        yield from waiting_in(outside, source_map)
+
+
+def calls_inside(trace: TracebackType | None) -> list[Call]:
+    """From the code that caught the exception inwards, up to the next trampoline."""
+    found: list[Call] = []
+    while trace and not (found and is_trampoline(trace.tb_frame)):
+        found.append((trace.tb_frame, trace.tb_lasti))
+        trace = trace.tb_next
     return found
 
 
-def own_frames(trace: TracebackType | None) -> list[tuple[FrameType, int]]:
-    """Those under the trampoline that caught the exception, up to the next one; each with its line's offset."""
+def calls_outside(trace: TracebackType | None) -> list[Call]:
+    """From there outwards. These are still running, so where they are now must be noted."""
     found = []
-    while trace and (trace := trace.tb_next) and trace.tb_frame.f_code.co_name != "trampoline":
-        found.append((trace.tb_frame, trace.tb_lineno - trace.tb_frame.f_code.co_firstlineno))
+    frame = trace.tb_frame if trace else None
+    while frame and frame.f_code.co_name != "trampoline" and (frame := frame.f_back):
+        found.append((frame, frame.f_lasti))
     return found
 
 
-def site_of(frame: FrameType, line: int, module: Module) -> Site | None:
-    sites = module.source_map.lines.get(frame.f_code.co_name) if frame.f_globals is module.namespace else None
-    return sites.get(line) if sites else None
+def site_of(call: Call, module: Module) -> Site | None:
+    frame, offset = call
+    code = frame.f_code
+    if frame.f_globals is not module.namespace or not (sites := module.source_map.lines.get(code.co_name)):
+        return None
+    line = next((line for start, end, line in code.co_lines() if start <= offset < end), None)
+    return sites.get(line - code.co_firstlineno) if line else None
 
 
-def stack_at(frames: list[tuple[FrameType, int]], run: Run) -> list[StackEntry]:
-    source_map = run.module.source_map
-    stack: list[StackEntry] = []
-    for frame, line in reversed(frames):
-        if site := site_of(frame, line, run.module):
-            stack += source_map.entries(site[0])
-        if (site or frame.f_code in (directly.__code__, pause.__code__)) and "k" in frame.f_locals:
-            stack += waiting_in(frame.f_locals["k"], source_map)
+def entries_of(calls: Iterable[Call], delimiters: Delimiters, module: Module) -> Iterator[StackEntry]:
+    """Both are innermost first."""
+    source_map = module.source_map
+    for call in calls:
+        frame, _ = call
+        if site := site_of(call, module):
+            yield from source_map.entries(site[0])
+        if (site or any(frame.f_code is each.__code__ for each in GIVEN_FRAMES)) and "k" in frame.f_locals:
+            yield from waiting_in(frame.f_locals["k"], source_map)
             break  # in CPS a return is a call, so the Python frames further out are finished
-    stack += waiting_outside(run.delimiters, source_map)
-    return stack[::-1]
+    yield from waiting_outside(delimiters, source_map)
 
 
-def wrong_call(frame: FrameType, line: int, module: Module) -> Fault | None:
+def wrong_call(error: BaseException, module: Module) -> Fault | None:
     """Compiled code does not test a callee. Python raises `TypeError` for it, and this says what was wrong."""
-    site = site_of(frame, line, module)
+    if type(error) is not TypeError or caught_stack(error):
+        return None
+    *_, call = calls_inside(error.__traceback__)
+    site = site_of(call, module)
     if site is None or len(site) == 1:
         return None
     _, name, hidden, given = site
+    frame, _ = call
     callee = frame.f_locals.get(name, module.namespace.get(name))
     try:
         check_call(getattr(callee, "entry", callee), hidden, given)
@@ -79,17 +113,43 @@ def wrong_call(frame: FrameType, line: int, module: Module) -> Fault | None:
     return None
 
 
-def explained(error: Exception, run: Run) -> Exception:
-    """The program's own failure becomes an `EvaluationError`. Any other keeps its type. Both gain the stack."""
-    frames = own_frames(error.__traceback__)
-    stack = stack_at(frames, run)
-    if type(error) is TypeError and frames:
-        error = wrong_call(*frames[-1], run.module) or error
-    if is_from_callback(error):
-        stack += source_stack(error)
-    position = stack[-1].position if stack else None
+def with_stack(error: BaseException, run: Run) -> BaseException:
+    """For one that has just been caught. It keeps the stack that it gets here, which is worked out if it is wanted."""
+    if caught_stack(error):
+        return error
+    trace = error.__traceback__
+    outside = calls_outside(trace)
+    delimiters = run.delimiters
+    in_callback = source_stack(error) if is_from_callback(error) else ()
+
+    def entries() -> Iterator[StackEntry]:
+        return entries_of([*calls_inside(trace)[::-1], *outside], delimiters, run.module)
+
+    if type(error) is TypeError:
+        error = wrong_call(error, run.module) or error
+    position = next(entries(), StackEntry(None, None)).position if isinstance(error, Fault) else None
+    vars(error)["source_stack"] = CaughtStack(lambda: [*list(entries())[::-1], *in_callback], run, position)
+    return error
+
+
+def as_seen(error: BaseException, run: Run) -> BaseException:
+    """What a `Try`, or Python, is given. The program's own failure becomes an `EvaluationError`."""
+    error = with_stack(error, run)
     if isinstance(error, Fault):
-        error = EvaluationError(str(error), position)
+        stack = vars(error)["source_stack"]
+        error = reported(error, stack.position)
+        vars(error)["source_stack"] = stack
+    return error
+
+
+def explained(error: BaseException, run: Run) -> BaseException:
+    """For one that leaves the run. It gains the stack, as a note too."""
+    error = as_seen(error, run)
+    caught = vars(error)["source_stack"]
+    if run.is_callback and caught.owner is not run:  # the code that waits caught it, and handed it in
+        return error
+    stack = source_stack(error)
+    position = stack[-1].position if stack else None
     if not is_shallow(stack):
         note: str | None = show_stack(stack)
     else:

@@ -35,6 +35,7 @@ class Module:
     """`calls_python`: it may hand a function to Python code while it runs. `shares`: to a primitive, in particular.
 
     `may_pause`: an operation that it does not handle is a pause, and no error.
+    `resumes_errors`: it has an `#error` clause with a continuation.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Module:
         calls_python: bool,
         shares: bool,
         may_pause: bool = False,
+        resumes_errors: bool = False,
     ) -> None:
         self.namespace = namespace
         self.source_map = source_map
@@ -52,6 +54,7 @@ class Module:
         self.calls_python = calls_python
         self.shares = shares
         self.may_pause = may_pause
+        self.resumes_errors = resumes_errors
         self.runs: set[object] = set()  # that are under way, on any thread
         # By id: the Python functions that came in as converted values. Not all of them can be held weakly.
         self.imported: WeakValueDictionary[int, Any] = WeakValueDictionary()

@@ -5,11 +5,13 @@ import sys
 from typing import Any
 
 from twolevel.errors import EvaluationError
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Run, Unwinding, directly, pause, thread
+from twolevel.operators.failures import reported
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Run, Thrown, directly, pause, thread
+from twolevel.runtime.exits import caught
 from twolevel.runtime.failures import explained
 from twolevel.runtime.module import Module
 from twolevel.stacks import is_shallow, show_stack, source_stack
-from twolevel.values import show_value
+from twolevel.values import show_value, unhandled_fault
 
 
 def room(wanted: int) -> int:
@@ -63,15 +65,19 @@ def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
                 while step is not None:
                     step, given = step(depth, *given)
                 return given
-            except Unwinding as unwinding:
-                target, step, given = unwinding.args
-                first_depth = 0
-                if target is not run:
+            except BaseException as error:
+                if (taken := caught(error, run)) is None:
                     raise
+                step, given = taken
+                first_depth = 0
     except Exception as error:
         if (told := explained(error, run)) is error:
             raise
         raise told from None
+    except Thrown as thrown:
+        if run.waiting:
+            raise
+        raise reported(unhandled_fault(*thrown.args), None) from None  # a cleanup was resumed away from its handler
     finally:
         state["run"] = run.outer
         state["saved"] = interrupted

@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from functools import cache
 
 from twolevel import errors, stacks, values
+from twolevel.operators import failures as reporting
 from twolevel.operators import operations
-from twolevel.runtime import boundary, control, failures, module, running
+from twolevel.runtime import boundary, control, exits, failures, module, running
 
 # Each comes after those that it imports.
-_MODULES = (errors, stacks, values, operations, module, control, failures, running, boundary)
+_MODULES = (errors, stacks, values, reporting, operations, module, control, failures, exits, running, boundary)
 LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 

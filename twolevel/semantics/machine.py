@@ -12,6 +12,7 @@ from typing import Any, final
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
 from twolevel.lowering import lowered
+from twolevel.operators.failures import NOT_FOR_CLAUSES, placed, raisable, reported
 from twolevel.primitives import PRINT, Primitive, Standard, is_standard
 from twolevel.semantics import instructions as i
 from twolevel.semantics.code import Compiler
@@ -23,16 +24,21 @@ from twolevel.semantics.state import (
     HANDLER,
     OTHER_THREAD,
     Delimiter,
+    Divergence,
     Environment,
+    Exit,
     Frames,
     Handler,
+    Jump,
     Thunk,
     delimited,
+    divergence,
     handler_of,
+    resumer_of_errors,
     split,
 )
-from twolevel.stacks import mark_from_callback, note_position
-from twolevel.syntax import ERROR, Assign
+from twolevel.stacks import mark_from_callback
+from twolevel.syntax import ERROR, RAISE, UNWIND, Assign
 from twolevel.term import Term
 
 Registers = tuple[Code, Environment, Frames, Delimiter | None]
@@ -81,15 +87,16 @@ class Closure(Procedure):
 @final
 @dataclass(slots=True, eq=False, repr=False)
 class Continuation(Procedure):
-    """Frames, with the delimiters among them. `base` is what a call puts under them; an escape has none.
+    """Frames, with the delimiters among them. `base` is what a call puts under them.
 
-    An escape replaces the caller's frames. One taken in a callback, with no reset, holds in that callback alone.
+    An escape has no base, and keeps the delimiters where it was taken as its `target`. It replaces the caller's frames
+    and handlers. One taken in a callback, with no reset, holds in that callback alone.
     """
 
     frames: Frames
     crossed: list[Delimiter]
     base: Delimiter | None
-    callback: Delimiter | None = None
+    target: Delimiter | None = None
     thread: int = field(default_factory=threading.get_ident)
 
 
@@ -198,93 +205,100 @@ class Machine:
         frames: Frames = None
         done: tuple[Any, ...] = ()  # the values of the current instruction's first operands
         while True:
-            if type(code) is i.Call or type(code) is i.Operation:
-                pending = None
-                for operand in code.operands[len(done) :] if done else code.operands:
-                    if type(operand) not in IMMEDIATE:
-                        pending = operand, environment
-                        break
-                    value = immediate(operand, environment)
-                    if type(value) is Thunk and type(operand) is i.Variable:
-                        pending = value.code, value.environment
-                        break
-                    done += (value,)
-                if pending:
-                    frames = code, environment, done, frames
+            try:
+                if type(code) is i.Call or type(code) is i.Operation:
+                    pending = None
+                    for operand in code.operands[len(done) :] if done else code.operands:
+                        if type(operand) not in IMMEDIATE:
+                            pending = operand, environment
+                            break
+                        value = immediate(operand, environment)
+                        if type(value) is Thunk and type(operand) is i.Variable:
+                            pending = value.code, value.environment
+                            break
+                        done += (value,)
+                    if pending:
+                        frames = code, environment, done, frames
+                        done = ()
+                        code, environment = pending
+                        continue
+                    operands = done[::-1] if code.is_reversed else done
                     done = ()
-                    code, environment = pending
-                    continue
-                operands = done[::-1] if code.is_reversed else done
-                done = ()
-                if type(code) is i.Operation:
-                    if code.takes_a_step:
-                        self.step()
-                    try:
-                        value = self.primitive(code.operator, operands, delimiters)
-                    except Unwinding as unwinding:
-                        code = unwinding.code
-                        continue
-                    except Exception as error:
-                        if code.operator.performs_error and handler_of(ERROR, delimiters):
-                            code = i.Perform(i.Constant(str(error)), ERROR, code.position)
+                    if type(code) is i.Operation:
+                        if code.takes_a_step:
+                            self.step()
+                        try:
+                            value = self.primitive(code.operator, operands, delimiters)
+                        except Unwinding as unwinding:
+                            code = unwinding.code
                             continue
-                        if isinstance(error, values.Fault):
-                            raise EvaluationError(str(error), code.position) from None
-                        note_position(error, code.position)
-                        raise
-                elif type(callee := operands[0]) is Closure and callee.code.arity == len(operands) - 1:
-                    function = callee.code
-                    if function.is_strict and type(operands[1]) is Thunk:
-                        code = i.Call([i.Constant(callee), operands[1]], code.position, is_reversed=False)
+                        except Exception as error:
+                            code = _failure(error, code.operator.performs_error, code.position, delimiters)
+                            continue
+                    elif type(callee := operands[0]) is Closure and callee.code.arity == len(operands) - 1:
+                        function = callee.code
+                        if function.is_strict and type(operands[1]) is Thunk:
+                            code = i.Call([i.Constant(callee), operands[1]], code.position, is_reversed=False)
+                            continue
+                        self.step()
+                        code = function.body
+                        environment = callee.environment
+                        depth = function.depth
+                        for argument in operands[1:]:
+                            environment = self.extend(environment, depth, argument)
+                            depth += 1
                         continue
-                    self.step()
-                    code = function.body
-                    environment = callee.environment
-                    depth = function.depth
-                    for argument in operands[1:]:
-                        environment = self.extend(environment, depth, argument)
-                        depth += 1
-                    continue
-                elif type(callee) is not Continuation:
-                    raise _bad_call(callee, len(operands) - 1, code.position)
-                elif code.is_instantiation:  # a continuation fits every result type
-                    value = callee
-                elif len(operands) != 2 or type(operands[1]) is Thunk:
-                    code = _with_one_value(callee, operands[1:], code.position)
+                    elif type(callee) is not Continuation:
+                        raise _bad_call(callee, len(operands) - 1, code.position)
+                    elif code.is_instantiation:  # a continuation fits every result type
+                        value = callee
+                    elif len(operands) != 2 or type(operands[1]) is Thunk:
+                        code = _with_one_value(callee, operands[1:], code.position)
+                        continue
+                    else:
+                        self.step()
+                        value = operands[1]
+                        if callee.base:
+                            delimiters = _reinstated(callee.base, callee.crossed, frames, delimiters)
+                        elif leaving := (way := divergence(delimiters, callee.target)).cleanups():
+                            code = Jump(i.call_of(callee, [value], code.position), leaving, delimiters)
+                            continue
+                        else:
+                            delimiters = self.arrived(callee, way, value, code.position)
+                        frames = callee.frames
+                elif type(code) in IMMEDIATE:
+                    value = immediate(code, environment)
+                    if type(value) is Thunk and type(code) is i.Variable:
+                        code = value.code
+                        environment = value.environment
+                        continue
+                elif isinstance(code, i.Waiting):
+                    frames = code, environment, (), frames
+                    code = code.first
                     continue
                 else:
-                    self.step()
-                    value = operands[1]
-                    delimiters = self.reinstated(callee, value, frames, delimiters, code.position)
-                    frames = callee.frames
-            elif type(code) in IMMEDIATE:
-                value = immediate(code, environment)
-                if type(value) is Thunk and type(code) is i.Variable:
-                    code = value.code
-                    environment = value.environment
+                    code, environment, frames, delimiters = self.enter(code, environment, frames, delimiters)
                     continue
-            elif isinstance(code, i.Waiting):
-                frames = code, environment, (), frames
-                code = code.first
-                continue
-            else:
-                code, environment, frames, delimiters = self.enter(code, environment, frames, delimiters)
-                continue
 
-            # Return the value to the innermost frame.
-            while frames is None:
-                if delimiters is None:
-                    return value
-                _, frames, delimiters, handler, _ = delimiters
-                if handler:
-                    frames = handler.code, handler.environment, (), frames
-            code, environment, done, frames = frames
-            if type(code) is i.Call or type(code) is i.Operation:
-                done += (value,)
-            elif type(code) is i.Perform:
-                code, environment, frames, delimiters = self.perform(code, value, frames, delimiters)
-            else:
-                code, environment = self.resume(code, environment, value, frames, delimiters)
+                # Return the value to the innermost frame.
+                while frames is None:
+                    if delimiters is None:
+                        return value
+                    _, frames, delimiters, handler, _, _ = delimiters
+                    if handler:
+                        frames = handler.code, handler.environment, (), frames
+                code, environment, done, frames = frames
+                if type(code) is i.Call or type(code) is i.Operation:
+                    done += (value,)
+                elif type(code) is i.Perform:
+                    code, environment, frames, delimiters = self.perform(code, value, frames, delimiters)
+                else:
+                    code, environment = self.resume(code, environment, value, frames, delimiters)
+            except BaseException as error:
+                if type(code) is Exit or self.steps == self.max_steps:  # nothing takes it; or nothing may run any more
+                    raise
+                code = Exit(NOT_FOR_CLAUSES, (), error)
+                done = ()
 
     def primitive(self, operator: Primitive, operands: tuple[Any, ...], delimiters: Delimiter | None) -> Any:
         if operator is PRINT:
@@ -306,7 +320,14 @@ class Machine:
         if type(code) is Thunk:
             return code.code, code.environment, frames, delimiters
         if type(code) is i.Handle:
-            return code.body, environment, None, Delimiter(HANDLER, frames, delimiters, Handler(code, environment))
+            return code.body, environment, None, delimited(HANDLER, frames, delimiters, Handler(code, environment))
+        if type(code) is Exit:
+            return self.leave(code, delimiters)
+        if type(code) is Jump:
+            if code.leaving is None or delimiters is not code.expected:
+                return code.call, environment, frames, delimiters
+            inner, others = code.leaving
+            return self.clause(inner, inner.clause_for(UNWIND), Jump(code.call, others, inner.outer))
         if type(code) is i.LetRec:
             if code.takes_a_step:
                 self.step()
@@ -317,7 +338,12 @@ class Machine:
         if type(code) is i.Abort:
             return code.body, environment, None, None
         if type(code) is i.Escape:
-            return code.body, self.extend(environment, code.depth, self.escape(frames, delimiters)), frames, delimiters
+            return (
+                code.body,
+                self.extend(environment, code.depth, Continuation(self, frames, [], None, delimiters)),
+                frames,
+                delimiters,
+            )
         assert type(code) is i.Shift
         level = code.level
         crossed, delimiters = split(delimiters, lambda each: each.level < level)
@@ -351,53 +377,84 @@ class Machine:
             code = code.result
         else:
             assert type(code) is i.CallCC
-            code = i.call_of(value, [self.escape(frames, delimiters)], code.position)
+            code = i.call_of(value, [Continuation(self, frames, [], None, delimiters)], code.position)
         self.step()
         return code, environment
 
     # Control
 
     def perform(self, code: i.Perform, value: Any, frames: Frames, delimiters: Delimiter | None) -> Registers:
-        found = handler_of(code.operation, delimiters)
-        if found is None or found.handler is None:
-            raise EvaluationError(f"unhandled operation #{code.operation}", code.position)
-        self.step()
-        handle, environment = found.handler
-        clause = handle.clauses[code.operation]
+        operation = code.operation
+        if operation == UNWIND:
+            if not isinstance(value, Exit | Jump):
+                raise EvaluationError(str(values.mismatch("#%unwind", "an exit", value)), code.position)
+            return value, EMPTY, frames, delimiters
+        if operation == RAISE:
+            return _failure(raisable(value), True, code.position, delimiters), EMPTY, frames, delimiters
+        found = resumer_of_errors(delimiters) if operation == ERROR else handler_of(operation, delimiters)
+        if found is None:
+            fault = values.unhandled_fault(operation, value)
+            return _failure(fault, operation == ERROR, code.position, None), EMPTY, frames, delimiters
+        clause = found.clause_for(operation)
+        if not (clause and clause.resumes):
+            return Exit(operation, value, None), EMPTY, frames, delimiters
         crossed, reached = split(delimiters, lambda each: each is not found)
-        if reached is not found and clause.resumes:
-            raise EvaluationError(values.CANNOT_CROSS, code.position)
         if reached is not found:
-            raise Unwinding(i.Perform(i.Constant(value), code.operation, code.position))
-        environment = self.extend(environment, handle.depth, value)
-        if clause.resumes:
-            resumption = Continuation(self, frames, crossed, Delimiter(HANDLER, handler=found.handler))
-            environment = self.extend(environment, handle.depth + 1, resumption)
-        return clause.body, environment, found.frames, found.outer
+            raise EvaluationError(values.CANNOT_CROSS, code.position)
+        return self.clause(
+            found, clause, value, Continuation(self, frames, crossed, Delimiter(HANDLER, handler=found.handler))
+        )
 
-    def escape(self, frames: Frames, delimiters: Delimiter | None) -> Continuation:
-        crossed, rest = split(delimiters, lambda each: each.level == HANDLER)
-        callback = rest if rest and rest.level < HANDLER else None
-        return Continuation(self, frames, crossed, None, callback)
+    def clause(self, delimiter: Delimiter, clause: i.Clause | None, *given: Any) -> Registers:
+        """Enter it, outside its handler."""
+        assert delimiter.handler and clause
+        self.step()
+        handle, environment = delimiter.handler
+        for depth, value in enumerate(given, start=handle.depth):
+            environment = self.extend(environment, depth, value)
+        return clause.body, environment, delimiter.frames, delimiter.outer
 
-    def reinstated(
-        self, k: Continuation, value: Any, frames: Frames, delimiters: Delimiter | None, at: Position | None
-    ) -> Delimiter | None:
-        """The delimiters once `k` is called."""
-        if k.base:
-            delimiters = delimited(k.base.level, frames, delimiters, k.base.handler)
-        else:
-            _, delimiters = split(delimiters, lambda each: each.level == HANDLER)
-            is_elsewhere = delimiters is not k.callback
-            if is_elsewhere and delimiters is not None and delimiters.level == CALLBACK:
-                raise Unwinding(i.call_of(k, [value], at))
-            leaves_thread = is_elsewhere and delimiters is not None and delimiters.level == OTHER_THREAD
-            waits_elsewhere = delimiters is None and self.python_calls and k.thread != threading.get_ident()
-            if leaves_thread or waits_elsewhere or (is_elsewhere and k.callback is not None):
-                raise EvaluationError(values.CANNOT_CROSS, at)
-        for each in reversed(k.crossed):
-            delimiters = each._replace(outer=delimiters)
-        return delimiters
+    def leave(self, exit: Exit, delimiters: Delimiter | None) -> Registers:
+        while delimiters is not None and delimiters.level >= HANDLER:
+            if taken := exit.taken_by(delimiters):
+                return self.clause(delimiters, *taken)
+            delimiters = delimiters.outer
+        if exit.error is None and delimiters is not None and delimiters.level == CALLBACK:
+            raise Unwinding(exit)
+        raise (
+            reported(values.unhandled_fault(exit.operation, exit.argument), None) if exit.error is None else exit.error
+        )
+
+    def arrived(self, escape: Continuation, way: Divergence, value: Any, at: Position | None) -> Delimiter | None:
+        """The delimiters once the escape has been called."""
+        _, entered, here, there = way
+        if here is not there and here is not None and here.level == CALLBACK:
+            raise Unwinding(i.call_of(escape, [value], at))
+        in_a_callback = any(each and each.level < HANDLER for each in (here, there))
+        waits_elsewhere = here is None and self.python_calls and escape.thread != threading.get_ident()
+        if waits_elsewhere or (here is not there and in_a_callback):
+            raise EvaluationError(values.CANNOT_CROSS, at)
+        return escape.target if here is there else _pushed(entered, here)
+
+
+def _pushed(crossed: list[Delimiter], delimiters: Delimiter | None) -> Delimiter | None:
+    for each in reversed(crossed):
+        delimiters = each.over(delimiters)
+    return delimiters
+
+
+def _reinstated(base: Delimiter, crossed: list[Delimiter], frames: Frames, outer: Delimiter | None) -> Delimiter | None:
+    return _pushed(crossed, delimited(base.level, frames, outer, base.handler))
+
+
+def _failure(error: BaseException, performs_error: bool, at: Position | None, delimiters: Delimiter | None) -> Code:
+    """What runs in the place of code that has raised."""
+    if not (performs_error and isinstance(error, Exception)):
+        return Exit(NOT_FOR_CLAUSES, (), placed(error, at))
+    argument = values.error_argument(error)
+    if resumer_of_errors(delimiters):
+        return i.Perform(i.Constant(argument), ERROR, at)
+    return Exit(ERROR, argument, placed(error, at))
 
 
 _PACK = Standard("pack", 0, lambda *arguments: values.packed(arguments), pure=True)

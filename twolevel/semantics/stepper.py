@@ -10,12 +10,14 @@ from twolevel import syntax as s
 from twolevel import type_syntax as ts
 from twolevel import values
 from twolevel.datatypes import constructor_of
-from twolevel.errors import EvaluationError
 from twolevel.lowering import lower
+from twolevel.lowering.winding import with_winding
+from twolevel.operators.failures import placed, raisable
 from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, is_constructor
 from twolevel.scope.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
+from twolevel.stacks import keep_source_stack
 from twolevel.term import Term, binders, children, rebuild, walk
 from twolevel.traversal import Task, descend, each, run
 
@@ -33,7 +35,7 @@ def steps(
 ) -> Iterator[Term]:
     """The term after each step. The last is a value, or is stuck on a free variable."""
     check_semantics(strategy, order, polymorphism, max_steps)
-    return Stepper(strategy, order, polymorphism, output).reductions(lower(term), max_steps)
+    return Stepper(strategy, order, polymorphism, output).reductions(with_winding(lower(term)), max_steps)
 
 
 class Frame(NamedTuple):
@@ -49,6 +51,14 @@ def plug(context: Sequence[Frame], term: Term) -> Term:
         siblings[hole] = term
         term = rebuild(parent, siblings)
     return term
+
+
+class _Raised(NamedTuple):
+    """An exception on its way out. `argument` is the term for an `#error` clause, if the program gave one."""
+
+    error: BaseException
+    performs_error: bool
+    argument: Term | None = None
 
 
 class Stuck(Exception):
@@ -79,8 +89,6 @@ class Stepper:
                 contractum = self.contract(redex, context)
             except Stuck:
                 return
-            except values.Fault as fault:
-                raise EvaluationError(str(fault), redex.position) from None
             term = plug(context, contractum)
             taken += 1
             yield self.store.around(term)
@@ -139,7 +147,16 @@ class Stepper:
         return None if self.is_value(term) else term
 
     def contract(self, redex: Term, context: list[Frame]) -> Term:
-        """The contractum. A control operator also shortens `context`."""
+        """The contractum. A control operator, or a failure, also shortens `context`."""
+        try:
+            result = self.reduce(redex, context)
+        except Stuck:
+            raise
+        except BaseException as error:
+            result = _Raised(placed(error, redex.position), False)
+        return self.fail(result, context) if isinstance(result, _Raised) else result
+
+    def reduce(self, redex: Term, context: list[Frame]) -> Term | _Raised:
         bound = self.store.bound
         match redex:
             case s.App() | s.MultiApp():
@@ -161,8 +178,16 @@ class Stepper:
                     branch for constant, branch in zip(constants, branches, strict=True) if branch_key(constant) == key
                 )
                 return next(arms, None) or bound(default, {name: subject})
-            case s.Perform(operation, argument):
-                return self.perform(operation, argument, context) or values.unhandled(operation)
+            case s.Perform(s.RAISE, exception):
+                return _Raised(placed(raisable(_known(exception)), redex.position), True)
+            case s.Perform(s.UNWIND, exit):
+                return (
+                    exit.value
+                    if isinstance(exit, s.Const) and isinstance(exit.value, _Raised)
+                    else s.MultiApp(exit, ())
+                )
+            case s.Perform():
+                return self.perform(redex, context)
             case s.LetRec(names, functions, body) if self.assigned_functions(redex):
                 locations = {name: self.store.new(name, body) for name in names}
                 for location, function in zip(locations.values(), functions, strict=True):
@@ -171,9 +196,9 @@ class Stepper:
             case s.LetRec():
                 return _tie(redex, redex.body)
             case s.Prim():
-                return self.primitive(redex, context)
+                return self.primitive(redex)
             case s.ShortCircuit():
-                return self.contract(s.unfold_short_circuit(redex), context)
+                return self.reduce(s.unfold_short_circuit(redex), context)
             case s.If(test, consequent, alternative):
                 return consequent if values.truth(_known(test)) else alternative
             case s.Case(scrutinee, left_name, left, right_name, right):
@@ -201,18 +226,35 @@ class Stepper:
                 return s.App(body, ts.TypeLam(u, ts.STAR, jump), position=redex.position)
         raise no_meaning(redex)
 
-    def perform(self, operation: str, argument: Term, context: list[Frame]) -> Term | None:
-        """None if no handler has a clause for it."""
-        for index in reversed(range(len(context))):
-            handler = context[index].parent
-            for clause in handler.clauses if isinstance(handler, s.Handle) else ():
-                if clause.operation == operation:
-                    resumption = self.reify(context[index:], lambda rest: rest)
-                    del context[index:]
-                    return self.store.bound(
-                        clause.body, dict(zip(binders(clause), (argument, resumption), strict=False))
-                    )
-        return None
+    def perform(self, redex: s.Perform, context: list[Frame]) -> Term | _Raised:
+        operation = redex.operation
+        if operation == s.ERROR or not (found := _nearest(context, operation)):
+            fault = values.unhandled_fault(operation, run(_as_value(redex.argument)))
+            return _Raised(placed(fault, redex.position), operation == s.ERROR, redex.argument)
+        if found[1].continuation is None:  # a cleanup on the way performs it again
+            found = _nearest(context, operation, s.UNWIND) or found
+        given = s.MultiLam((), redex) if found[1].operation == s.UNWIND else redex.argument
+        return self.enter(*found, given, context)
+
+    def fail(self, raised: _Raised, context: list[Frame]) -> Term:
+        error = raised.error
+        takers = [s.ERROR] * raised.performs_error + [s.RAISE] if isinstance(error, Exception) else []
+        found = _nearest(context, *takers)
+        if not (found and found[1].continuation is not None):  # the body is left, and not suspended
+            found = _nearest(context, *takers, s.UNWIND)
+        if found is None:
+            raise error
+        keep_source_stack(error)
+        given: Term = s.Const(raised if found[1].operation == s.UNWIND else error)
+        if found[1].operation == s.ERROR and isinstance(error, Exception):
+            given = raised.argument or run(_as_term(values.error_argument(error), {}))
+        return self.enter(*found, given, context)
+
+    def enter(self, index: int, clause: s.Clause, argument: Term, context: list[Frame]) -> Term:
+        """The body of a clause of the handler at that place in the context."""
+        resumption = self.reify(context[index:], lambda rest: rest)
+        del context[index:]
+        return self.store.bound(clause.body, dict(zip(binders(clause), (argument, resumption), strict=False)))
 
     def reify(self, context: Sequence[Frame], delimit: Callable[[Term], Term]) -> Term:
         x = names_for(plug(context, s.Const(()))).fresh("x")
@@ -221,7 +263,7 @@ class Stepper:
     def escape(self, context: list[Frame]) -> Term:
         return self.reify(_split(context[:], 1), lambda rest: s.Shift(names_for(rest).fresh("_"), rest))
 
-    def primitive(self, redex: s.Prim, context: list[Frame]) -> Term:
+    def primitive(self, redex: s.Prim) -> Term | _Raised:
         operands = [_known(operand) for operand in redex.operands]
         if redex.operator is PRINT:
             self.output(values.display(operands[0]))
@@ -231,9 +273,7 @@ class Stepper:
         except Exception as error:
             if isinstance(error, values.Fault) and any(_holds_variable(operand) for operand in redex.operands):
                 raise Stuck from None
-            if redex.operator.performs_error and (handled := self.perform(s.ERROR, s.Const(str(error)), context)):
-                return handled
-            raise
+            return _Raised(placed(error, redex.position), redex.operator.performs_error)
         return rebuild(result, children(result), position=result.position or redex.position)
 
 
@@ -268,6 +308,16 @@ def unrolled(function: Term) -> Term:
     if isinstance(function, s.LetRec) and isinstance(function.body, s.Var) and _is_recursive(function):
         return _tie(function, function.functions[function.names.index(function.body.name)])
     return function
+
+
+def _nearest(context: list[Frame], *operations: str) -> tuple[int, s.Clause] | None:
+    """The place of the innermost handler with a clause for one of them, and its clause for the first such."""
+    for index in reversed(range(len(context))):
+        if isinstance(handler := context[index].parent, s.Handle):
+            clauses = [clause for name in operations for clause in handler.clauses if clause.operation == name]
+            if clauses:
+                return index, clauses[0]
+    return None
 
 
 def _split(context: list[Frame], level: int) -> list[Frame]:

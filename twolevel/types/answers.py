@@ -237,6 +237,8 @@ class AnswerInference(Inference):
             case s.Throw(continuation):
                 yield self.against(constructor("cont", value, needs), continuation)
                 return arrow([value], self.fresh(), self.fresh(), needs)
+            case s.Perform(s.ERROR | s.RAISE):
+                return (yield from super().infer(term))
             case s.ShortCircuit():
                 return (yield from self.infer(s.unfold_short_circuit(term)))
             case _:

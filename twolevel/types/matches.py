@@ -13,12 +13,12 @@ from twolevel.errors import TypeCheckError
 from twolevel.matching import Declare, Match
 from twolevel.matching import patterns as p
 from twolevel.matching.coverage import coverage
-from twolevel.primitives import UNMATCHED, Primitive
+from twolevel.primitives import Primitive
 from twolevel.term import Term
 from twolevel.traversal import Task, descend
 from twolevel.type_syntax import MLType
 from twolevel.types import unification as u
-from twolevel.types.unification import GENERIC, Cell, constructor
+from twolevel.types.unification import Cell, constructor
 
 
 def outermost_declarations(program: Term) -> set[int]:
@@ -73,8 +73,6 @@ class DataRules(ABC):
         if isinstance(operator, Projection):
             *fields, whole = self.scheme(operator.constructor, term).arguments
             return constructor("->", whole, fields[operator.index])
-        if operator is UNMATCHED:
-            return constructor("->", Cell(GENERIC), Cell(GENERIC))
         if not (isinstance(operator, Constructor) and operator.typing):
             return self.named_scheme(operator, term)
         if operator.tag not in self.schemes:

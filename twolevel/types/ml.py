@@ -10,7 +10,7 @@ from twolevel.lowering import advice, is_foreign, lower
 from twolevel.matching import Declare, Match
 from twolevel.notation.printer import excerpt
 from twolevel.notation.reader import read
-from twolevel.primitives import PRIMITIVES, Primitive, is_constructor
+from twolevel.primitives import OPERATORS, Primitive, is_constructor
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import survey
 from twolevel.semantics.options import Strategy
@@ -24,6 +24,7 @@ from twolevel.types.unification import GENERIC, Cell, constructor
 from twolevel.values import NIL
 
 Environment = Mapping[str, Term | str]
+EXCEPTION = "exn"
 
 
 def parse_ml_type(text: str) -> Term:
@@ -84,14 +85,14 @@ def solve(
 def _signatures() -> dict[str, Cell]:
     """Made for each inference, since unification changes cells."""
     a, b = Cell(GENERIC), Cell(GENERIC)
-    integer, boolean = constructor("int"), constructor("bool")
+    integer, boolean, string, exception = map(constructor, ("int", "bool", "string", EXCEPTION))
     items, pair, either, cont = (constructor(*t) for t in (("list", a), ("*", a, b), ("sum", a, b), ("cont", a)))
     table = {
         "+ - * / mod": (integer, integer, integer),
         "< <= > >=": (integer, integer, boolean),
         "= <>": (a, a, boolean),
         "&& ||": (boolean, boolean, boolean),
-        "^": (constructor("string"),) * 3,
+        "^": (string, string, string),
         "not": (boolean, boolean),
         ",": (a, b, pair),
         "fst": (pair, a),
@@ -105,6 +106,10 @@ def _signatures() -> dict[str, Cell]:
         "print": (a, constructor("unit")),
         "callcc": (constructor("->", cont, a), a),
         "throw": (cont, constructor("->", a, b)),
+        "?fail ?unmatched": (a, b),
+        "?%failure": (string, a, integer, integer, constructor("*", string, constructor("*", string, exception))),
+        "?%operation": (string, a, boolean, integer, integer, constructor("*", string, constructor("*", a, exception))),
+        "?%catches": (exception, boolean),
     }
     return {name: constructor("->", *parts) for names, parts in table.items() for name in names.split()}
 
@@ -129,7 +134,9 @@ class Inference(DataRules):
         self.result = Cell(0)
         self.kinds = survey(term)[1]
         self.assigned = assigned_binders(term) if s.Assign in self.kinds else set()
-        self.operations = {s.ERROR: (constructor("string"), Cell(0))}  # what each takes and gives, in the whole program
+        given = {s.ERROR: "string", s.RAISE: EXCEPTION, s.UNWIND: "exit"}
+        # What each operation takes and gives, in the whole program.
+        self.operations = {name: (constructor(takes), Cell(0)) for name, takes in given.items()}
         self.resumes_errors = s.Handle in self.kinds and any(
             isinstance(part, s.Clause) and part.operation == s.ERROR and part.continuation for part in walk(term)
         )
@@ -186,6 +193,11 @@ class Inference(DataRules):
     def signature(self, operation: str) -> tuple[Cell, Cell]:
         return self.operations.setdefault(operation, (Cell(0), Cell(0)))
 
+    def result_of(self, operation: str) -> Cell:
+        """An operation that nothing can resume has every type."""
+        never_returns = operation == s.UNWIND or (operation == s.ERROR and not self.resumes_errors)
+        return self.fresh() if never_returns else self.signature(operation)[1]
+
     def instance(self, scheme: Cell, term: Term) -> Cell:
         self.budget.position = term.position
         return u.instantiate(scheme, self.level, self.budget)
@@ -223,7 +235,12 @@ class Inference(DataRules):
 
     def named_scheme(self, operator: Primitive, term: Term) -> Cell:
         name = operator.name
-        scheme = (self.signatures if PRIMITIVES.get(name) is operator else self.given).get(name)
+        if operator.attempts and operator.is_guarded:
+            *takes, gives = u.find(self.scheme(operator.attempts, term)).arguments
+            return constructor("->", *takes, constructor("sum", gives, constructor(EXCEPTION)))
+        scheme = (self.signatures if OPERATORS.get(name) is operator and name in self.signatures else self.given).get(
+            name
+        )
         if scheme is None:
             raise TypeCheckError(f"the primitive {name} has no type; give it one in the environment", term.position)
         return scheme
@@ -329,9 +346,12 @@ class Inference(DataRules):
             case Declare(_, body):
                 cell = yield self.declare(term)
                 value = id(body) in self.values
+            case s.Perform(s.RAISE, argument):  # to raise what is no exception is to raise a TypeError
+                yield self.infer(argument)
+                cell = self.result_of(s.ERROR)
             case s.Perform(operation, argument):
-                takes, cell = self.signature(operation)
-                yield self.against(takes, argument)
+                yield self.against(self.signature(operation)[0], argument)
+                cell = self.result_of(operation)
             case s.Handle(body, clauses, name, last):
                 cell = yield self.under({name: (yield self.infer(body))}, last)
                 for clause in clauses:
@@ -351,4 +371,4 @@ class Inference(DataRules):
 
 def _base_type(constant: object) -> str:
     names: dict[type, str] = {str: "string", tuple: "unit"}
-    return names.get(type(constant), type(constant).__name__)
+    return EXCEPTION if isinstance(constant, BaseException) else names.get(type(constant), type(constant).__name__)

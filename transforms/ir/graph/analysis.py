@@ -11,8 +11,7 @@ from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph, Layout
 from transforms.ir.nodes import Constant
 from twolevel.primitives import Standard, is_standard
-from twolevel.syntax import ERROR
-from twolevel.values import is_constant
+from twolevel.values import ERROR, FAILURES, RAISE, is_constant
 
 
 def calls_back(block: g.Block) -> bool:
@@ -33,6 +32,8 @@ class Analysis:
         levels = [each.level for each in forms if isinstance(each, n.Reset | n.Shift)]
         self.flow = flow = Flow(levels, [*performed, *handled])
         self.resumed = flow.bits_of(clause.operation for clause in clauses if clause.resumes)
+        pausing = flow.bits_of(set(performed).difference(handled, FAILURES)) if self.may_pause else 0
+        self.capturing = flow.any_level | self.resumed | pausing  # the effects that need the continuation
         self.through_outside = through_outside
         self.primitives = Values(is_open=True)  # what users' primitives take and give
         self.callbacks = Region()  # whatever code outside the program may call
@@ -85,11 +86,14 @@ class Analysis:
     def effects(self, code: g.Function | g.Transfer) -> int:
         return self.regions[code].effects
 
-    def of_pause(self, perform: n.Perform) -> int:
-        return self.flow.failure if self.may_pause and perform.operation != ERROR else 0
+    def of_statements(self, block: g.Block) -> int:
+        return (effects(self.callbacks) if calls_back(block) else 0) | self.failure_in(block)
 
-    def of_callbacks(self, block: g.Block) -> int:
-        return effects(self.callbacks) if calls_back(block) else 0
+    def failure_in(self, block: g.Block) -> int:
+        fails = self.flow.failure and any(
+            type(each) is g.Operation and each.operator.performs_error for each in block.statements
+        )
+        return self.flow.failure if fails else 0
 
     def may_return_twice(self, transfer: g.Transfer) -> bool:
         return bool(self.effects(transfer) & (self.resumed | self.flow.any_level))
@@ -115,6 +119,8 @@ class Analysis:
                 self.flow.merge(self.of(statement.target), self.operation(statement))
         if self.through_outside and calls_back(block):
             self.flow.depends(function, self.callbacks)
+        if failure := self.failure_in(block):
+            self.flow.causes(function, failure, None)
         transfer = block.transfer
         if isinstance(transfer, g.Jump):
             for parameter, argument in zip(transfer.label.target.parameters, transfer.arguments, strict=True):
@@ -165,11 +171,7 @@ class Analysis:
                 flow.causes(k, flow.past_reset(level), None)
                 flow.merge(flow.answers, self.call(region, function, [k]))
             case g.Control(n.Perform(operation), [argument, *_]):
-                flow.causes(region, flow.operations[operation], None)
-                if self.may_pause and operation != ERROR:
-                    flow.pauses(region, operation)
-                flow.merge(self.of(argument.atom), flow.signatures[operation, 0])
-                flow.merge(result, flow.signatures[operation, RESULT])
+                flow.merge(result, flow.perform(region, operation, self.of(argument.atom), None, self.may_pause))
             case g.Control(n.Handle(_, clauses), operands):
                 self.handle(clauses, operands, region, result)
 
@@ -180,6 +182,8 @@ class Analysis:
         flow.merge(result, self.call(region, last, [returned]))
         for clause, arm in zip(clauses, arms, strict=True):
             arguments = [flow.signatures[clause.operation, 0]]
+            if clause.operation == RAISE:
+                flow.merge(arguments[0], self.primitives)
             if clause.resumes:
                 resumption = self.continuation(flow.signatures[clause.operation, RESULT], result)
                 flow.depends(resumption, region)

@@ -5,6 +5,7 @@ from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
 from transforms.ir.graph.editing import Graph, Layout
 from twolevel.traversal import Scope, Task, run
+from twolevel.values import RESERVED
 
 
 def localize_escapes(graph: Graph) -> bool:
@@ -44,7 +45,9 @@ def _clauses(transfer: g.Transfer) -> tuple[n.Clause, ...]:
 
 
 def _never_resumes(transfer: g.Transfer) -> bool:
-    return isinstance(g.form_of(transfer), n.Handle) and not any(clause.resumes for clause in _clauses(transfer))
+    """Nor is it a `Try` or a `Finally`, which takes what no analysis sees."""
+    is_plain = not any(clause.resumes or clause.operation in RESERVED for clause in _clauses(transfer))
+    return isinstance(g.form_of(transfer), n.Handle) and is_plain
 
 
 def localize_exceptions(graph: Graph) -> bool:
@@ -70,12 +73,12 @@ class _ExceptionLocalizer:
         for function in reversed(layout):
             effects = 0
             for block in layout[function]:
-                effects |= self.indirect_effects(block.transfer) | self.analysis.of_callbacks(block)
+                effects |= self.indirect_effects(block.transfer) | self.analysis.of_statements(block)
             self.indirect[function] = effects
 
     def indirect_effects(self, transfer: g.Transfer) -> int:
         if isinstance(form := g.form_of(transfer), n.Perform):
-            return self.analysis.of_pause(form)
+            return self.analysis.flow.failure_of(form.operation, self.analysis.may_pause)
         if not (_never_resumes(transfer) and (parts := self.mergeable(transfer))):
             return self.analysis.effects(transfer)
         self.local[transfer] = parts

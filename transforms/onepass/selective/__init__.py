@@ -10,6 +10,7 @@ from functools import partial
 
 from transforms.analysis.terms import Analysis
 from transforms.onepass.driver import RULES, one_pass, refuse_foreign_calculus
+from transforms.onepass.exits import has_exits, with_plain_exits
 from transforms.onepass.options import Options
 from transforms.onepass.selective.cloning import Clones
 from transforms.onepass.selective.marking import DIRECT, Marker
@@ -18,7 +19,7 @@ from transforms.onepass.selective.thunks import by_value
 from transforms.onepass.table import Rules
 from twolevel import syntax as s
 from twolevel.lowering import is_foreign, lowered
-from twolevel.scope.binding import Apart, Names, free_variables
+from twolevel.scope.binding import Apart, Names, free_variables, survey
 from twolevel.term import Term, walk
 
 
@@ -48,11 +49,11 @@ class Selection:
         )
 
 
-def selection(term: Term, options: Options) -> Selection:
-    """The analysis of a lowered term of the notation."""
-    return Selection(
-        by_value(term, options.strategy == "name"), lambda each: Analysis(each, options.context == "dynamic")
-    )
+def selection(term: Term, options: Options, direct_outside: bool = False) -> Selection:
+    """The analysis of a lowered term of the notation. With `direct_outside`, unknown code takes no continuation."""
+    term = with_plain_exits(term) if has_exits(term, survey(term)[1]) else term
+    analyze = partial(Analysis, continued=options.context == "dynamic", direct_outside=direct_outside)
+    return Selection(by_value(term, options.strategy == "name"), analyze)
 
 
 def selective_pass(term: Term, table: Rules, options: Options) -> tuple[Term, bool]:

@@ -52,6 +52,8 @@ class Reset(NamedTuple):
 
 
 class Handler(NamedTuple):
+    """Two that share their `clauses` are one handler, which was captured and put back."""
+
     outside: int | None
     clauses: dict[str, tuple[int, bool]]  # the closure, and whether it takes the continuation
     result: int

@@ -23,6 +23,7 @@ from twolevel.runtime.control import (
     HANDLER,
     Code,
     Continuation,
+    Delimiters,
     Escape,
     Frame,
     as_cps,
@@ -57,7 +58,7 @@ def _last(unpickler: pickle.Unpickler) -> r.Snapshot:
 @lru_cache(PROGRAMS_KEPT)
 def _compiled(data: bytes, primitives: tuple[Primitive, ...], depth: int) -> CompiledProgram:
     program = read_program(data, primitives)
-    return CompiledProgram(Plan(thaw(program, Settings(depth=depth, may_pause=True)), program))
+    return CompiledProgram(Plan(thaw(program, Settings(depth=depth, for_python=True, may_pause=True)), program))
 
 
 class _Restorer:
@@ -70,6 +71,7 @@ class _Restorer:
         self.meanings = {id(each.blank): each.meaning for each in snapshot.functions}
         self.closures = [self.blank_closure(each.function) for each in snapshot.closures]
         self.frames: list[Frame] = []
+        self.clauses: dict[int, dict[str | None, Any]] = {}
 
     def restored(self) -> Execution:
         snapshot = self.snapshot
@@ -86,8 +88,7 @@ class _Restorer:
         execution = self.execution
         execution.paused_at = self.frame(snapshot.frame), snapshot.operation, snapshot.argument
         execution.arguments = snapshot.arguments
-        for level, outside, clauses in map(self.delimiter, snapshot.delimiters):
-            execution.delimiters = level, outside, execution.delimiters, clauses
+        execution.delimiters = self.stacked(snapshot.delimiters, None)
         return execution
 
     def blank_closure(self, function: str) -> FunctionType:
@@ -128,20 +129,25 @@ class _Restorer:
     def delimiter(self, record: r.Delimiter) -> tuple[int, Frame, Any]:
         if isinstance(record, r.Reset):
             return record.level, self.frame(record.outside), None
-        adapter = self.program.function_class.of_cps
-        clauses: dict[str | None, Any] = {None: self.code(record.result, in_cps=True)}
-        for operation, (number, resumes) in record.clauses.items():
-            clauses[operation] = self.code(number, in_cps=True), resumes, adapter
-        return HANDLER, self.frame(record.outside), clauses
+        if id(record.clauses) not in self.clauses:
+            clauses = self.clauses[id(record.clauses)] = {None: self.code(record.result, in_cps=True)}
+            for operation, (number, resumes) in record.clauses.items():
+                clauses[operation] = self.code(number, in_cps=True), resumes, self.program.function_class.of_cps
+        return HANDLER, self.frame(record.outside), self.clauses[id(record.clauses)]
+
+    def stacked(self, records: list[r.Delimiter], delimiters: Delimiters) -> Delimiters:
+        for level, outside, clauses in map(self.delimiter, records):
+            delimiters = level, outside, delimiters, clauses
+        return delimiters
 
     def entry(self, meaning: r.Meaning) -> Code:
         if isinstance(meaning, r.ClosureNumber):
             return self.code(meaning.number, in_cps=False)
         frame = self.frame(meaning.frame)
-        crossed = list(map(self.delimiter, meaning.delimiters))
         if isinstance(meaning, r.Escape):
             home = (CALLBACK, None, None, None) if meaning.is_expired else None
-            return as_direct(Escape(frame, crossed, home, self.execution).arrive)
+            return as_direct(Escape(frame, self.stacked(meaning.delimiters, home), self.execution).arrive)
+        crossed = list(map(self.delimiter, meaning.delimiters))
         level, _, clauses = self.delimiter(meaning.outermost)
         return as_direct(Continuation(frame, crossed, level, clauses).reinstate)
 

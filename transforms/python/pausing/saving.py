@@ -19,6 +19,7 @@ from transforms.python.pausing.forking import immutable_parts
 from transforms.python.pausing.loaded import closed_over
 from twolevel.runtime.boundary import ATOMIC, CompiledFunction, is_imported
 from twolevel.runtime.control import (
+    CALLBACK,
     EMPTY,
     HANDLER,
     Code,
@@ -26,6 +27,8 @@ from twolevel.runtime.control import (
     Escape,
     Frame,
     delimiters_between,
+    level_of,
+    split,
     without_adapters,
 )
 from twolevel.values import NIL, Data, fields_of, tag_of
@@ -57,6 +60,7 @@ class _Saver(pickle.Pickler):
         self.written: set[int] = set()  # the ids of values that are pickled, or under way; the memo keeps them alive
         self.frame_numbers: dict[int, int | None] = {id(EMPTY): None}
         self.closure_numbers: dict[int, int] = {}
+        self.clauses: dict[int, dict[str, tuple[int, bool]]] = {}
         self.frames: list[r.Frame] = []
         self.closures: list[r.Closure] = []
         self.functions: list[r.Function] = []
@@ -196,8 +200,10 @@ class _Saver(pickle.Pickler):
     def delimiter(self, level: int, outside: Frame, clauses: Any) -> r.Delimiter:
         if level != HANDLER:
             return r.Reset(self.frame(outside), level)
-        arms = {name: (self.closure(each[0]), each[1]) for name, each in clauses.items() if name is not None}
-        return r.Handler(self.frame(outside), arms, self.closure(clauses[None]))
+        if id(clauses) not in self.clauses:
+            arms = {name: (self.closure(each[0]), each[1]) for name, each in clauses.items() if name is not None}
+            self.clauses[id(clauses)] = arms
+        return r.Handler(self.frame(outside), self.clauses[id(clauses)], self.closure(clauses[None]))
 
     def delimiters(self, outermost_first: list[Any]) -> list[r.Delimiter]:
         return [self.delimiter(*each) for each in outermost_first]
@@ -206,8 +212,8 @@ class _Saver(pickle.Pickler):
         if isinstance(code, FunctionType):
             return r.ClosureNumber(self.closure(code))
         taken: Continuation | Escape = code.__self__
-        delimiters = self.delimiters(taken.crossed)
         frame = self.frame(taken.frames)
         if isinstance(taken, Escape):
-            return r.Escape(delimiters, frame, is_expired=taken.home is not None)
-        return r.Continuation(self.delimiter(taken.level, EMPTY, taken.clauses), delimiters, frame)
+            crossed, base = split(taken.target, 1)
+            return r.Escape(self.delimiters(crossed), frame, is_expired=level_of(base) == CALLBACK)
+        return r.Continuation(self.delimiter(taken.level, EMPTY, taken.clauses), self.delimiters(taken.crossed), frame)

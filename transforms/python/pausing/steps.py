@@ -1,6 +1,7 @@
 """What a user holds: the function that starts a program, and the `Done` or `Paused` that each step of it gives."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn, final
 
@@ -16,7 +17,7 @@ from transforms.python.plan import Plan
 from twolevel import values
 from twolevel.errors import EvaluationError
 from twolevel.runtime.boundary import ATOMIC, call_value, inward, outward
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, handler_of, performing
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, raising
 from twolevel.runtime.failures import waiting_in, waiting_outside
 from twolevel.runtime.running import run_direct, trampoline
 from twolevel.stacks import StackEntry
@@ -35,7 +36,7 @@ class Done:
 class Paused:
     """The program waits at an `operation` that it does not handle, named without the `#`, with its `argument`.
 
-    It can go on once, by `resume` or `fail`. Until then, `fork` and `pickle.dumps` make copies of it.
+    It can go on once, by `resume`, `fail`, `throw` or `close`. Until then, `fork` and `pickle.dumps` make copies of it.
     """
 
     __slots__ = ("_delimiters", "_execution", "_frame", "_is_waiting", "argument", "operation")
@@ -63,15 +64,29 @@ class Paused:
 
     def fail(self, message: Any) -> "Done | Paused":
         """Go on as if the operation had been `#error message`. If no handler takes that, it is an `EvaluationError`."""
-        execution = self._execution
-        message = inward(execution.module, message)
+        message = inward(self._execution.module, message)
+        return self._go_on(failing, ERROR, message, values.Failure(values.display(message)))
+
+    def throw(self, exception: BaseException | type[BaseException]) -> "Done | Paused":
+        """Go on as if the operation had raised the exception. If the program does not catch that, it comes out here."""
+        if not isinstance(exception, BaseException) and not (
+            isinstance(exception, type) and issubclass(exception, BaseException)
+        ):
+            raise TypeError(f"exceptions must derive from BaseException, not be a {type(exception).__name__}")
+        return self._go_on(raising, exception)
+
+    def close(self) -> None:
+        """Run the program's cleanups, by throwing `GeneratorExit`. If it has gone on already, this does nothing."""
+        with suppress(GeneratorExit):
+            if hasattr(self, "_is_waiting") and isinstance(step := self.throw(GeneratorExit()), Paused):
+                raise RuntimeError(f"the program paused at #{step.operation} while it was being closed")
+
+    def _go_on(self, code: Code, *arguments: Any) -> "Done | Paused":
         try:
             del self._is_waiting
         except AttributeError:
             _refuse_second_use()
-        if handler_of(ERROR, execution)[1] is None:
-            return _run(execution, directly, self._frame, _raise, message)
-        return _run(execution, performing, self._frame, ERROR, message)
+        return _run(self._execution, code, self._frame, *arguments)
 
     def fork(self) -> "Paused":
         """A copy with its own variables, Python collections and `Forkable` objects. It shares the rest."""
@@ -81,7 +96,7 @@ class Paused:
     def stack(self) -> tuple[StackEntry, ...]:
         """The calls of the source that are under way, innermost last."""
         source_map = self._execution.module.source_map
-        entries = waiting_in(self._frame, source_map) + waiting_outside(self._delimiters, source_map)
+        entries = [*waiting_in(self._frame, source_map), *waiting_outside(self._delimiters, source_map)]
         return tuple(reversed(entries))
 
     def _waiting_execution(self) -> Execution:
@@ -109,10 +124,6 @@ def load(version: int, payload: bytes, *later_fields: object) -> Paused:
 
 def _refuse_second_use() -> NoReturn:
     raise EvaluationError("this step has been resumed already; to go on from it twice, fork() it first") from None
-
-
-def _raise(depth: int, message: Any) -> NoReturn:
-    raise values.Fault(values.display(message))
 
 
 def _step(execution: Execution, result: Any) -> Done | Paused:
