@@ -4,6 +4,7 @@ from pathlib import Path
 
 from benchmarks import (
     chez,
+    control,
     handlers,
     intermediate,
     pausing,
@@ -36,6 +37,7 @@ def main() -> None:
         intermediate,
         python,
         comparing,
+        control,
         specializing,
         pausing,
         chez,

@@ -36,9 +36,11 @@ def closed_pure_terms():
 class Programs:
     """Closed programs of type int that print, and always end. `levels` adds shift and reset up to that level."""
 
-    def __init__(self, random, levels=0, escapes=False, extras=True, state=False, handlers=False, data=False):
+    def __init__(
+        self, random, levels=0, escapes=False, extras=True, state=False, handlers=False, data=False, exits=False
+    ):
         self.random, self.levels, self.escapes, self.extras = random, levels, escapes, extras
-        self.state, self.handlers, self.data = state, handlers, data
+        self.state, self.handlers, self.data, self.exits = state, handlers, data, exits
 
     def program(self, depth):
         text = self.integer(depth, {})
@@ -116,6 +118,12 @@ class Programs:
 
             forms += [handler] * 5 + [lambda: f"#{r.choice(['ask', 'ask', 'tell', 'fail'])} {n()}"] * 5
             forms += [lambda: f"case {n()} / ({n()} mod 2) of #error {x} -> 0 | {x} -> {x}", lambda: f"{n()} / {n()}"]
+        if self.exits:
+            wrong = ["{} + true", "if {} then 1 else 2", "#nobody {}", "#error {}", "%raise {}", "{} / 0"]
+            forms += [lambda: f"%try {n()} %catch {x} -> print 100; {n(**{x: None})}"] * 4
+            forms += [lambda: f"%try {n()} %catch {x} -> print {n(**{x: None})}; %raise {x}"] * 2
+            forms += [lambda: f"%try {n()} %finally print {n()}"] * 5
+            forms += [lambda: f"if {n()} < 3 then ({r.choice(wrong).format(n())}) else {n()}"] * 3
         if self.data:
 
             def value():

@@ -270,7 +270,7 @@ def test_damaged_json_is_refused_or_runs(r):
     ("text", "message"),
     [
         ("{", "1:2: this is not JSON"),
-        ('{"version": 2}', "version is 1"),
+        ('{"version": 3}', "version is 1"),
         ("[" * 100_000, "too deeply"),
         ('{"version": 1, "entry": "a", "functions": [3]}', r"functions\[0\] must be an object"),
     ],

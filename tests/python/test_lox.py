@@ -73,8 +73,19 @@ def lox(capsys):
             "0 1 nil nil",
         ),
         ("fun yield(x) { return x; } print yield(1);", "1"),
+        ("fun f() { throw(7); print 0; } fun g(e) { return e + 1; } print try(f, g);", "8"),
+        ("fun f() { return 1; } fun g(e) { return 2; } print try(f, g);", "1"),
+        ("fun f() { return missing; } fun g(e) { return e; } print try(f, g);", "Undefined variable 'missing'."),
+        (
+            "fun f() { yield(1); throw(2); } fun g(e) { yield(e); } fun both() { try(f, g); } var n = generator(both); print n(); print n();",
+            "1 2",
+        ),
+        (
+            "fun d(n) { if (n == 0) throw(5); return 1 + d(n - 1); } fun f() { d(50000); } fun g(e) { return e; } print try(f, g);",
+            "5",
+        ),
     ],
-    ids=range(17),
+    ids=range(22),
 )
 def test_programs(lox, source, printed):
     assert lox(source) == (0, printed.split(), [])
@@ -238,7 +249,7 @@ def test_random_programs_do_what_the_interpreter_does(r):
         try:
             running.to_callable(program)()
         except running.FAILURES as error:
-            outcomes.append(running.report(error, program).partition(" in ")[0])
+            outcomes.append(running.report(error, program.text).partition(" in ")[0])
 
     assert comparing.printed(interpret) == comparing.printed(execute)
     assert not outcomes or outcomes == [outcomes[0]] * 2

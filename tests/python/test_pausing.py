@@ -108,7 +108,7 @@ def driven(step, copy_of):
 
 def comparable(outcome):
     printed, result = outcome
-    return printed, "refused" if result.endswith(("refused", "unhandled operation #error")) else result
+    return printed, "refused" if result.endswith("refused") or "unhandled operation #error" in result else result
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """What most back ends need to know of a program that verifies: its loops, live variables, callees and types."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from transforms.ir import nodes as n
@@ -9,7 +9,7 @@ from transforms.ir.dominators import Dominators
 from twolevel.datatypes import made_by
 from twolevel.operators.folding import result_kind
 from twolevel.operators.kinds import Kind, class_of, join, kind_of
-from twolevel.primitives import TAG, Standard
+from twolevel.primitives import GET_CELL, NEW_CELL, SET_CELL, TAG, Standard
 
 
 def _tree(function: n.Function) -> Dominators[str]:
@@ -124,7 +124,8 @@ class Propagation:
     The result of a function is under the label of its first block.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, cells: Container[str] = ()) -> None:
+        self._cells = cells
         self._feeds: dict[str, list[str]] = defaultdict(list)
         self._operands: dict[str, list[_Computation]] = defaultdict(list)
         self._facts: list[tuple[str, Kind | None]] = []
@@ -141,7 +142,12 @@ class Propagation:
     def computes(self, operation: n.Operation, given: Mapping[str, Kind | None]) -> None:
         operator = operation.operator
         inputs = [name for name in n.variables(operation.operands) if name not in given]
-        if operator.result_kind or isinstance(operator, Standard) or not inputs:
+        cell = cell_of(operation)
+        if cell in self._cells and operator is SET_CELL:
+            self.flows(operation.operands[1], cell)
+        if cell in self._cells and operator is not SET_CELL:
+            self.flows(operation.operands[0], operation.target)
+        elif operator.result_kind or isinstance(operator, Standard) or not inputs:
             self.holds(operation.target, _result(operation, given, {}))
         else:
             for name in inputs:
@@ -194,9 +200,29 @@ class Propagation:
         return {name: kind for name, kind in kinds.items() if kind}
 
 
-def known_kinds(program: n.Program) -> dict[str, Kind]:
+def cell_of(operation: n.Operation) -> str:
+    """The variable of the cell that it makes, reads or writes; or else the empty string."""
+    if operation.operator is GET_CELL or operation.operator is SET_CELL:
+        return next(iter(n.variables(operation.operands[:1])), "")
+    return operation.target if operation.operator is NEW_CELL else ""
+
+
+def plain_cells(program: n.Program) -> set[str]:
+    """The cells that are only ever read and written."""
+    blocks = [block for function in program.functions for block in function.blocks]
+    operations = [each for block in blocks for each in n.operations(block)]
+    if not (cells := {each.target for each in operations if each.operator is NEW_CELL}):
+        return cells
+    others = [
+        atom for each in operations for atom in each.operands[each.operator is GET_CELL or each.operator is SET_CELL :]
+    ]
+    return cells.difference(n.variables([*others, *[atom for block in blocks for atom in n.atoms(block.transfer)]]))
+
+
+def known_kinds(program: n.Program, cells: Container[str] = ()) -> dict[str, Kind]:
+    """What is known of the contents of those `cells` stands under their own names."""
     functions = {function.name: function for function in program.functions}
-    propagation = Propagation()
+    propagation = Propagation(cells)
     transfers = [block.transfer for function in program.functions for block in function.blocks]
     bodies = [name for each in transfers if n.arities(each) for name in n.variables(n.atoms(each)) if name in functions]
     unknown = [name for each in (*used_as_values(program), *bodies) for name in functions[each].parameters]

@@ -19,11 +19,14 @@ _FAILURES = (s.ERROR, s.RAISE)
 
 
 def refuse_resumption(term: Term) -> None:
-    """A cleanup, and an operation that may be resumed, have no typed translation here."""
-    handled = {*_FAILURES, *[clause.operation for clause in clauses_in(term)]}
+    """A cleanup has no typed translation here. Nor has an operation that may be resumed, or that other code shares."""
+    clauses = clauses_in(term)
+    performed = {each.operation for each in walk(term) if isinstance(each, s.Perform)}
+    taken = {*_FAILURES, *performed.intersection(clause.operation for clause in clauses)} - {s.UNWIND}
+    taken -= {clause.operation for clause in clauses if clause.continuation is not None}
     for each in walk(term):
-        resumes = isinstance(each, s.Handle) and any(c.continuation or c.operation == s.UNWIND for c in each.clauses)
-        if resumes or (isinstance(each, s.Perform) and each.operation not in handled):
+        uses = each.clauses if isinstance(each, s.Handle) else [each] if isinstance(each, s.Perform) else []
+        if not taken.issuperset(use.operation for use in uses):
             raise TransformError(f"ml cannot take {describe(each)}; use onepass", each.position)
 
 

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from transforms import ir
+from transforms.ir.facts import cell_of
 from transforms.python import structure
 from transforms.python.code import called
 from transforms.python.expressions import Operations
@@ -93,7 +94,14 @@ class BlockWriter:
         """The last one, if it can be the condition of the branch. Python runs a comparison faster there."""
         match block.statements[-1:], block.transfer:
             case [ir.Operation(target, operator) as last], ir.Branch(ir.Variable(test)):
-                return last if target == test and target in self.operations.nestable and not operator.attempts else None
+                return (
+                    last
+                    if target == test
+                    and target in self.operations.nestable
+                    and not operator.attempts
+                    and not cell_of(last)
+                    else None
+                )
         return None
 
     def condition(self, branch: ir.Branch, last: ir.Operation | None) -> Arm:

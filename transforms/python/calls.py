@@ -41,7 +41,10 @@ class Calls:
     def kept(self, label: str) -> list[str]:
         """What a frame for that block holds."""
         live = self.function.live
-        return ["variables"] if live is None else [self.operations.variable(name) for name in live[label]]
+        if live is None:
+            return ["variables"]
+        texts = {name: self.operations.variable(name) for name in live[label]}
+        return [f"[{text}]" if name in self.operations.unboxed else text for name, text in texts.items()]
 
     def note_frame(self, transfer: ir.Call | ir.Control) -> None:
         """Record which call a frame for its label waits for."""

@@ -31,6 +31,7 @@ def _first_of(saves: Sequence[str]) -> str:
 
 class DirectStyle:
     def __init__(self, operations: Operations, surroundings: Surroundings | None = None) -> None:
+        operations.unboxed = operations.plan.local_cells
         self.operations = operations
         self.code = operations.code
         self.plan = operations.plan
@@ -137,7 +138,11 @@ class TryWriter:
             code.emit("taken = None")
         code.emit(f"except {_classes(operations)} as error:")
         with code.indented():
-            code.emit(f"if (taken := taker(error, {tuple(operations)!r})) is None: raise")
+            code.emit("thread.saved = None")  # an interrupt may have come while frames were being saved
+            if operations in ([RAISE], [UNWIND]):  # it takes all that it catches
+                code.emit(f"taken = {operations[0]!r}")
+            else:
+                code.emit(f"if (taken := taker(error, {tuple(operations)!r})) is None: raise")
             code.emit(f"{self.value} = {self.argument()}")
         code.emit("if taken is not None:")
         with code.indented():

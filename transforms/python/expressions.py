@@ -4,12 +4,13 @@ A result that is used once, in its own block, is written at that use if it has n
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from transforms import ir
+from transforms.ir.facts import cell_of
 from transforms.ir.nodes import variables
 from transforms.python import templates
 from transforms.python.code import Code, called
@@ -21,7 +22,7 @@ from transforms.python.templates import Template
 from twolevel.errors import Position
 from twolevel.operators.folding import needs_are_met, numeric_result, result_kind
 from twolevel.operators.kinds import PLAIN, Kind, Refinement, class_of, kind_of, satisfies
-from twolevel.primitives import Primitive, Standard
+from twolevel.primitives import GET_CELL, SET_CELL, Primitive, Standard
 from twolevel.runtime.module import Site
 
 MAX_NESTED = 8  # Python's compiler recurs on an expression
@@ -69,6 +70,7 @@ class Operations:
         self.names = context.names
         self.function = function
         self.nestable = context.nestable[function]
+        self.unboxed: Container[str] = ()  # the cells whose variables hold their contents
         self.pending: dict[str, Expression] = {}  # results that are to be written at their one use
 
     def learn(self, name: str, kind: Kind) -> None:
@@ -157,6 +159,9 @@ class Operations:
         if operation.operator.attempts:
             self.attempt(operation, operation.operator.attempts)
             return
+        if (cell := cell_of(operation)) in self.unboxed:
+            self.access(cell, operation)
+            return
         expression, is_movable = self.expression(operation.operator, operation)
         if is_movable and target in self.nestable and expression.depth < MAX_NESTED:
             self.pending[target] = expression._replace(depth=expression.depth + 1)
@@ -165,6 +170,20 @@ class Operations:
                 self.code.emit(expression.text, self.site(at))
         else:
             self.assign(target, expression.text, None if is_movable else self.site(at))
+
+    def access(self, cell: str, operation: ir.Operation) -> None:
+        target = operation.target
+        value = self.value(operation.operands[-1], operation.position)
+        if operation.operator is GET_CELL and target in self.nestable:
+            self.pending[target] = value
+        elif operation.operator is SET_CELL:
+            for name in list(self.pending):  # they may read it
+                self.variable(name)
+            self.assign(cell, value.text)
+            if target in self.plan.all_used:
+                self.assign(target, "()")
+        else:
+            self.assign(target, value.text)
 
     def attempt(self, operation: ir.Operation, operator: Primitive) -> None:
         for atom in operation.operands:  # so that no other variable is bound inside the `try`

@@ -50,8 +50,9 @@ class ModuleWriter:
         flags += ", resumes_errors=True" if plan.resumes_errors else ""
         ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {plan.settings.depth}, {flags})"]
         ending += [f"CATCHES = {self.catches!r}"] if self.catches else []
-        if any("Function" in text for text in code):
-            ending.append("Function = function_class(MODULE)")
+        if any("Function" in text or "cps_function" in text for text in code):
+            ending += "Function = function_class(MODULE, False)", "CpsFunction = function_class(MODULE, True)"
+            ending.append("cps_function = CpsFunction.of")
         entry = self.names.name(plan.main.name)
         ending.append(f"ENTRY = {called('as_direct', entry) if plan.main.in_cps else entry}")
         return "\n\n\n".join([*code, "\n".join(ending)])

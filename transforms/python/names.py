@@ -15,7 +15,7 @@ from twolevel.scope.recursion import Task, each, run
 
 # The names that generated code uses for its own ends.
 _RESERVED = ["depth", "k", "frame", "result", "error", "taken", "variables", "next_block", "_"]
-_RESERVED += ["Function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY"]
+_RESERVED += ["Function", "CpsFunction", "cps_function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY"]
 
 _BRACKETS = {
     list: "[{}]",

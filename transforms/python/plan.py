@@ -11,7 +11,7 @@ from functools import cached_property
 from transforms import ir
 from transforms.analysis.clauses import End, resumes_last
 from transforms.ir.dominators import Dominators
-from transforms.ir.facts import known_callee, known_kinds, liveness, tested_kinds
+from transforms.ir.facts import known_callee, known_kinds, liveness, plain_cells, tested_kinds
 from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import freeze
 from transforms.ir.nodes import names, operations, successors, used_by, variables
@@ -107,7 +107,7 @@ class Plan:
         # A call of what Python can see is always direct. If the callee captures, the frames are saved then.
         self.summary = summarize(graph, through_outside=False)
         exposed = frozenset(names(self.source)) if may_pause else self.summary.exposed
-        preparation = Preparation(self.source, exposed)
+        preparation = Preparation(self.source, exposed, self.summary.capturing)
         self.program = preparation.run(self.source, check=False)
         self.objects = preparation.objects
         self.exposed = frozenset(names(self.program)) if may_pause else exposed | set(self.objects.values())
@@ -115,7 +115,10 @@ class Plan:
         self.plans = {name: _first_plan(each, name in self.summary.capturing) for name, each in self.functions.items()}
         self.main = self.plans[self.program.entry]
         self.blocks = [block for plan in self.plans.values() for block in plan.blocks.values()]
-        self.kinds = known_kinds(self.program)
+        cells = plain_cells(self.program)
+        self.kinds = {name: kind for name, kind in known_kinds(self.program, cells).items() if name not in cells}
+        # Direct code never runs twice, so it can keep these in Python's variables. It makes the cells when it is saved.
+        self.local_cells = cells.difference(name for each in self.program.functions for name in each.free)
         self.tested = tested_kinds(self.source)
         self.find_captured()
         handlers = [block.transfer for block in self.blocks if isinstance(block.transfer, ir.Handle)]
@@ -124,8 +127,9 @@ class Plan:
         self.thrown = frozenset(clause.operation for clause in clauses if not clause.resumes).difference(FAILURES)
         self.resumes_errors = any(clause.operation == ERROR and clause.resumes for clause in clauses)
         self.parts = self.find_parts() if handlers else frozenset()
-        for clause in filter(self.resumes_last, clauses):  # a direct function would have to leave the stack to resume
-            self.arm_of(clause).in_cps = True
+        for clause in (clause for clause in clauses if clause.resumes):
+            # A direct function would have to leave the stack to resume; and one that calls nothing gains nothing.
+            self.arm_of(clause).in_cps |= self.resumes_last(clause) or not self.arm_of(clause).may_wait
         self.all_used = {name for block in self.blocks for name in self.used(block)}
         for plan in self.plans.values():
             plan.live = self.live(plan)
@@ -225,7 +229,14 @@ class Plan:
 
     def held_in_cps(self, name: str) -> bool:
         """The style of the functions that a variable may hold."""
+        if name in self.objects:  # it is only ever put into its object
+            return name in self.summary.capturing
         return name in self.summary.controlling and name not in self.exposed
+
+    @cached_property
+    def exposes_control(self) -> bool:
+        """Whether a value that Python can see may be a function in CPS, or a continuation."""
+        return not self.summary.controlling.isdisjoint(self.exposed)
 
     def closures(self, group: ir.Closures) -> tuple[list[FunctionPlan], list[str]]:
         """Those of the functions that are no globals, and the other variables that they need."""

@@ -22,6 +22,7 @@ MAX_CHAIN = 6  # the arms of a switch that are tested one by one
 # These exist only as the Python that they are written as.
 _written_only = partial(Standard, implementation=values.fail)
 NEW_FUNCTION = _written_only("function.new", 0, writes=True, python="Function()")
+NEW_CPS_FUNCTION = _written_only("function.new_cps", 0, writes=True, python="CpsFunction()")
 SET_ENTRY = _written_only("function.entry", 2, writes=True, python="{0}.entry = {1}")
 _SINGLETONS = {values.List: "{0} is NIL", tuple: "type({0}) is tuple and not {0}"}
 
@@ -34,7 +35,8 @@ def is_catching(transfer: ir.Transfer) -> TypeGuard[ir.Handle]:
 class Preparation(ir.Pass):
     """`objects` has the variable of each function's object, for those of the `exposed` that are used as values."""
 
-    def __init__(self, program: ir.Program, exposed: Container[str]) -> None:
+    def __init__(self, program: ir.Program, exposed: Container[str], capturing: Container[str]) -> None:
+        self.capturing = capturing
         self.functions = {function.name: function for function in program.functions}
         self.objects: dict[str, str] = {}
         self.boxed = {name for name in used_as_values(program) if name in exposed}
@@ -57,8 +59,9 @@ class Preparation(ir.Pass):
             self.emit(replace(statement, operands=self.values(statement.operands)) if self.boxed else statement)
             return
         boxed = [ir.Variable(name) for name in statement.functions if name in self.boxed]
-        for name in variables(self.values(boxed)):  # the objects come first, since the functions may refer to them
-            self.emit(ir.Operation(name, NEW_FUNCTION, ()))
+        for function in boxed:  # the objects come first, since the functions may refer to them
+            (name,) = variables([self.value(function)])
+            self.emit(ir.Operation(name, NEW_CPS_FUNCTION if function.name in self.capturing else NEW_FUNCTION, ()))
         self.emit(statement)
         for function in boxed:
             self.compute(SET_ENTRY, self.value(function), function)

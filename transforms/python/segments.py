@@ -96,6 +96,11 @@ class SegmentStyle:
     def call(self, call: ir.Call) -> list[Arm]:
         """The depth was tested at the start of the segment."""
         callee = self.calls.callee(call)
+        if callee.is_exposed and self.plan.exposes_control:  # this saves a trip to the trampoline
+            given = [self.operations.repeatable(atom, call.position).text for atom in call.arguments]
+            quick = called(f"{callee.text}.entry", _DEEPER_IN_CPS, self.frame(call.label), *given)
+            site = callee.site[0], callee.text, 2, len(given)
+            self.code.emit(f"if type({callee.text}) is CpsFunction: return {quick}", site)
         if callee.is_exposed:
             return self.receive(call, self.calls.of_exposed(call, callee, has_depth=True), callee.site)
         arguments = self.operations.values(call.arguments, call.position)
@@ -122,7 +127,7 @@ class SegmentStyle:
     def adapter(self, name: str) -> str | None:
         """What puts a continuation, which is in CPS, into the style of the variable that is to hold it."""
         if name in self.plan.exposed:
-            return "Function.of_cps"
+            return "cps_function"
         return None if self.plan.held_in_cps(name) else "as_direct"
 
     def adapter_for(self, receiver: ir.Atom) -> str:

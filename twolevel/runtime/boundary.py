@@ -14,6 +14,7 @@ from twolevel.runtime.control import (
     Code,
     Run,
     as_direct,
+    call_as_direct,
     check_call,
     divert,
     postpone,
@@ -31,21 +32,23 @@ ATOMIC = frozenset([int, bool, str, float])
 
 
 class CompiledFunction:
-    """A function of the program, where Python can see it. `entry` is its code, in direct style.
+    """A function of the program, where Python can see it. `entry` is its code.
 
-    Each module has its own subclass. Compiled code makes one with no `__init__`, so the two marks start out unset.
+    Each module has its own subclass for each style. Compiled code makes one with no `__init__`, so the two marks start
+    out unset.
     """
 
     __slots__ = ("__weakref__", "entry", "was_argument", "was_result")
     module: ClassVar[Module]
+    in_cps: ClassVar[bool]
     entry: Code
     was_argument: bool  # of a Python function whose result is converted
     was_result: bool  # of a call from Python, so that a later call of it is not a callback
 
     @classmethod
-    def of_cps(cls, code: Code) -> Self:
+    def of(cls, code: Code) -> Self:
         function = cls()
-        function.entry = as_direct(code)
+        function.entry = code
         return function
 
     def __call__(self, *arguments: Any) -> Any:
@@ -56,8 +59,8 @@ class CompiledFunction:
         if converts or not module.shares:
             arguments = tuple([inward(module, each) for each in arguments])
         if caller or (module.calls_python and module.runs and not was_result):
-            return run_direct(module, (CALLBACK, None, None, caller), call_checked, self.entry, *arguments)
-        return outward(module, run_direct(module, None, call_checked, self.entry, *arguments))
+            return run_direct(module, (CALLBACK, None, None, caller), call_checked, direct_entry(self), *arguments)
+        return outward(module, run_direct(module, None, call_checked, direct_entry(self), *arguments))
 
     def __repr__(self) -> str:
         return "<function>"
@@ -80,8 +83,12 @@ def definition_of(function: CompiledFunction) -> StackEntry:
     return next(iter(source_map.entries(site[0] if site else None)), StackEntry(None, None))
 
 
-def function_class(module: Module) -> type:
-    return type("Function", (CompiledFunction,), {"__slots__": (), "module": module})
+def direct_entry(function: CompiledFunction) -> Code:
+    return as_direct(function.entry) if function.in_cps else function.entry
+
+
+def function_class(module: Module, in_cps: bool) -> type:
+    return type("Function", (CompiledFunction,), {"__slots__": (), "module": module, "in_cps": in_cps})
 
 
 def is_own(module: Module, value: object) -> TypeGuard[CompiledFunction]:
@@ -106,7 +113,7 @@ def call_unknown(function: Any, depth: int, *arguments: Any) -> Any:
     run = thread.run
     module = run.module
     if is_own(module, function):
-        return postpone(function.entry, *arguments)
+        return postpone(direct_entry(function), *arguments)
     if not callable(function):
         raise mismatch("a call", "a function", function)
     converts = not module.shares or is_imported(module, function)
@@ -127,6 +134,8 @@ def call_unknown(function: Any, depth: int, *arguments: Any) -> Any:
 
 def unknown(function: Any) -> Code:
     """What compiled code calls in its place."""
+    if isinstance(function, CompiledFunction) and function.in_cps and function.module is thread.run.module:
+        return MethodType(call_as_direct, function.entry)
     if function is None:
         raise mismatch("a call", "a function", function)
     return MethodType(call_unknown, function)
@@ -135,7 +144,7 @@ def unknown(function: Any) -> Code:
 def call_value(depth: int, module: Module, function: Any, *arguments: Any) -> Any:
     """Call any value that Python can see."""
     if is_own(module, function):
-        return call_checked(depth, function.entry, *arguments)
+        return call_checked(depth, direct_entry(function), *arguments)
     return call_unknown(function, depth, *arguments)
 
 

@@ -206,11 +206,14 @@ class Continuation:
     def reinstate(self, depth: int, caller: Frame, *given: Any) -> Step:
         value = given[0] if len(given) == 1 else packed(given)
         run = thread.run
-        delimit(run, self.level, caller, self.clauses)
+        if self.level == HANDLER:
+            run.delimiters = HANDLER, caller, run.delimiters, self.clauses
+        else:
+            delimit(run, self.level, caller)
         for level, outside, detail in self.crossed:
             run.delimiters = level, outside, run.delimiters, detail
         k = self.frames
-        return k[0], (k, value)
+        return k[0](depth - 5, k, value) if depth > 0 else (k[0], (k, value))
 
 
 def reset(k: Frame, level: int, body: Code) -> Step:
@@ -309,7 +312,7 @@ class Escape:
 def jump_exit(run: Run, arrive: Code, value: Any) -> Any:
     """What a cleanup holds of an escape. It is made of the program's values, since the cleanup may pause."""
     module = run.module
-    return UNWIND, (module.namespace["Function"].of_cps(arrive) if module.may_pause else arrive, value)
+    return UNWIND, (module.namespace["cps_function"](arrive) if module.may_pause else arrive, value)
 
 
 def handle(k: Frame, body: Code, clauses: dict[str | None, Any]) -> Step:
@@ -348,14 +351,14 @@ def resumer_of_errors(run: Run) -> Delimiters:
 
 def catching_frame(operation: str, frame: FrameType | None) -> FrameType | None:
     """From there outwards: the first Python frame that is in a `try` for the operation, or else the trampoline's."""
-    while frame is not None and (name := frame.f_code.co_name) != "trampoline":
-        tables = frame.f_globals.get("CATCHES")
-        if (
-            tables
-            and name in tables
-            and operation in tables[name].get(frame.f_lineno - frame.f_code.co_firstlineno, ())
-        ):
-            break
+    while frame is not None:
+        if frame.f_code.co_exceptiontable:  # most functions have no `try` at all
+            code = frame.f_code
+            lines = frame.f_globals.get("CATCHES", {}).get(code.co_name)
+            if code.co_name == "trampoline" or (
+                lines and operation in lines.get(frame.f_lineno - code.co_firstlineno, ())
+            ):
+                break
         frame = frame.f_back
     return frame
 
@@ -404,7 +407,8 @@ def perform(k: Frame, operation: str, argument: Any) -> Step:
     if resumes is IN_PLACE:
         return arm, ((leave_clause, outside, k, inside, handler), argument, resume_in_place)
     if resumes:
-        taken = Continuation(k, delimiters_between(inside, handler), HANDLER, clauses).reinstate
+        crossed = [] if inside is handler else delimiters_between(inside, handler)
+        taken = Continuation(k, crossed, HANDLER, clauses).reinstate
         return arm, (outside, argument, adapt(taken) if adapt else taken)
     return arm, (outside, argument)
 

@@ -8,7 +8,7 @@ from collections.abc import Container
 from typing import Any
 
 from twolevel.operators.operations import write
-from twolevel.runtime.control import HANDLER, Run, Step, Thrown, Unwinding, divert, jump_exit, thread, without_adapters
+from twolevel.runtime.control import HANDLER, Run, Step, Thrown, Unwinding, divert, jump_exit, thread
 from twolevel.runtime.failures import as_seen, calls_inside, with_stack, wrong_call
 from twolevel.values import ERROR, RAISE, UNWIND, Failure, Fault, error_argument, mismatch
 
@@ -35,11 +35,8 @@ def performs_error(error: Exception) -> bool:
 
 def taker(error: BaseException, operations: Container[str]) -> str | None:
     """Which of a `try`'s clauses takes it."""
-    thread.saved = None  # an interrupt may have come while frames were being saved
-    for operation in takers(error):
-        if operation in operations:
-            return operation
-    return None
+    best = takers(error)
+    return best[0] if best[0] in operations else next(filter(operations.__contains__, best), None)
 
 
 def given_to(operation: str, error: Any) -> Any:
@@ -62,7 +59,7 @@ def go_on(exit: Any) -> None:
         case (str(operation), BaseException() as error) if operation == RAISE:
             raise error
         case (str(operation), (escape, value)) if operation == UNWIND:
-            divert(without_adapters(getattr(escape, "entry", escape)), value)
+            divert(getattr(escape, "entry", escape), value)
         case (str(operation), argument):
             raise Thrown(operation, argument)
         case _:

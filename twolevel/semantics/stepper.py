@@ -247,7 +247,7 @@ class Stepper:
         keep_source_stack(error)
         given: Term = s.Const(raised if found[1].operation == s.UNWIND else error)
         if found[1].operation == s.ERROR and isinstance(error, Exception):
-            given = raised.argument or run(_as_term(values.error_argument(error), {}))
+            given = raised.argument or run(_as_term(values.error_argument(error), _constructors_in(given)))
         return self.enter(*found, given, context)
 
     def enter(self, index: int, clause: s.Clause, argument: Term, context: list[Frame]) -> Term:

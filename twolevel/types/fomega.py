@@ -81,7 +81,10 @@ class Checked(Term):
 
 class Checker:
     def __init__(self, term: Term, environment: Environment | None = None, answer: Term | str | None = None) -> None:
-        self.term = term = lower(term)
+        found = lowered(term)
+        if handler := found.kinds.get(s.Handle):  # before any node that it was expanded with
+            raise TypeCheckError(_not_fomega(handler), handler.position)
+        self.term = term = found.term
         given = {name: as_type(written) for name, written in (environment or {}).items()}
         self.budget = Budget(term)
         self.names = names_for(term, *given.values(), ts.INT, ts.BOOL, ts.ANS)

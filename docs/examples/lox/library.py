@@ -1,6 +1,8 @@
-"""The built-in functions: `clock`, `input`, and generators.
+"""The built-in functions: `clock`, `input`, exceptions and generators.
 
 `input()` pauses the program. Whoever runs it answers with a line of text, or with None for nil.
+
+`try(f, g)` calls `f()`. If that calls `throw(x)`, at any depth, the result is `g(x)`; for an error, `x` is its message.
 
 `generator(f)` gives a function that runs `f` up to its next call of `yield(x)`, at any depth, and returns `x`; or nil,
 once `f` has finished. The library does the work: this is one operation and one handler.
@@ -11,9 +13,12 @@ from collections.abc import Callable
 
 from lox import runtime as rt
 from lox.building import NIL, Fresh, call, function_value, in_order
-from twolevel import App, Assign, Clause, Handle, Lam, Let, Perform, Term, Var, abstraction, application
+from lox.failures import caught
+from twolevel import App, Assign, Clause, Handle, Lam, Let, Perform, Raise, Term, Try, Var, abstraction, application
 
 NATIVE = "<native fn>"
+SOURCES = "#sources"  # the variable that holds the program's text
+CAUGHT = rt.primitive(caught, 2)
 
 
 def clock(fresh: Fresh) -> Term:
@@ -22,6 +27,15 @@ def clock(fresh: Fresh) -> Term:
 
 def input_(fresh: Fresh) -> Term:
     return function_value(NATIVE, 0, abstraction([], rt.NIL_FOR_UNIT(Perform("input", NIL))), fresh)
+
+
+def throw(fresh: Fresh) -> Term:
+    return function_value(NATIVE, 1, Lam("x", Raise(rt.THROWN(Var("x")))), fresh)
+
+
+def try_(fresh: Fresh) -> Term:
+    handler = call(Var("g"), [CAUGHT(Var("e"), Var(SOURCES))])
+    return function_value(NATIVE, 2, abstraction(["f", "g"], Try(call(Var("f"), []), "e", handler)), fresh)
 
 
 def yield_(fresh: Fresh) -> Term:
@@ -41,4 +55,11 @@ def generator(fresh: Fresh) -> Term:
     return function_value(NATIVE, 1, Lam("f", made), fresh)
 
 
-LIBRARY: dict[str, Callable[[Fresh], Term]] = {"clock": clock, "input": input_, "yield": yield_, "generator": generator}
+LIBRARY: dict[str, Callable[[Fresh], Term]] = {
+    "clock": clock,
+    "input": input_,
+    "yield": yield_,
+    "generator": generator,
+    "throw": throw,
+    "try": try_,
+}

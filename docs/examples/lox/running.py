@@ -4,28 +4,26 @@ import io
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 
 from lox import runtime as rt
 from lox.building import NIL, Fresh
-from lox.expressions import Expression
-from lox.library import LIBRARY
+from lox.failures import FAILURES, report
+from lox.library import LIBRARY, SOURCES
 from lox.parsing import CompileError, parse
 from lox.resolving import Variable
 from lox.statements import Block, then
 from transforms.python import Done, Paused, to_callable, to_resumable
-from twolevel import Const, Derived, EvaluationError, Let, Term, node, source_stack, walk
+from twolevel import Const, Derived, Let, Term, node
 
 USAGE, COMPILE_ERROR, NO_INPUT, RUNTIME_ERROR = 64, 65, 66, 70
-FAILURES = (TypeError, AttributeError, NameError, EvaluationError)
-MOST_LINES = 20  # of a stack trace
 
 
 @node("body")
 class Program(Derived):
     body: Block
     globals: tuple[Variable, ...]
+    text: str
 
     def expand(self, fresh: Fresh) -> Term:
         term = then(self.body, NIL)
@@ -33,7 +31,7 @@ class Program(Derived):
             if variable.is_used_early:
                 built_in = LIBRARY.get(variable.name)
                 term = Let(variable.unique, built_in(fresh) if built_in else Const(rt.UNDEFINED), term)
-        return term
+        return Let(SOURCES, Const(self.text), term)
 
     @property
     def reads_input(self) -> bool:
@@ -42,20 +40,7 @@ class Program(Derived):
 
 def read(source: str) -> Program:
     body, variables = parse(source)
-    return Program(body, tuple(variables))
-
-
-def report(error: Exception, program: Program) -> str:
-    """The message, and then the calls, innermost first."""
-    stack = [(function or "", at) for function, at in reversed(source_stack(error)) if at]
-    if isinstance(error, EvaluationError):  # the only one that a program can cause
-        message = "Can't yield outside a generator."
-    else:
-        failed = next(each for each in walk(program) if isinstance(each, Expression) and each.position == stack[0][1])
-        message = failed.failure(error)
-    names = {"<program>": "script"}
-    lines = [f"[line {at.line}] in {names.get(name) or name.partition('#')[0] + '()'}" for name, at in stack]
-    return "\n".join([message, *[line for line, _ in groupby(lines)][:MOST_LINES]])
+    return Program(body, tuple(variables), source)
 
 
 def answer_inputs(start: Callable[[], Done | Paused]) -> None:
@@ -82,7 +67,7 @@ def run(source: str) -> int:
         compiled()
     except FAILURES as error:
         sys.stdout.flush()
-        print(report(error, program), file=sys.stderr)
+        print(report(error, source), file=sys.stderr)
         return RUNTIME_ERROR
     return 0
 

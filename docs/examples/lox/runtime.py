@@ -53,6 +53,10 @@ class Method(Forkable):
     arity: int
 
 
+class Thrown(Exception):
+    """What `throw` raises. Its argument is a value of Lox."""
+
+
 def attribute(name: str) -> str:
     return "lox_" + name
 
@@ -144,6 +148,7 @@ IS_TRUTHY, IS_METHOD = primitive(is_truthy, 1, bool), primitive(is_method, 1, bo
 HAS_ATTRIBUTE = primitive(hasattr, 2, bool)
 NEW, SUBCLASS = primitive(operator.call, 1), primitive(subclass, 2)
 DEFINED, WRITE = primitive(defined, 1), primitive(write, 1)
+THROWN = primitive(Thrown, 1)
 NIL_FOR_UNIT = primitive(nil_for_unit, 1)
 _GET, _SET = primitive(getattr, 2), primitive(setattr, 3)
 

@@ -112,7 +112,7 @@ class _Copier:
             return blank
         if kind is FunctionType and value.__closure__ and value.__globals__ is self.program.namespace:
             return empty_closure(value.__code__, value.__globals__)
-        if kind in (self.program.function_class, Continuation, Escape):
+        if kind in (*self.program.function_classes, Continuation, Escape):
             return object.__new__(kind)
         if kind is MethodType and getattr(value, "__globals__", None) is vars(control):  # an adapter, or a continuation
             return MethodType(value.__func__, self.copy_of(value.__self__))

@@ -118,7 +118,10 @@ class LoadedProgram:
                 self.namespace[name] = origin.primitives[each.number].implementation
         exec(compiled.code, self.namespace)
         self.module: Module = self.namespace["MODULE"]
-        self.function_class: type[CompiledFunction] = self.namespace["Function"]
+        self.function_classes: tuple[type[CompiledFunction], ...] = (
+            self.namespace["Function"],
+            self.namespace["CpsFunction"],
+        )
         self.binding_names: dict[int, str] = {}  # by the id of the value, for a message
 
     @cached_property

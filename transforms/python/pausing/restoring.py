@@ -119,10 +119,13 @@ class _Restorer:
     def frame(self, number: int | None) -> Frame:
         return EMPTY if number is None else self.frames[number]
 
+    def in_cps(self, number: int) -> bool:
+        return self.compiled.plan.plans[self.snapshot.closures[number].function].in_cps
+
     def code(self, number: int, in_cps: bool) -> Code:
         """A closure, for a caller of that style."""
         closure = self.closures[number]
-        if self.compiled.plan.plans[self.snapshot.closures[number].function].in_cps == in_cps:
+        if self.in_cps(number) == in_cps:
             return closure
         return as_cps(closure) if in_cps else as_direct(closure)
 
@@ -132,7 +135,7 @@ class _Restorer:
         if id(record.clauses) not in self.clauses:
             clauses = self.clauses[id(record.clauses)] = {None: self.code(record.result, in_cps=True)}
             for operation, (number, resumes) in record.clauses.items():
-                clauses[operation] = self.code(number, in_cps=True), resumes, self.program.function_class.of_cps
+                clauses[operation] = self.code(number, in_cps=True), resumes, self.program.namespace["cps_function"]
         return HANDLER, self.frame(record.outside), self.clauses[id(record.clauses)]
 
     def stacked(self, records: list[r.Delimiter], delimiters: Delimiters) -> Delimiters:
@@ -142,18 +145,19 @@ class _Restorer:
 
     def entry(self, meaning: r.Meaning) -> Code:
         if isinstance(meaning, r.ClosureNumber):
-            return self.code(meaning.number, in_cps=False)
+            return self.closures[meaning.number]
         frame = self.frame(meaning.frame)
         if isinstance(meaning, r.Escape):
             home = (CALLBACK, None, None, None) if meaning.is_expired else None
-            return as_direct(Escape(frame, self.stacked(meaning.delimiters, home), self.execution).arrive)
+            return Escape(frame, self.stacked(meaning.delimiters, home), self.execution).arrive
         crossed = list(map(self.delimiter, meaning.delimiters))
         level, _, clauses = self.delimiter(meaning.outermost)
-        return as_direct(Continuation(frame, crossed, level, clauses).reinstate)
+        return Continuation(frame, crossed, level, clauses).reinstate
 
     def fill_function(self, record: r.Function) -> None:
         function: CompiledFunction = record.blank
-        function.__class__ = self.program.function_class
+        in_cps = not isinstance(record.meaning, r.ClosureNumber) or self.in_cps(record.meaning.number)
+        function.__class__ = self.program.function_classes[in_cps]
         function.entry = self.entry(record.meaning)
         if record.was_argument:
             function.was_argument = True

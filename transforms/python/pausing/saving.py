@@ -136,7 +136,7 @@ class _Saver(pickle.Pickler):
             return r.data, (self.parts_first(fields_of(value)) or None, tag_of(value), *fields_of(value))
         if not isinstance(value, CompiledFunction | Forkable | ForkableClass):
             return NotImplemented
-        if isinstance(value, CompiledFunction) and type(value) is not self.program.function_class:
+        if isinstance(value, CompiledFunction) and type(value) not in self.program.function_classes:
             raise pickle.PicklingError(f"{value.__name__} is a function of another compiled program")
         if isinstance(value, Forkable) and type(value).__hash__ not in (None, object.__hash__):
             # As a key it needs its attributes at once.

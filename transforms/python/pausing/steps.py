@@ -16,7 +16,7 @@ from transforms.python.pausing.saving import save
 from transforms.python.plan import Plan
 from twolevel import values
 from twolevel.errors import EvaluationError
-from twolevel.runtime.boundary import ATOMIC, call_value, inward, outward
+from twolevel.runtime.boundary import ATOMIC, call_value, direct_entry, inward, outward
 from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, raising
 from twolevel.runtime.failures import waiting_in, waiting_outside
 from twolevel.runtime.running import run_direct, trampoline
@@ -164,6 +164,6 @@ def as_resumable(graph: Graph, bindings: Mapping[str, Any]) -> Callable[..., Don
     def start(*arguments: Any) -> Done | Paused:
         execution = Execution(program)
         execution.arguments = tuple([inward(module, each) for each in arguments])
-        return _run(execution, directly, EMPTY, main.entry, *given)
+        return _run(execution, directly, EMPTY, direct_entry(main), *given)
 
     return start
