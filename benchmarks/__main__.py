@@ -5,6 +5,7 @@ from pathlib import Path
 from benchmarks import (
     chez,
     control,
+    features,
     handlers,
     intermediate,
     pausing,
@@ -38,6 +39,7 @@ def main() -> None:
         python,
         comparing,
         control,
+        features,
         specializing,
         pausing,
         chez,

@@ -48,7 +48,7 @@ def _resumption(results: Results, start: Callable[..., Done | Paused], frames: i
     found = ratio(rounds({"send": partial(_send, count), "resume": resume}, turns), "resume", "send")
     require(isinstance(step, Paused) and step.resume(1) == Done(frames + count * turns + 1), "resuming")
     what = f"a pause and a resumption under {frames:,} frames, over a generator's `send`"
-    results.target(what, "at most 15", f"{found:.1f}", found <= 15)
+    results.target(what, "at most 10", f"{found:.1f}", found <= 10)
 
 
 def _copies(results: Results, start: Callable[..., Done | Paused], frames: int, answers: int) -> list[str]:

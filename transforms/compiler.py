@@ -126,12 +126,23 @@ class Compiler:
         source_name: str = "<input>",
         depth: int = DEPTH,
         specialize: bool = True,
+        max_steps: int | None = None,
+        max_depth: int | None = None,
     ) -> str:
         """As `transforms.python.to_source`, with this compiler's rules."""
         from transforms import pipeline
 
-        settings = Settings(strategy=strategy, order=order, source_name=source_name, depth=depth, specialize=specialize)
-        return pipeline.to_source(term, replace(settings, rules=self._own_rules()))
+        settings = Settings(
+            rules=self._own_rules(),
+            strategy=strategy,
+            order=order,
+            source_name=source_name,
+            depth=depth,
+            specialize=specialize,
+            max_steps=max_steps,
+            max_depth=max_depth,
+        )
+        return pipeline.to_source(term, settings)
 
     def to_callable(
         self,
@@ -141,11 +152,24 @@ class Compiler:
         order: Order = "left",
         depth: int = DEPTH,
         specialize: bool = True,
+        linked: bool = False,
+        source_name: str = "<input>",
+        max_steps: int | None = None,
+        max_depth: int | None = None,
     ) -> Callable[..., Any]:
         """As `transforms.python.to_callable`, with this compiler's rules."""
         from transforms import pipeline
 
-        settings = Settings(rules=self._own_rules(), order=order, depth=depth, specialize=specialize)
+        settings = Settings(
+            rules=self._own_rules(),
+            order=order,
+            depth=depth,
+            specialize=specialize,
+            linked=linked,
+            source_name=source_name,
+            max_steps=max_steps,
+            max_depth=max_depth,
+        )
         return pipeline.to_callable(term, bindings or {}, settings)
 
     def to_resumable(
@@ -156,11 +180,26 @@ class Compiler:
         order: Order = "left",
         depth: int = DEPTH,
         specialize: bool = True,
+        linked: bool = False,
+        source_name: str = "<input>",
+        max_steps: int | None = None,
+        max_depth: int | None = None,
+        pause_every: int | None = None,
     ) -> Callable[..., "Done | Paused"]:
         """As `transforms.python.to_resumable`, with this compiler's rules."""
         from transforms import pipeline
 
-        settings = Settings(rules=self._own_rules(), order=order, depth=depth, specialize=specialize)
+        settings = Settings(
+            rules=self._own_rules(),
+            order=order,
+            depth=depth,
+            specialize=specialize,
+            linked=linked,
+            source_name=source_name,
+            max_steps=max_steps,
+            max_depth=max_depth,
+            pause_every=pause_every,
+        )
         return pipeline.to_resumable(term, bindings or {}, settings)
 
 

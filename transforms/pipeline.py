@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 from transforms.ir import translation
 from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import freeze
-from transforms.ir.nodes import Program
+from transforms.ir.graph.nodes import form_of
+from transforms.ir.nodes import Handle, Program
 from transforms.ir.passes import LOCAL, run_passes, simplifying
 from transforms.settings import Settings
+from twolevel import syntax
 from twolevel.lowering import Lowered
+from twolevel.lowering.building import clauses_in
 from twolevel.term import Term
 
 if TYPE_CHECKING:
@@ -53,10 +56,14 @@ def optimized(given: Term | Program, bound: Container[str], settings: Settings) 
     if isinstance(given, Program):
         graph = translation.thawed(given, settings)
         translation.check_bound(graph, bound, None)
+        forms = map(form_of, graph.transfers())
+        handled = {clause.operation for form in forms if isinstance(form, Handle) for clause in form.clauses}
     else:
         source = translation.untyped(given, bound, settings)
         graph = graph_of(*specialized(source, settings))
         translation.check_bound(graph, bound, source.term)
+        handled = {clause.operation for clause in clauses_in(source.term)} if syntax.Handle in source.kinds else set()
+    graph.settings = replace(graph.settings, handles=tuple(sorted(handled)))
     run_passes(graph, simplifying(grow=True))
     return graph
 
@@ -68,12 +75,13 @@ def to_source(given: Term | Program, settings: Settings) -> str:
 
 
 def to_callable(given: Term | Program, bindings: Mapping[str, Any], settings: Settings) -> Callable[..., Any]:
-    from transforms.python.loading import as_callable
+    from transforms.python.loading import as_function
 
-    return as_callable(optimized(given, bindings, settings), bindings)
+    graph = optimized(given, bindings, replace(settings, may_pause=settings.linked))  # another unit may pause in it
+    return as_function(graph, bindings, is_resumable=False)
 
 
 def to_resumable(term: Term, bindings: Mapping[str, Any], settings: Settings) -> Callable[..., "Done | Paused"]:
-    from transforms.python.pausing.steps import as_resumable
+    from transforms.python.loading import as_function
 
-    return as_resumable(optimized(term, bindings, replace(settings, may_pause=True)), bindings)
+    return as_function(optimized(term, bindings, replace(settings, may_pause=True)), bindings, is_resumable=True)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from twolevel import values
 from twolevel.errors import ShapeError
-from twolevel.operators import failures, operations
+from twolevel.operators import arguments, failures, operations
 from twolevel.operators.kinds import CONS_CELL, LEFT, NONZERO, PAIR_OF_VALUES, RIGHT, Kind, Refinement
 
 
@@ -86,6 +86,7 @@ class Standard(Primitive):
     `compares`: any two operands of one plain class meet its needs too, and it may yet succeed on others.
     `trusted`: the translation only puts it where its needs are met.
     `writes`: it has an effect, even where its needs are met.
+    `adapts`: it gives a function that calls its first operand, on other arguments than it was given.
     `builds`, `selects`, `stores`: the parts of data that it makes of its operands, takes out, or overwrites.
     `tag`: for a constructor, what `values.tag_of` gives for what it makes.
     `answers`: for a test of data, its result on what each constructor makes. `recognizes`: the kind that it is true of.
@@ -99,6 +100,7 @@ class Standard(Primitive):
     compares: bool = False
     trusted: bool = False
     writes: bool = False
+    adapts: bool = False
     tag: str = ""
     recognizes: Refinement | None = None
     builds: tuple[str, ...] = ()
@@ -125,7 +127,7 @@ class Standard(Primitive):
 
 
 def _standard(name: str) -> Primitive:
-    return OPERATORS[name]
+    return OPERATORS.get(name) or _by_name(STEP, TURN)[name]
 
 
 def is_standard(operator: Primitive) -> bool:
@@ -236,8 +238,14 @@ IS_EXCEPTION = _pure("?%catches", 1, failures.is_exception, result=bool)
 TRUTH = Standard("%truth", 1, values.truth, needs=(bool,))  # these two are only ever guarded
 INJECTION = Standard("%injection", 1, values.injection, needs=(values.Sum,))
 
+# Those that give a function any number of arguments. `operators/arguments.py` says what they take.
+ACCEPTING = Standard(
+    "?%accepting", 4, arguments.accepting, pure=True, adapts=True, python="adapted({0}, {1}, {2}, {3})"
+)
+SPREADING = Standard("?%spreading", 2, arguments.spreading, pure=True, adapts=True, python="spread_into({0}, {1})")
+
 _MAY_FAIL = [each for each in PRIMITIVES.values() if each.needs or each.writes]
-CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED, FAILURE_EXIT, OPERATION_EXIT, IS_EXCEPTION)
+CHECKING = _by_name(FAIL, UNHANDLED, UNMATCHED, FAILURE_EXIT, OPERATION_EXIT, IS_EXCEPTION, ACCEPTING, SPREADING)
 CHECKING |= _by_name(*[_attempt(Standard, each, CHECKED) for each in (*_MAY_FAIL, UNMATCHED) if each.performs_error])
 CHECKING |= _by_name(*[_attempt(Standard, each, GUARDED) for each in (*_MAY_FAIL, FAIL, UNMATCHED, TRUTH, INJECTION)])
 
@@ -282,6 +290,10 @@ TESTS = {
     INL: _test("is.inl", INL, "type({0}) is Sum and {0}.is_left"),
     INR: _test("is.inr", INR, "type({0}) is Sum and not {0}.is_left"),
 }
+
+# Those that only the back end adds. Each counts a step, and says whether a pause is due.
+STEP = Standard("step.call", 0, bool, result=bool, writes=True, python="next(thread.steps)")
+TURN = Standard("step.turn", 0, bool, result=bool, writes=True, python="next(steps)")
 
 OPERATORS = PRIMITIVES | CHECKING | _by_name(NEW_CELL, GET_CELL, SET_CELL, IS_LEFT, PAYLOAD, TAG, *TESTS.values())
 

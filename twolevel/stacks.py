@@ -16,10 +16,30 @@ class StackEntry(NamedTuple):
     function: str | None
     position: Position | None
 
+    @property
+    def source(self) -> str | None:
+        """The name of its unit, if that is a linked one."""
+        return getattr(self, "unit", None)
+
     def __str__(self) -> str:
-        name = self.function and "".join(c if c.isprintable() else "?" for c in self.function)
-        where = [f"at {self.position}"] if self.position else []
-        return ", ".join([*where, f"in {name}"] if name else where)
+        place = ":".join(str(part) for part in (self.source, self.position) if part)
+        parts = [f"at {place}"] if place else []
+        text = ", ".join([*parts, f"in {self.function}"] if self.function else parts)
+        return "".join(c if c.isprintable() else "?" for c in text)
+
+
+class UnitEntry(StackEntry):
+    """It is still a pair, for code that takes one apart."""
+
+    unit: str
+
+
+def entry_in(source: str | None, function: str, position: Position | None) -> StackEntry:
+    if source is None:
+        return StackEntry(function, position)
+    entry = UnitEntry(function, position)
+    entry.unit = source
+    return entry
 
 
 class CaughtStack:
@@ -68,7 +88,9 @@ def longest_repeat(stack: Sequence[StackEntry], start: int) -> tuple[int, int]:
     """The length of a cycle of entries from `start`, and how many times it stands there."""
     for length in range(1, LONGEST_CYCLE + 1):
         end = start + length
-        while end < len(stack) and stack[end] == stack[end - length]:
+        while (
+            end < len(stack) and stack[end] == stack[end - length] and stack[end].source == stack[end - length].source
+        ):
             end += 1
         if (times := (end - start) // length) > 3:
             return length, times
@@ -94,7 +116,7 @@ def show_stack(stack: Sequence[StackEntry]) -> str:
 
 def is_shallow(stack: Sequence[StackEntry]) -> bool:
     """Whether it says no more than a position does."""
-    return len(stack) < 2 and all(entry.function in (None, PROGRAM) for entry in stack)
+    return len(stack) < 2 and all(entry.function in (None, PROGRAM) and not entry.source for entry in stack)
 
 
 def set_source_stack(error: BaseException, stack: Sequence[StackEntry], note: str | None) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from collections.abc import Sequence as Items
-from typing import Any, NoReturn
+from typing import Any, NoReturn, overload
 
 from twolevel.errors import Position, ShapeError, count
 from twolevel.primitives import PAIR, PRIMITIVES, Primitive, is_constructor
@@ -83,6 +83,33 @@ class MultiApp(Term):
     def __post_init__(self) -> None:
         if len(self.arguments) == 1:
             _refuse(self, "arguments", "has one term: a call with one argument is an App, not a MultiApp")
+
+
+@node("body defaults", {"parameters": "body", "rest": "body"})
+class VariadicLam(Term):
+    r"""`\(a, b = 7, ...rest). M`. `defaults` are constants for the last parameters. Lowering replaces it."""
+
+    parameters: tuple[str, ...]
+    body: Term
+    defaults: tuple[Term, ...] = ()
+    rest: str | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.defaults) > len(self.parameters) or not all(isinstance(each, Const) for each in self.defaults):
+            _refuse(self, "defaults", "must be constants, and no more than the parameters")
+        if not self.defaults and self.rest is None:
+            _refuse(self, "rest", "or a default must be given: any other function is a Lam or a MultiLam")
+        if self.rest in self.parameters:
+            _refuse(self, "rest", "has the name of a parameter")
+
+
+@node("function arguments spread")
+class SpreadApp(Term):
+    """`M (N, ...L)`: the items of the list are its last arguments. Lowering replaces it."""
+
+    function: Term
+    arguments: tuple[Term, ...]
+    spread: Term
 
 
 @node("operands", operands="operands")
@@ -178,7 +205,9 @@ class LetRec(Term):
             _refuse(self, "functions", "does not fit: let rec needs one function for each name, and at least one")
         for function in self.functions:
             # A node from elsewhere may yet become a function.
-            if type(function).__module__ == __name__ and not isinstance(function, Lam | MultiLam | Builtin):
+            if type(function).__module__ == __name__ and not isinstance(
+                function, Lam | MultiLam | VariadicLam | Builtin
+            ):
                 _refuse(self, "functions", f"must hold functions only, not a {type(function).__name__}")
 
 
@@ -341,15 +370,49 @@ META_NODES = (Unit, Bind, Total)
 BUILTINS = frozenset({name for name, p in PRIMITIVES.items() if p.arity == 1} | {"callcc", "throw"})
 
 
-def abstraction(parameters: Items[str], body: Term, position: Position | None = None) -> Function:
-    """A `Lam` or a `MultiLam`, as the number of parameters demands."""
+@overload
+def abstraction(parameters: Items[str], body: Term, position: Position | None = None) -> Function: ...
+@overload
+def abstraction(
+    parameters: Items[str],
+    body: Term,
+    position: Position | None = None,
+    *,
+    defaults: Items[Any] = (),
+    rest: str | None = None,
+) -> Function | VariadicLam: ...
+def abstraction(
+    parameters: Items[str],
+    body: Term,
+    position: Position | None = None,
+    *,
+    defaults: Items[Any] = (),
+    rest: str | None = None,
+) -> Function | VariadicLam:
+    """A `Lam` or a `MultiLam`, as the number of parameters demands.
+
+    `defaults` are values for the last parameters, and `rest` names a linked list of any extra arguments.
+    """
+    if defaults or rest is not None:
+        constants = [each if isinstance(each, Term) else Const(each) for each in defaults]
+        return VariadicLam(tuple(parameters), body, tuple(constants), rest, position=position)
     if len(parameters) == 1:
         return Lam(parameters[0], body, position=position)
     return MultiLam(tuple(parameters), body, position=position)
 
 
-def application(function: Term, arguments: Items[Term], position: Position | None = None) -> Call:
-    """An `App` or a `MultiApp`, as the number of arguments demands."""
+@overload
+def application(function: Term, arguments: Items[Term], position: Position | None = None) -> Call: ...
+@overload
+def application(
+    function: Term, arguments: Items[Term], position: Position | None = None, *, spread: Term | None
+) -> Call | SpreadApp: ...
+def application(
+    function: Term, arguments: Items[Term], position: Position | None = None, *, spread: Term | None = None
+) -> Call | SpreadApp:
+    """An `App` or a `MultiApp`, as the number of arguments demands. The items of `spread` are further arguments."""
+    if spread is not None:
+        return SpreadApp(function, tuple(arguments), spread, position=position)
     if len(arguments) == 1:
         return App(function, arguments[0], position=position)
     return MultiApp(function, tuple(arguments), position=position)

@@ -30,6 +30,7 @@ ERROR = "error"  # the operation that a primitive performs when it fails
 RAISE = "\ud800raise"  # raises its argument. A clause for it takes any `Exception`
 UNWIND = "\ud800unwind"  # a clause for it takes any exit from the body; to perform it is to go on with that exit
 RESERVED = {RAISE: "%raise", UNWIND: "%unwind"}  # as they are written
+PREEMPT = "\ud800preempt"  # a pause that only the back end performs
 FAILURES = (ERROR, RAISE, UNWIND)  # if nothing handles one of these, the program does not pause
 
 CANNOT_CROSS = "a continuation cannot take in a call from Python, come back into one, or leave its thread"
@@ -45,7 +46,7 @@ class Data:
         return equal(self, other, twins=True)
 
     def __hash__(self) -> int:
-        return hash(show_value(self))
+        return hash(tuple(outline(self)))
 
     def __reduce__(self) -> tuple[object, ...]:
         return (make_list, ((),)) if self is NIL else (from_table, (as_table(self),))
@@ -305,6 +306,32 @@ def functions_in(whole: Any, seen: dict[int, Any] | None = None) -> Iterator[Any
             stack += fields_of(value)
         elif callable(value):
             yield value
+
+
+def outline(whole: Any) -> Iterator[Any]:
+    """Tags and hashes, in order. Equal values have equal outlines."""
+    stack = [whole]
+    while stack:
+        value = stack.pop()
+        value = make_list(value) if isinstance(value, list) else value
+        if type(value) is tuple:
+            stack += value
+        elif tag := tag_of(value):
+            yield tag
+            stack += fields_of(value)
+        elif value is not NIL:
+            try:
+                yield hash(value)
+            except TypeError:
+                yield None
+
+
+def is_deep(whole: tuple[Any, ...]) -> bool:
+    """Whether it has too many tuples inside one another for Python to show."""
+    level = [whole]
+    for _ in range(100):
+        level = list({id(part): part for each in level for part in each if type(part) is tuple}.values())
+    return bool(level)
 
 
 def is_constant(value: Any) -> bool:

@@ -11,6 +11,7 @@ from statistics import geometric_mean
 
 from benchmarks.lox import interpreter, plain
 from benchmarks.measuring import Results, progress, ratio, require, rounds
+from lox.compiling import Program
 from lox.running import read
 from lox.runtime import show
 from transforms import Compiler, ir
@@ -40,8 +41,12 @@ def printed(action: Callable[[], object]) -> str:
     return output.getvalue()
 
 
+def program_of(name: str, size: int) -> Program:
+    return read((Path(__file__).parent / f"{name}.lox").read_text(encoding="utf-8").replace("SIZE", str(size)))
+
+
 def contestants(name: str, size: int) -> dict[str, Callable[[], str]]:
-    program = read((Path(__file__).parent / f"{name}.lox").read_text(encoding="utf-8").replace("SIZE", str(size)))
+    program = program_of(name, size)
     actions = {
         "compiled": to_callable(program),
         "not inlined": to_callable(WithoutInlining().run(ir.to_ir(program))),

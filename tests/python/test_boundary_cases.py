@@ -6,7 +6,7 @@ import sys
 import pytest
 from helpers import ROOT, cases
 
-GROUPS = ["exceptions"]
+GROUPS = ["exceptions", "calls", "forks"]
 
 
 @pytest.mark.slow

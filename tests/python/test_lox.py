@@ -2,7 +2,10 @@
 closure interpreter of the benchmarks.
 """
 
+import contextlib
 import io
+import pickle
+import sqlite3
 import subprocess
 import sys
 
@@ -12,6 +15,7 @@ from helpers import EXAMPLES, ROOT
 from hypothesis import given
 
 from benchmarks.lox import comparing, interpreter
+from transforms.python import to_callable
 
 running = sys.modules["lox.running"]
 
@@ -161,13 +165,87 @@ def test_the_command(tmp_path):
     assert command(tmp_path / "bad.lox") == (70, "é\n", "Only instances have properties.\n[line 2] in script\n")
     (tmp_path / "old.lox").write_bytes(b"// a comment ends at a lone carriage return\rprint 1;\r")
     assert command(tmp_path / "old.lox") == (0, "1\n", "")
-    assert (command()[0], command(tmp_path / "none.lox")[0]) == (64, 66)
+    assert (command("a", "b")[0], command(tmp_path / "none.lox")[0]) == (64, 66)
 
 
 def test_input_pauses_the_program(lox, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO("a\nb"))
     assert lox("print input() + input(); print input();") == (0, ["ab", "nil"], [])
     assert lox("input();\nyield(1);") == (70, [], ["Can't yield outside a generator.", "[line 2] in script"])
+
+
+def test_endless_recursion_overflows_the_stack(lox):
+    assert lox("fun f() { f(); } fun g(e) { print e; } try(f, g);\nf();") == (
+        70,
+        ["Stack", "overflow."],
+        ["Stack overflow.", "[line 1] in f()", "[line 2] in script"],
+    )
+
+
+def test_each_line_at_the_prompt_is_a_unit(capsys, monkeypatch):
+    lines = [
+        "fun twice(x) { yield(x); yield(x + step); }",
+        "fun both() { twice(1); twice(5); } var next = generator(both);",
+        "var step = 1; print next(); print -nil;",
+        "print (;",
+        "class A { m() { return next(); } }",
+        "print A().m(); step = 10; print next(); print next(); print missing;",
+    ]
+    monkeypatch.setattr(sys, "stdin", io.StringIO("\n".join(lines)))
+    assert running.main([]) == 0
+    out, err = capsys.readouterr()
+    assert out.split() == ["1", "2", "5", "15"]
+    assert err.splitlines() == [
+        "Operand must be a number.",
+        "[input 3, line 1] in script",
+        "[line 1] Error at ';': Expect expression.",
+        "Undefined variable 'missing'.",
+        "[input 6, line 1] in script",
+    ]
+
+
+def test_a_paused_prompt_can_be_pickled(capsys):
+    def entered(session, line):
+        return running.entered(session, running.unit(line, line)())[0]
+
+    session = entered(running.new_session(), "var n = 0; fun up() { while (true) yield(n = n + 1); }")
+    session = entered(session, "var next = generator(up); next();")
+    for each in (pickle.loads(pickle.dumps(session)), session.fork(), session):
+        entered(each, "print next();")
+    assert capsys.readouterr().out.split() == ["2", "2", "2"]
+
+
+def test_a_file_is_loaded_and_cached(tmp_path, capsys, monkeypatch):
+    def run():
+        return running.main([str(tmp_path / "main.lox")]), *capsys.readouterr()
+
+    (tmp_path / "main.lox").write_text('var base = 1; load("lib.lox");\nprint add(2); add(nil);')
+    (tmp_path / "lib.lox").write_text("fun add(x) {\n return base + x; }")
+    message = "Operands must be two numbers or two strings.\n[lib.lox, line 2] in add()\n[main.lox, line 2] in script\n"
+    assert run() == (70, "3\n", message)
+    entry = tmp_path / "__pycache__" / "lib.lox.unit"
+    entry.write_bytes(entry.read_bytes()[:-9])
+    assert run() == (70, "3\n", message)
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "unit", None)  # nothing is compiled
+        assert run() == (70, "3\n", message)
+    (tmp_path / "lib.lox").write_text("fun add(x) { return 0; }")
+    assert run() == (0, "0\n", "")
+    (tmp_path / "lib.lox").unlink()
+    assert run()[2].startswith("Can't read lib.lox")
+
+
+@pytest.mark.slow
+def test_the_scheduler_goes_on_after_it_is_killed(tmp_path):
+    line = [sys.executable, EXAMPLES / "pausing" / "scheduler.py", tmp_path / "db", "200"]
+    options = {"text": True, "env": {"PYTHONPATH": str(ROOT)}}
+    with subprocess.Popen(line, stderr=subprocess.PIPE, **options) as first:
+        assert first.stderr.readline() == "a round is saved\n"
+        first.kill()
+    assert subprocess.run(line, capture_output=True, **options).stdout == "199 finished\n1 stopped\n"
+    with contextlib.closing(sqlite3.connect(tmp_path / "db")) as database:
+        outputs = [output for (output,) in database.execute("select output from scripts")]
+    assert outputs[1:] == [f"{sum(range(n % 10 * 500 + 1))}\n" for n in range(1, 200)]
 
 
 @pytest.mark.parametrize("name", comparing.SIZES)
@@ -247,7 +325,7 @@ def test_random_programs_do_what_the_interpreter_does(r):
 
     def execute():
         try:
-            running.to_callable(program)()
+            to_callable(program)()
         except running.FAILURES as error:
             outcomes.append(running.report(error, program.text).partition(" in ")[0])
 

@@ -22,8 +22,8 @@ from language import COMPILER, behaviour, box
 
 from benchmarks.lox import comparing  # noqa: F401  (which makes the package `lox` importable)
 from transforms import Compiler, ir
-from transforms.python import Done, Forkable, ForkableClass, Paused, SnapshotError, to_callable, to_resumable
-from transforms.python.pausing import restoring, steps
+from transforms.python import Done, Forkable, ForkableClass, Paused, SnapshotError, to_callable, to_resumable, units
+from transforms.python.pausing import steps
 from twolevel import (
     NIL,
     Const,
@@ -409,9 +409,9 @@ def test_each_load_has_its_own_stateful_primitive_and_compiles_once(capsys):
     step = compiler.to_resumable(compiler.parse("print 1; tick (); #a 0; print 2; #b 0; tick () + 100 * tick ()"))()
     snapshots = [pickle.dumps(step), pickle.dumps(step.resume())]
     capsys.readouterr()
-    before = restoring._compiled.cache_info().misses
+    before = units._compiled_again.cache_info().misses
     first, second, third = map(pickle.loads, [*snapshots, snapshots[1]])
-    assert restoring._compiled.cache_info().misses == before + 1
+    assert units._compiled_again.cache_info().misses == before + 1
     assert capsys.readouterr().out == ""
     assert answered(first, 0, 0) == second.resume() == third.resume() == Done(201)
 

@@ -15,6 +15,7 @@ Key = TypeVar("Key")
 
 RESULT = "result"  # the part of a function, or of an operation, that is what it gives
 EVERYTHING = -1
+FOREIGN = "\ud800foreign"  # stands for every operation and level that only code outside the program knows
 MAX_BITS = 40  # a region's effects change once for each bit at most, so this keeps the analysis linear
 
 
@@ -122,6 +123,9 @@ class Flow:
             result.parts = {"payload": self.primitive(operator.attempts, operands)}
         if operator is OPERATION_EXIT:
             self.merge(result["snd"]["fst"], operands[1])
+        if operator.adapts:  # any argument may then reach any parameter
+            for each in (result, *operands):
+                self.merge(each, self.unknown)
         if operator is INJECTION:
             return operands[0]
         if operator.selects:
@@ -141,6 +145,10 @@ class Flow:
             self.merge(argument, self.unknown)
             self.merge(result, self.unknown)
         return result
+
+    def open_signatures(self) -> None:
+        """For a program whose operations may be performed, or handled, by code outside it."""
+        self.merge(self.signatures, self.unknown)
 
     def failure_of(self, operation: str, may_pause: bool) -> int:
         """The bit of `#error`, if an operation of another name may reach a clause for that."""

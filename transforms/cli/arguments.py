@@ -74,6 +74,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {  # a name, or name:variant
         "metavar": "N",
         "help": "stop after N steps (run: none; steps: 10,000; stats: 1,000,000)",
     },
+    "max-steps:python": {
+        "type": _at_least(0),
+        "metavar": "N",
+        "help": "the script stops after N calls and turns of loops",
+    },
+    "max-depth": {"type": _at_least(1), "metavar": "N", "help": "in the script, a call fails if N are under way"},
     "pattern": _choice("direct cps", "the evaluation pattern for a term of the meta-language"),
     "json": _flag("give JSON"),
     "format": _choice("text html latex", "(default: text)"),
@@ -157,7 +163,9 @@ COMMANDS = {
         [r"--simplify -e 'let rec f n = if n < 1 then 0 else f (n - 1) in f 9'", "--format json -e 'f x'"],
     ),
     "python": Command(
-        "compile to a Python script", "strategy order specialize:python", [r"-e 'let f x = x * 2 in f 21'"]
+        "compile to a Python script",
+        "strategy order specialize:python max-steps:python max-depth",
+        [r"-e 'let f x = x * 2 in f 21'"],
     ),
     "explain": Command(
         "show the two levels",

@@ -22,6 +22,7 @@ from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
 from twolevel.errors import OptionError
 from twolevel.lowering import advice, describe, is_foreign, lowered
+from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
@@ -40,6 +41,7 @@ def with_halt(term: Term, halt: str | None) -> Term:
 
 def _prepared(term: Term, options: Options) -> Apart:
     term, taken, kinds, *_ = lowered(term)
+    refuse_adapters(term, "direct")
     for example in kinds.values():
         if is_foreign(example):
             raise Fault(example, advice(example)).error()

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from transforms.explain.panels import Panel, Style
@@ -11,6 +10,7 @@ from twolevel.notation.printer import Printer
 from twolevel.syntax import App, Function, StrictLam
 from twolevel.term import Term, size
 from twolevel.text.layout import CLOSE, FILL, OPEN, Mark, render
+from twolevel.text.packaged import packaged
 
 
 class Signs(NamedTuple):
@@ -89,7 +89,7 @@ def as_html(panels: Sequence[Panel]) -> str:
             f"<section><h2>{panel.title}</h2><p>{panel.note}</p><pre>{_shown(panel, signs, 56, origin)}</pre></section>"
         )
 
-    page = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    page = packaged(__name__, "page.html")
     return page.replace("<!-- panels -->", "\n".join(map(section, panels))).rstrip()
 
 

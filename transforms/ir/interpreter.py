@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from transforms.ir import nodes as n
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
+from twolevel.operators.arguments import Adapter
 from twolevel.operators.failures import NOT_FOR_CLAUSES, placed, raisable
 from twolevel.primitives import PRINT
 from twolevel.semantics.options import out_of_steps
@@ -207,6 +208,9 @@ class Interpreter:
                 raise values.wrong_count(len(parameters), len(arguments))
             variables = callee.variables | dict(zip(parameters, arguments, strict=True))
             return AtBlock(callee.function.blocks[0], variables, stack)
+        if isinstance(callee, Adapter):
+            arity = len(callee.function.function.parameters) if isinstance(callee.function, Closure) else None
+            return AtCall(callee.function, tuple(callee.signature.fitted(arguments, arity)), stack)
         if isinstance(callee, Continuation):
             return self.deliver(values.packed(arguments), self.pushed(callee.entries, stack))
         if isinstance(callee, Escape):

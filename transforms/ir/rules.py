@@ -14,6 +14,7 @@ from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.lowering.building import part
+from twolevel.primitives import is_standard
 from twolevel.term import Term, node, rebuild
 
 
@@ -38,6 +39,8 @@ _ESCAPE = n.Escape("", None)  # its body is a label, so its one operand is a lam
 
 
 class Labelling(Transformer):
+    is_linked = False  # another unit may resume a failure. To allow that of a user's primitives would cost too much
+
     def procedure(
         self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None
     ) -> Term:
@@ -84,7 +87,7 @@ rule = TRANSFERS.rule
 @rule(s.Prim)
 def primitive(t: Labelling, term: s.Prim, kappa: Continuation) -> Term:
     # Every primitive is named where it stands, so even a type error keeps its turn.
-    if t.catches_errors and term.operator.performs_error:
+    if term.operator.performs_error and (t.catches_errors or (t.is_linked and is_standard(term.operator))):
         return t.apply_rule(checked(t, term), kappa)
     return t.all(term.operands, lambda ms: t.perform(rebuild(term, ms), kappa))
 

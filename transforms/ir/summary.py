@@ -21,6 +21,7 @@ class Summary:
     controlling: frozenset[str]  # the variables that may hold such a function, or a continuation
     exposed: frozenset[str]  # those whose values may come from outside the program, or go there
     primitives_see_functions: bool  # a user's primitive may take a function, or give one that is called
+    only_for_primitives: frozenset[str] = frozenset()  # the functions that can leave only by way of a primitive
 
 
 def analyze(program: n.Program) -> Summary:
@@ -35,12 +36,25 @@ def summarize(graph: Graph, through_outside: bool) -> Summary:
     continuations = {each.find() for each in analysis.continuations}
     roots = {variable.name: values.find() for variable, values in analysis.classes.items() if variable.name}
     primitives = analysis.primitives.find()
+    is_apart = primitives is not analysis.flow.unknown.find()
+    functions = [function.variable for function in graph.functions if function.variable.name in roots]
     return Summary(
         frozenset(function.variable.name for function in graph.functions if analysis.effects(function) & counted),
         frozenset(name for name, root in roots.items() if effects(root) & counted or root in continuations),
         frozenset(name for name, root in roots.items() if root.is_open),
-        primitives in _function_classes(graph, analysis) or primitives is analysis.flow.unknown.find(),
+        primitives in _function_classes(graph, analysis) or not is_apart,
+        frozenset(
+            each.name
+            for each in functions
+            if _only_to_primitives(each) or (is_apart and roots[each.name] is primitives)
+        ),
     )
+
+
+def _only_to_primitives(function: g.Variable) -> bool:
+    """Whether it is an operand of a user's primitive, and is otherwise only called."""
+    users = [use.user for use in function.uses if not (isinstance(use.user, g.Call) and use.user.function is use)]
+    return bool(users) and all(isinstance(user, g.Operation) and not is_standard(user.operator) for user in users)
 
 
 def _function_classes(graph: Graph, analysis: Analysis) -> set[Values]:

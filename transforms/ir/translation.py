@@ -57,7 +57,7 @@ def _refuse_unbound(uses: Iterable[Var], bound: Container[str]) -> None:
 def thawed(program: n.Program, settings: Settings) -> Graph:
     """The graph of a program that a user gives."""
     if settings.may_pause:  # the passes that made it took a pause for a failure
-        raise TransformError("to_resumable takes a term, not a Program")
+        raise TransformError(f"{'linked=True' if settings.linked else 'to_resumable'} takes a term, not a Program")
     if (settings.strategy, settings.order) != ("value", "left"):
         raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
     verify(program)
@@ -88,6 +88,8 @@ def flattened(source: Lowered, settings: Settings) -> Graph:
     transformer, term = prepare(source, table, settings.options, Labelling, naive=True)
     if settings.for_python:  # a failure is then a transfer only if it may be resumed
         transformer.catches_errors = transformer.resumes_errors
+    assert isinstance(transformer, Labelling)
+    transformer.is_linked = settings.linked
     result = transformer.transform(term)
     names = transformer.names
     renamed = {new: source.originals.get(old, old) for new, old in names.originals.items()}

@@ -16,6 +16,7 @@ from twolevel import syntax as s
 from twolevel.errors import OptionError, check_choice
 from twolevel.lowering import lowered
 from twolevel.lowering.sugar import SUGAR, without_sugar
+from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.assignments import bound_by_value
 from twolevel.scope.binding import Apart, Names
@@ -53,6 +54,7 @@ def _encoded(
         raise OptionError("Reynolds's encodings evaluate a function before its argument, so order must be left")
     term, taken, kinds, *_ = lowered(term)
     refuse_handlers(kinds, "monadic")
+    refuse_adapters(term, "monadic")
     for kind, example in kinds.items():
         refuse_foreign_calculus(kind, example)
     for kind in (s.Shift, s.Reset, s.Escape, s.CallCC, s.Throw):

@@ -15,6 +15,7 @@ from twolevel import syntax as s
 from twolevel.errors import LimitError, TransformError
 from twolevel.lowering import Lowered, describe, lowered
 from twolevel.lowering.building import clauses_in
+from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.assignments import Binder, assigned_binders, bound_by_value
 from twolevel.scope.binding import Names, survey
@@ -53,6 +54,8 @@ def prepare(
 ) -> tuple[T, Term]:
     """A transformer for the term, and the term as its rules need it."""
     term, taken, kinds, *_ = source if isinstance(source, Lowered) else lowered(source, table.has_own_rule)
+    if s.Prim in kinds and (options.strategy == "name" or options.continuation == "first"):
+        refuse_adapters(term, "call by name" if options.strategy == "name" else 'continuation="first"')
     for kind, example in kinds.items():
         if not table.declares(kind):
             refuse_foreign_calculus(kind, example)

@@ -1,9 +1,8 @@
 """A table of rules, chosen by the kind of node and the kind of continuation."""
 
 from collections.abc import Callable, Iterable
+from itertools import product
 from typing import TypeVar
-
-from multipledispatch import Dispatcher
 
 from twolevel.errors import TransformError
 from twolevel.lowering import advice
@@ -28,12 +27,11 @@ class _ByNode(dict[type, Rule]):
 
 
 class Rules(dict[tuple[type, type], Rule]):
-    """Starts as a copy of its parents, and may override them. As a dict, it caches the dispatcher's choices."""
+    """Starts as a copy of its parents, and may override them. As a dict, it caches each choice."""
 
     def __init__(self, *parents: "Rules") -> None:
         self._own: set[tuple[type, type]] = set()
         self._declared: dict[tuple[type, type], Rule] = {}
-        self._dispatcher: Dispatcher | None = None
         self._extended: dict[int, Rules] = {}
         self.by_node = _ByNode(self)
         for parent in parents:
@@ -46,7 +44,6 @@ class Rules(dict[tuple[type, type], Rule]):
                     raise TransformError(f"{signature[0].__name__} has a rule already")
                 self._own.add(signature)
                 self._declared[signature] = rule
-            self._dispatcher = None
             self._extended = {}
             self.clear()
             self.by_node.clear()
@@ -87,22 +84,11 @@ class Rules(dict[tuple[type, type], Rule]):
         return any(issubclass(kind, declared) for declared, _ in self._declared)
 
     def __missing__(self, signature: tuple[type, type]) -> Rule:
-        rule: Rule | None = self._declared.get(signature)
-        if rule is None:
-            if self._dispatcher is None:
-                dispatcher = Dispatcher("cps")
-                for declared, function in self._declared.items():
-                    dispatcher.add(declared, function)
-                dispatcher.reorder(on_ambiguity=_refuse_ambiguity)
-                self._dispatcher = dispatcher
-            rule = self._dispatcher.dispatch(*signature)
-        self[signature] = rule = rule or _no_rule
+        """As Python finds a method: by the order of the node's classes, and then of the continuation's."""
+        kind, continuation = signature
+        candidates = [each for each in product(kind.__mro__, continuation.__mro__) if each in self._declared]
+        self[signature] = rule = self._declared[candidates[0]] if candidates else _no_rule
         return rule
-
-
-def _refuse_ambiguity(dispatcher: object, pairs: set[tuple[tuple[type, type], ...]]) -> None:
-    kinds = sorted({signature[0].__name__ for pair in pairs for signature in pair})
-    raise TransformError(f"the rules for {' and '.join(kinds)} overlap; add one for the case that they share")
 
 
 def _no_rule(transformer: object, term: Term, kappa: object) -> Term:

@@ -12,13 +12,25 @@ from transforms import pipeline
 from transforms.ir import Program
 from transforms.python.pausing.forkable import Forkable, ForkableClass
 from transforms.python.pausing.records import SnapshotError
-from transforms.python.pausing.steps import Done, Paused
+from transforms.python.pausing.steps import Done, Paused, Preempted, dumps, loads
 from transforms.settings import Settings
 from twolevel.runtime import DEPTH
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 
-__all__ = ["Done", "Forkable", "ForkableClass", "Paused", "SnapshotError", "to_callable", "to_resumable", "to_source"]
+__all__ = [
+    "Done",
+    "Forkable",
+    "ForkableClass",
+    "Paused",
+    "Preempted",
+    "SnapshotError",
+    "dumps",
+    "loads",
+    "to_callable",
+    "to_resumable",
+    "to_source",
+]
 
 
 def to_source(
@@ -29,9 +41,19 @@ def to_source(
     source_name: str = "<input>",
     depth: int = DEPTH,
     specialize: bool = True,
+    max_steps: int | None = None,
+    max_depth: int | None = None,
 ) -> str:
     """A module that needs only the standard library. As a script, it prints what `twolevel run` does."""
-    settings = Settings(strategy=strategy, order=order, source_name=source_name, depth=depth, specialize=specialize)
+    settings = Settings(
+        strategy=strategy,
+        order=order,
+        source_name=source_name,
+        depth=depth,
+        specialize=specialize,
+        max_steps=max_steps,
+        max_depth=max_depth,
+    )
     return pipeline.to_source(term, settings)
 
 
@@ -42,6 +64,10 @@ def to_callable(
     order: Order = "left",
     depth: int = DEPTH,
     specialize: bool = True,
+    linked: bool = False,
+    source_name: str = "<input>",
+    max_steps: int | None = None,
+    max_depth: int | None = None,
 ) -> Callable[..., Any]:
     r"""A function that runs the program, and calls its value if it is given arguments.
 
@@ -52,7 +78,16 @@ def to_callable(
     >>> to_callable(parse(r"\(a, b). biggest (a, b) + 1"), {"biggest": max})(3, 7)
     8
     """
-    return pipeline.to_callable(term, bindings or {}, Settings(order=order, depth=depth, specialize=specialize))
+    settings = Settings(
+        order=order,
+        depth=depth,
+        specialize=specialize,
+        linked=linked,
+        source_name=source_name,
+        max_steps=max_steps,
+        max_depth=max_depth,
+    )
+    return pipeline.to_callable(term, bindings or {}, settings)
 
 
 def to_resumable(
@@ -62,6 +97,11 @@ def to_resumable(
     order: Order = "left",
     depth: int = DEPTH,
     specialize: bool = True,
+    linked: bool = False,
+    source_name: str = "<input>",
+    max_steps: int | None = None,
+    max_depth: int | None = None,
+    pause_every: int | None = None,
 ) -> Callable[..., Done | Paused]:
     """As `to_callable`, but the function stops at the first operation that the program does not handle.
 
@@ -72,4 +112,14 @@ def to_resumable(
     >>> step.resume(41)
     Done(value=42)
     """
-    return pipeline.to_resumable(term, bindings or {}, Settings(order=order, depth=depth, specialize=specialize))
+    settings = Settings(
+        order=order,
+        depth=depth,
+        specialize=specialize,
+        linked=linked,
+        source_name=source_name,
+        max_steps=max_steps,
+        max_depth=max_depth,
+        pause_every=pause_every,
+    )
+    return pipeline.to_resumable(term, bindings or {}, settings)

@@ -82,13 +82,14 @@ class Calls:
         return called(chosen, DEEPER, *self.operations.values(call.arguments, call.position))
 
     def raised(self, perform: ir.Perform) -> bool:
-        """Write it as Python's `raise`, if it is one that nothing can resume."""
-        if perform.operation not in (ERROR, RAISE) or perform.cause or self.plan.resumes_errors:
+        """Write it as Python's `raise`, for where nothing can resume it. True if that is everywhere."""
+        if perform.operation not in (ERROR, RAISE) or perform.cause:
             return False
-        argument = self.operations.value(perform.argument, perform.position).text
+        argument = self.operations.repeatable(perform.argument, perform.position).text
         exception = called("PerformedError", argument) if perform.operation == ERROR else argument
-        self.code.emit(f"raise {exception}", self.operations.site(perform.position))
-        return True
+        test = "if not resumer_of_errors(thread.run): " if self.plan.resumes_errors else ""
+        self.code.emit(f"{test}raise {exception}", self.operations.site(perform.position))
+        return not test
 
     def performing(self, perform: ir.Perform) -> tuple[str, list[str]]:
         """The function in CPS that performs it, and its arguments."""

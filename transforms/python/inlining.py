@@ -21,7 +21,8 @@ from twolevel.traversal import descend
 
 MAX_NODES = 200  # a larger body gains little, and is copied at each use
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-_NOT_MOVABLE = (*_OWN_SCOPE, ast.Yield, ast.YieldFrom, ast.Await, ast.JoinedStr)
+_NOT_MOVABLE = (*_OWN_SCOPE, ast.Yield, ast.YieldFrom, ast.Await, ast.JoinedStr, ast.NamedExpr)
+_TEMPLATE_STRING = "TemplateStr"  # a node of Python 3.14. Like an f-string, it has text that depends on its names
 _SEE_THEIR_FRAME = frozenset(["locals", "globals", "vars", "dir", "eval", "exec", "super", "_getframe", "currentframe"])
 _UNUSUAL = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_GENERATOR | inspect.CO_COROUTINE
 
@@ -110,7 +111,8 @@ def _is_movable(body: ast.expr) -> bool:
     names = [node.id for node in nodes if isinstance(node, ast.Name)]
     names += [node.attr for node in nodes if isinstance(node, ast.Attribute)]
     mangled = any(name.startswith("__") and not name.endswith("__") for name in names)  # if it is inside a class
-    unusual = any(isinstance(node, _NOT_MOVABLE) for node in nodes) or not _SEE_THEIR_FRAME.isdisjoint(names)
+    unusual = any(isinstance(node, _NOT_MOVABLE) or type(node).__name__ == _TEMPLATE_STRING for node in nodes)
+    unusual |= not _SEE_THEIR_FRAME.isdisjoint(names)
     return len(nodes) <= MAX_NODES and not mangled and not unusual
 
 
@@ -126,11 +128,6 @@ class _TypeFolder(ast.NodeTransformer):
     def __init__(self, function: FunctionType, classes: dict[str, type | None]) -> None:
         self.function = function
         self.classes = classes
-
-    def visit_NamedExpr(self, node: ast.NamedExpr) -> ast.AST:
-        self.generic_visit(node)
-        self.classes = {}  # it may have assigned a parameter
-        return node
 
     def known_class(self, node: ast.expr) -> type | None:
         match node:
@@ -198,20 +195,36 @@ class _Renamer(ast.NodeTransformer):
         self.names = names
         self.failed = False
 
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        """A test of a type means Python's own `type` and classes, since it may have been folded elsewhere."""
+        if not all(isinstance(each, ast.Is | ast.IsNot) for each in node.ops):
+            return self.generic_visit(node)
+        first, *others = map(self.tested, [node.left, *node.comparators])
+        return ast.Compare(first, node.ops, others)
+
+    def tested(self, node: ast.expr) -> ast.expr:
+        match node:
+            case ast.Call(ast.Name("type") as function, [operand], []) if _is_builtin(self.function, "type"):
+                return ast.Call(function, [self.visit(operand)], [])
+            case ast.Name(name) if _is_builtin(self.function, name):
+                return node
+        return cast(ast.expr, self.visit(node))
+
     def visit_Name(self, node: ast.Name) -> ast.expr:
         name = node.id
         code = self.code
-        if name in code.co_varnames[: code.co_argcount]:
-            self.failed |= not isinstance(node.ctx, ast.Load)  # that would assign the program's variable
-            return ast.Name(templates.gap(code.co_varnames.index(name)))
+        namespace = self.function.__globals__
         if name in code.co_varnames:
-            return ast.Name(self.names.name(name, ("local", code, name)))
+            return ast.Name(templates.gap(code.co_varnames.index(name)))
         if _is_builtin(self.function, name):
-            return node
+            if self.names.standalone:
+                return node
+            held = self.held("namespace", namespace)  # the module may yet define the name
+            is_defined = ast.Compare(ast.Constant(name), [ast.In()], [held])
+            return ast.IfExp(is_defined, ast.Subscript(held, ast.Constant(name)), node)
         if name in code.co_freevars:
             cell = (self.function.__closure__ or ())[code.co_freevars.index(name)]
             return ast.Attribute(self.held(name, cell), "cell_contents")
-        namespace = self.function.__globals__
         self.failed |= name not in namespace
         module = sys.modules.get(namespace.get("__name__", ""))
         if module is not None and vars(module) is namespace:

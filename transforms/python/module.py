@@ -14,6 +14,10 @@ from transforms.python.plan import FunctionPlan, Plan
 from transforms.python.segments import Segments, SegmentStyle
 from transforms.python.sources import SourceMapWriter
 from transforms.python.speculation import speculate
+from twolevel.operators.arguments import IGNORED
+from twolevel.primitives import TURN
+
+_TURN = str(TURN.python)  # in a loop, the steps are read from a local variable
 
 
 def _text(lines: Sequence[Line]) -> str:
@@ -45,17 +49,37 @@ class ModuleWriter:
         if self.segments:
             self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
         code = [*map(_text, filter(None, definitions)), *self.context.handlers.values(), *map(_text, self.segments)]
-        flags = f"calls_python={plan.calls_python}, shares={plan.shares_functions}"
-        flags += ", may_pause=True" if plan.may_pause else ""
-        flags += ", resumes_errors=True" if plan.resumes_errors else ""
-        ending = [self.source_map.text(), f"MODULE = Module(globals(), SOURCE_MAP, {plan.settings.depth}, {flags})"]
+        ending = [self.source_map.text(), f"MODULE = {self.module()}"]
         ending += [f"CATCHES = {self.catches!r}"] if self.catches else []
         if any("Function" in text or "cps_function" in text for text in code):
-            ending += "Function = function_class(MODULE, False)", "CpsFunction = function_class(MODULE, True)"
-            ending.append("cps_function = CpsFunction.of")
+            ending += "Function, CpsFunction = function_classes(MODULE.link)", "cps_function = CpsFunction.of"
         entry = self.names.name(plan.main.name)
         ending.append(f"ENTRY = {called('as_direct', entry) if plan.main.in_cps else entry}")
         return "\n\n\n".join([*code, "\n".join(ending)])
+
+    def module(self) -> str:
+        """The call that makes the `Module`."""
+        plan = self.plan
+        settings = plan.settings
+        keywords = {
+            "shares": plan.shares_functions,
+            "may_pause": plan.may_pause,
+            "resumes_errors": plan.resumes_errors,
+            "handles": settings.handles if plan.calls_python else None,
+            "unconverted": sorted(map(self.entry_name, plan.summary.only_for_primitives)),
+            "source": settings.source_name if settings.linked else None,
+        }
+        given = [f"{keyword}={value!r}" for keyword, value in keywords.items() if value]
+        if settings.linked:
+            given.append("link=LINKED_AND_COUNTED" if settings.counts else "link=LINKED")
+        if settings.counts or settings.max_depth:
+            given.append(f"limits=Limits{settings.max_steps, settings.max_depth, settings.pause_every}")
+        return called("Module", "SOURCE_MAP", str(settings.depth), *given)
+
+    def entry_name(self, function: str) -> str:
+        """Of the Python function that an unknown call enters."""
+        name = self.names.name(function)
+        return self.names.name(name + "_checked", ("checked", name)) if self.plan.plans[function].assumed else name
 
     def maker(self, members: Sequence[FunctionPlan], needed: Sequence[str]) -> list[Line]:
         """A function that makes a group of closures. Its parameters give each group its own copy of the variables."""
@@ -65,12 +89,23 @@ class ModuleWriter:
         return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")] if inside else []
 
     def define(self, function: FunctionPlan, name: str, parameters: Sequence[str], body: list[Line]) -> list[Line]:
+        if any(_TURN in line.text for line in body):
+            body = [Line(1, "steps = thread.steps"), *body]
         own_place = self.source_map.place(function.function.shown_name, function.function.position)
         sites = {number: line.site for number, line in enumerate(body, start=1) if line.site}
         self.source_map.lines[name] = {0: (own_place,), **sites}
         if catches := {number: line.catches for number, line in enumerate(body, start=1) if line.site and line.catches}:
             self.catches[name] = catches
         return [Line(0, f"def {called(name, 'depth', *parameters)}:"), *body]
+
+    def heading(self, function: FunctionPlan, parameters: Sequence[str]) -> list[str]:
+        """The parameters of its own definition, which may have defaults and take extra arguments."""
+        if (signature := self.plan.signatures.get(function.name)) is None:
+            return list(parameters)
+        required = len(parameters) - len(signature.defaults)
+        defaults = [self.names.literal(value, None) for value in signature.defaults]
+        optional = [f"{name}={value}" for name, value in zip(parameters[required:], defaults, strict=True)]
+        return [*parameters[:required], *optional, *["*_"] * (signature.rest == IGNORED)]
 
     def function(self, function: FunctionPlan) -> list[Line]:
         """Its definition. Its segments go to `self.segments`."""
@@ -88,7 +123,9 @@ class ModuleWriter:
             return self.segment(function, segments, function.entry, own_name=name)
         start = segment_name(self.names, function, function.entry)
         given = tuple_of(["k", *self.kept_at_start(function), *parameters])
-        return self.define(function, name, ["k", *parameters], [Line(1, f"return {start}, {given}")])
+        return self.define(
+            function, name, self.heading(function, ["k", *parameters]), [Line(1, f"return {start}, {given}")]
+        )
 
     def kept_at_start(self, function: FunctionPlan) -> list[str]:
         if function.live is not None:
@@ -102,11 +139,12 @@ class ModuleWriter:
                 operations.learn(parameter, self.speculated[parameter])
         blocks.write(DirectStyle(operations), function.entry)
         operations.code.forget(0)
-        lines = self.define(function, name, parameters, operations.code.lines)
+        heading = self.heading(function, parameters)
+        lines = self.define(function, name, heading, operations.code.lines)
         if not function.assumed:
             return lines
-        checked = self.names.name(name + "_checked", ("checked", name))
-        definition = self.define(function, checked, parameters, self.checking(function, name, parameters))
+        checked = self.entry_name(function.name)
+        definition = self.define(function, checked, heading, self.checking(function, name, parameters))
         return [*lines, Line(0, ""), *definition, Line(0, f"{name}.checked = {checked}")]
 
     def checking(self, function: FunctionPlan, name: str, parameters: list[str]) -> list[Line]:
@@ -147,7 +185,7 @@ class ModuleWriter:
         if from_frame and segments.shared and function.name in self.plan.capturing:
             code.emit("variables = dict(variables)")  # the frame may be returned to again
         blocks.write(style, label)
-        return self.define(function, name, parameters, code.lines)
+        return self.define(function, name, self.heading(function, parameters) if own_name else parameters, code.lines)
 
 
 def _starts_in_a_segment(function: FunctionPlan, segments: Segments) -> bool:

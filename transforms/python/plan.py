@@ -13,7 +13,6 @@ from transforms.analysis.clauses import End, resumes_last
 from transforms.ir.dominators import Dominators
 from transforms.ir.facts import known_callee, known_kinds, liveness, plain_cells, tested_kinds
 from transforms.ir.graph.editing import Graph
-from transforms.ir.graph.freezing import freeze
 from transforms.ir.nodes import names, operations, successors, used_by, variables
 from transforms.ir.summary import summarize
 from transforms.python.preparing import Preparation, is_catching
@@ -98,18 +97,19 @@ def _end(transfer: ir.Transfer, k: ir.Variable) -> End:
 class Plan:
     """With `may_pause`, any value may go to Python and come back, and any frame may be saved and returned to twice."""
 
-    def __init__(self, graph: Graph, frozen: ir.Program | None = None) -> None:
-        """`frozen` is the program that the graph stands for, if that is at hand."""
+    def __init__(self, graph: Graph, frozen: ir.Program) -> None:
+        """`frozen` is the program that the graph stands for. It may count its steps, where the graph does not."""
         self.graph = graph
         self.settings = graph.settings
         self.may_pause = may_pause = graph.settings.may_pause
-        self.source = frozen or freeze(graph)
+        self.source = frozen
         # A call of what Python can see is always direct. If the callee captures, the frames are saved then.
         self.summary = summarize(graph, through_outside=False)
         exposed = frozenset(names(self.source)) if may_pause else self.summary.exposed
         preparation = Preparation(self.source, exposed, self.summary.capturing)
         self.program = preparation.run(self.source, check=False)
         self.objects = preparation.objects
+        self.signatures = preparation.signatures
         self.exposed = frozenset(names(self.program)) if may_pause else exposed | set(self.objects.values())
         self.functions = {each.name: each for each in self.program.functions}
         self.plans = {name: _first_plan(each, name in self.summary.capturing) for name, each in self.functions.items()}
@@ -125,7 +125,8 @@ class Plan:
         clauses = [clause for handler in handlers for clause in handler.clauses]
         self.handled = frozenset(clause.operation for clause in clauses)
         self.thrown = frozenset(clause.operation for clause in clauses if not clause.resumes).difference(FAILURES)
-        self.resumes_errors = any(clause.operation == ERROR and clause.resumes for clause in clauses)
+        resumed = {clause.operation for clause in clauses if clause.resumes}
+        self.resumes_errors = ERROR in resumed or self.settings.linked
         self.parts = self.find_parts() if handlers else frozenset()
         for clause in (clause for clause in clauses if clause.resumes):
             # A direct function would have to leave the stack to resume; and one that calls nothing gains nothing.
@@ -189,6 +190,8 @@ class Plan:
     @cached_property
     def shares_functions(self) -> bool:
         """Whether a user's primitive may take a function, or give one."""
+        if self.settings.linked:
+            return True
         own = any(not ir.is_standard(each.operator) for block in self.blocks for each in operations(block))
         return own and self.summary.primitives_see_functions
 
@@ -236,7 +239,7 @@ class Plan:
     @cached_property
     def exposes_control(self) -> bool:
         """Whether a value that Python can see may be a function in CPS, or a continuation."""
-        return not self.summary.controlling.isdisjoint(self.exposed)
+        return self.settings.linked or not self.summary.controlling.isdisjoint(self.exposed)
 
     def closures(self, group: ir.Closures) -> tuple[list[FunctionPlan], list[str]]:
         """Those of the functions that are no globals, and the other variables that they need."""

@@ -12,9 +12,10 @@ from typing import TypeGuard
 
 from transforms import ir
 from transforms.ir.facts import used_as_values, values_of
-from transforms.ir.nodes import variables, with_atoms
+from transforms.ir.nodes import operations, variables, with_atoms
 from twolevel import values
-from twolevel.primitives import PRIMITIVES, Standard
+from twolevel.operators.arguments import LISTED, Signature
+from twolevel.primitives import ACCEPTING, CONS, PRIMITIVES, Standard
 
 Waiting = ir.Call | ir.Reset | ir.Shift | ir.Perform | ir.Handle
 MAX_CHAIN = 6  # the arms of a switch that are tested one by one
@@ -24,12 +25,44 @@ _written_only = partial(Standard, implementation=values.fail)
 NEW_FUNCTION = _written_only("function.new", 0, writes=True, python="Function()")
 NEW_CPS_FUNCTION = _written_only("function.new_cps", 0, writes=True, python="CpsFunction()")
 SET_ENTRY = _written_only("function.entry", 2, writes=True, python="{0}.entry = {1}")
+SET_RUN = _written_only("function.made_in", 1, writes=True, python="{0}.made_in = thread.run")
+_SAME = _written_only("same", 1, pure=True, python="{0}")
 _SINGLETONS = {values.List: "{0} is NIL", tuple: "type({0}) is tuple and not {0}"}
 
 
 def is_catching(transfer: ir.Transfer) -> TypeGuard[ir.Handle]:
     """Whether it is a handler that resumes nothing."""
     return isinstance(transfer, ir.Handle) and not any(clause.resumes for clause in transfer.clauses)
+
+
+def _own_signatures(program: ir.Program) -> tuple[dict[str, Signature], set[str]]:
+    """The functions whose Python definitions can do the work of their adapters; and the targets of those adapters."""
+    blocks = [block for function in program.functions for block in function.blocks]
+    made = {each.target: each for block in blocks for each in operations(block)}
+    adapters = [each for each in made.values() if each.operator is ACCEPTING]
+    if not adapters:
+        return {}, set()
+    functions = {function.name: function for function in program.functions}
+    as_values = [atom for each in made.values() for atom in each.operands]
+    uses = Counter(
+        variables([*as_values, *[atom for block in blocks for atom in values_of(block.transfer, functions)]])
+    )
+    signatures = {}
+    targets = set()
+    for adapter in adapters:
+        function, named, rest, defaults = adapter.operands
+        atoms = [named, rest]
+        while isinstance(defaults, ir.Variable) and (cell := made.get(defaults.name)) and cell.operator is CONS:
+            first, defaults = cell.operands
+            atoms.append(first)
+        constants = [atom.value for atom in (*atoms, defaults) if isinstance(atom, ir.Constant)]
+        # Another use of the function as a value must still take only its own number of arguments.
+        if isinstance(function, ir.Variable) and function.name in functions and uses[function.name] == 1:
+            is_known = len(constants) == len(atoms) + 1 and constants[-1] is values.NIL
+            if is_known and constants[1] != LISTED and constants[0] == len(functions[function.name].parameters):
+                signatures[function.name] = Signature(constants[0], constants[1], tuple(constants[2:-1]))
+                targets.add(adapter.target)
+    return signatures, targets
 
 
 class Preparation(ir.Pass):
@@ -41,6 +74,8 @@ class Preparation(ir.Pass):
         self.objects: dict[str, str] = {}
         self.boxed = {name for name in used_as_values(program) if name in exposed}
         transfers = [block.transfer for function in program.functions for block in function.blocks]
+        self.signatures, self.adapters = _own_signatures(program)
+        self.shifts = any(isinstance(each, ir.Shift) for each in transfers)
         self.returns = Counter(each.label for each in transfers if isinstance(each, Waiting))
         self.bodies = set(variables([each.body for each in transfers if is_catching(each)]))
 
@@ -55,6 +90,9 @@ class Preparation(ir.Pass):
         return tuple(map(self.value, atoms))
 
     def statement(self, statement: ir.Statement) -> None:
+        if isinstance(statement, ir.Operation) and statement.target in self.adapters:
+            self.emit(ir.Operation(statement.target, _SAME, self.values(statement.operands[:1])))
+            return
         if isinstance(statement, ir.Operation):
             self.emit(replace(statement, operands=self.values(statement.operands)) if self.boxed else statement)
             return
@@ -65,6 +103,8 @@ class Preparation(ir.Pass):
         self.emit(statement)
         for function in boxed:
             self.compute(SET_ENTRY, self.value(function), function)
+            if self.shifts:
+                self.compute(SET_RUN, self.value(function))
 
     def transfer(self, transfer: ir.Transfer) -> ir.Transfer:
         transfer = self.with_objects(transfer) if self.boxed else transfer
@@ -75,7 +115,9 @@ class Preparation(ir.Pass):
             label, result = self.fresh("after"), self.fresh()
             self.add_block(ir.Block(label, (result,), (), ir.Jump(transfer.label, (ir.Variable(result),))))
             return replace(transfer, label=label)
-        if isinstance(transfer, Waiting) and transfer.label is None and self.function.name in self.bodies:
+        may_be_unhandled = isinstance(transfer, ir.Perform) and self.function.name not in self.capturing
+        is_no_tail = self.function.name in self.bodies or may_be_unhandled
+        if isinstance(transfer, Waiting) and transfer.label is None and is_no_tail:
             # To a reader of the source this is no tail call, so it keeps a frame for stack traces.
             label, result = self.fresh("after"), self.fresh()
             self.add_block(ir.Block(label, (result,), (), ir.Return(ir.Variable(result))))

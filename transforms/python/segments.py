@@ -9,7 +9,7 @@ from transforms.python.direct import TryWriter
 from transforms.python.expressions import Operations
 from transforms.python.structure import Arm
 from twolevel.runtime.module import Site
-from twolevel.values import FAILURES, UNWIND
+from twolevel.values import FAILURES, PREEMPT, UNWIND
 
 # Calls in CPS never return, so they would keep crossing from one chunk of CPython's stack to the next, which is slow.
 # Counting each as five brings them back to the trampoline sooner.
@@ -141,7 +141,10 @@ class SegmentStyle:
         return f"{clause.operation!r}: ({self.arm(clause.function)}, {resumes}, {adapter})"
 
     def always_pauses(self, operation: str) -> bool:
-        return self.plan.may_pause and operation not in FAILURES and operation not in self.plan.handled
+        plan = self.plan
+        if operation == PREEMPT:
+            return True
+        return plan.may_pause and not (operation in FAILURES or operation in plan.handled or plan.settings.linked)
 
     def control(self, transfer: ir.Control) -> list[Arm]:
         if isinstance(transfer, ir.Handle) and self.plan.has_direct_body(transfer):

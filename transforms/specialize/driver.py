@@ -16,6 +16,7 @@ from transforms.specialize.restrictions import Restrictions
 from transforms.specialize.source import ANONYMOUS, DELIMITERS, Source
 from twolevel import syntax as s
 from twolevel.lowering import Lowered, is_foreign, lowered
+from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scope.binding import Names, free_occurrences, restore_names, survey
 from twolevel.term import Term, walk
@@ -51,6 +52,8 @@ def specialized(source: Lowered, settings: Settings) -> Specialized | None:
     for kind, example in source.kinds.items():
         refuse_foreign_calculus(kind, example)
     by_name = settings.strategy == "name"
+    if by_name:
+        refuse_adapters(source.term, "call by name")
     if by_name and free_occurrences(source.term):  # a free name is then a suspension
         return None
     program = Source(source, by_name)

@@ -3,7 +3,7 @@
 Each `escape` counts as an operation of its own, which its continuation performs and which it handles.
 """
 
-from transforms.analysis.flow import Region, Values, effects
+from transforms.analysis.flow import FOREIGN, Region, Values, effects
 from transforms.analysis.terms import Analysis
 from transforms.settings import Settings
 from twolevel import syntax as s
@@ -22,7 +22,7 @@ class Effects(Analysis):
     def __init__(self, term: Term, settings: Settings) -> None:
         parts = list(walk(term))
         escapes = [operation_of(part) for part in parts if isinstance(part, s.Escape)]
-        self.extra_effects = tuple(escapes)
+        self.extra_effects = (*escapes, FOREIGN) if settings.is_open else tuple(escapes)
         self.clauses = [part for part in parts if isinstance(part, s.Clause)]
         self.clause_bodies = {id(clause.body) for clause in self.clauses}
         self.open_world = settings.is_open
@@ -92,6 +92,8 @@ class Effects(Analysis):
     def finish(self) -> None:
         flow = self.flow
         self.outside = Region()
+        if self.open_world:
+            flow.open_signatures()
         failing = flow.failure
         flow.causes(self.outside, flow.any_effect if self.open_world else failing, None)
         seen = Region()  # the functions of the program that the outside can get hold of

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from twolevel import syntax as s
 from twolevel.errors import LimitError, Position, ShapeError
 from twolevel.lowering.arguments import CAPTURING, OneArgument
+from twolevel.lowering.variadics import Variadics
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import Names, survey
 from twolevel.term import Term, children, rebuild, size
@@ -67,6 +68,10 @@ def lower(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -
 def lowered(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False) -> Lowered:
     """The result of `lower`, with what was found on the way."""
     found = _expanded(term, keep)
+    if s.VariadicLam in found.kinds or s.SpreadApp in found.kinds:
+        variadics = Variadics(found.term, Names(found.names))
+        adapted = variadics.rewrite(found.term, {})
+        found = Lowered(adapted, *survey(adapted), found.invented.union(variadics.invented))
     if s.MultiApp not in found.kinds or found.kinds.keys().isdisjoint(CAPTURING):
         return found
     rewritten = OneArgument(assigned_binders(found.term) if s.Assign in found.kinds else set()).rewrite(found.term)

@@ -12,13 +12,15 @@ from twolevel.term import Term, children
 
 # The forms that reach as far to the right as they can.
 _BINDING = (s.Lam, s.MultiLam, s.Let, s.Def, s.Bind, s.LetRec, s.Escape, s.Shift, ts.TypeLam, ts.TypeLet)
-OPEN_ENDED = (*_BINDING, s.If, s.Case, s.Switch, s.Handle, Match, Declare, Try, Finally)
+OPEN_ENDED = (*_BINDING, s.VariadicLam, s.If, s.Case, s.Switch, s.Handle, Match, Declare, Try, Finally)
 
 
 def unbracketed(term: Term) -> Sequence[Term]:
     """The children that are printed with no closing word or sign between them and what follows."""
     if isinstance(term, s.Case | s.Switch | s.Handle | Match):
         return children(term)[1:]
+    if isinstance(term, s.VariadicLam):
+        return (term.body,)
     if isinstance(term, s.Assign):
         return (term.value,)
     return children(term)[-1:] if isinstance(term, (*OPEN_ENDED, s.Clause, Arm)) else ()

@@ -14,9 +14,10 @@ from twolevel.datatypes import projection
 from twolevel.errors import ParseError, Position, count
 from twolevel.lowering.exceptions import Finally, Raise, Try
 from twolevel.matching import Declare, Match
-from twolevel.notation.cases import CaseBuilder, Parentheses, arm, operation_name
+from twolevel.notation.cases import Parentheses, arm, operation_name
 from twolevel.notation.declarations import WrittenDefinition, reference
 from twolevel.notation.lexicon import PRECEDENCE, RIGHT_ASSOCIATIVE
+from twolevel.notation.parameters import Parameter, ParameterBuilder, abstract
 from twolevel.notation.scanner import Token
 from twolevel.notation.words import QUOTED, level_of, name_of, number_of, unescaped
 from twolevel.primitives import CHECKING, PRIMITIVES, Primitive
@@ -34,6 +35,7 @@ class _Group(NamedTuple):
 
     items: list[Term]
     position: Position
+    spread: Term | None = None
 
 
 @node("operands")
@@ -66,17 +68,11 @@ class _Marked(NamedTuple):
         return Checked(self.name, tuple(operands), position=self.position)
 
 
-class _Parameter(NamedTuple):
-    form: Callable[..., Term]  # the class of the function
-    names: str | tuple[str, ...]
-    annotation: tuple[Term, ...] = ()
-
-
 class _Definiendum(NamedTuple):
     """What stands before the `=` of a binding."""
 
     name: Token | Parentheses
-    parameters: list[_Parameter]
+    parameters: list[Parameter]
 
 
 class _Binding(NamedTuple):
@@ -108,6 +104,8 @@ def _term(atom: _Atom) -> Term:
         return s.Lam("x", atom.applied([s.Var("x", position=atom.position)]), position=atom.position)
     if not isinstance(atom, _Group):
         return atom
+    if atom.spread:
+        raise ParseError("only the arguments of a function can be spread", atom.position)
     if len(atom.items) == 1 and type(only := atom.items[0]) is s.Var and only.name in s.BUILTINS:
         return Parenthesized(only.name, position=only.position)
     return s.tuple_of(atom.items, atom.position)
@@ -120,12 +118,6 @@ def _distinct(tokens: Sequence[Token]) -> list[str]:
             raise ParseError(f"{token.text} is bound twice here; expected another name", token.position)
         names[name] = None
     return list(names)
-
-
-def _abstract(parameters: Sequence[_Parameter], body: Term, position: Position) -> Term:
-    for form, names, annotation in reversed(parameters):
-        body = form(names, body, *annotation, position=position)
-    return body
 
 
 def _bind_types(keyword: Token, binders: Sequence[_TypeBinder], body: Term) -> Term:
@@ -153,7 +145,7 @@ def _let_rec(keyword: Token, bindings: Sequence[_Binding], body: Term) -> Term:
     for name, value in bindings:
         if not isinstance(name, Token):
             raise ParseError("let rec binds functions only; expected a name, and no pattern", name.position)
-        if not isinstance(value, s.Function):
+        if not isinstance(value, s.Function | s.VariadicLam):
             raise ParseError(f"let rec binds functions only; expected a function for {name.text}", value.position)
         names.append(name)
     return s.LetRec(tuple(_distinct(names)), tuple(value for _, value in bindings), body, position=keyword.position)
@@ -163,7 +155,7 @@ def _several(domain: _Domain) -> tuple[Term, ...]:
     return domain if isinstance(domain, tuple) else (domain,)
 
 
-class Builder(CaseBuilder):
+class Builder(ParameterBuilder):
     """One for each text, since it knows which constructors are in scope."""
 
     # Terms
@@ -223,9 +215,11 @@ class Builder(CaseBuilder):
 
     def application(self, function: _Atom, operand: _Atom) -> Term:
         if type(function) is _Marked:
-            return function.applied(operand.items if type(operand) is _Group else [_term(operand)])
+            return function.applied(
+                operand.items if type(operand) is _Group and not operand.spread else [_term(operand)]
+            )
         if type(operand) is _Group:
-            return s.application(_term(function), operand.items, function.position)
+            return s.application(_term(function), operand.items, function.position, spread=operand.spread)
         return s.App(_term(function), _term(operand), position=function.position)
 
     def variable(self, name: Token) -> Term:
@@ -241,6 +235,10 @@ class Builder(CaseBuilder):
 
     def group(self, opening: Token, *items: Term) -> _Group:
         return _Group(list(items), opening.position)
+
+    def spreading(self, opening: Token, *items: Term | Token) -> _Group:
+        *arguments, spread = _only(Term, items)
+        return _Group(arguments, opening.position, spread)
 
     def unit(self, opening: Token, value: Term) -> Term:
         if isinstance(value, s.Sequence):
@@ -284,8 +282,8 @@ class Builder(CaseBuilder):
     def simple_function(self, keyword: Token, name: Token) -> _Heading:
         return lambda body: s.Lam(name_of(name), body, position=keyword.position)
 
-    def function(self, keyword: Token, *parameters: _Parameter) -> _Heading:
-        return partial(_abstract, parameters, position=keyword.position)
+    def function(self, keyword: Token, *parameters: Parameter) -> _Heading:
+        return partial(abstract, parameters, position=keyword.position)
 
     def type_function(self, keyword: Token, *binders: _TypeBinder) -> _Heading:
         return partial(_bind_types, keyword, binders)
@@ -308,26 +306,11 @@ class Builder(CaseBuilder):
     def type_let(self, keyword: Token, name: Token, equals: Token, value: Term) -> _Heading:
         return lambda body: ts.TypeLet(_type_name(name), value, body, position=keyword.position)
 
-    def plain(self, name: Token) -> _Parameter:
-        return _Parameter(s.Lam, name_of(name))
-
-    def strict(self, name: Token) -> _Parameter:
-        return _Parameter(s.StrictLam, name_of(name))
-
-    def several(self, opening: Token, *tokens: Token) -> _Parameter:
-        names = _distinct(tokens)
-        return _Parameter(s.Lam, names[0]) if len(names) == 1 else _Parameter(s.MultiLam, tuple(names))
-
-    def typed(self, *items: Token | Term) -> _Parameter:
-        """With parentheses or without."""
-        name = _only(Token, items)[-1]
-        return _Parameter(ts.TypedLam, name_of(name), tuple(_only(Term, items)))
-
-    def definiendum(self, name: Token | Parentheses, *rest: _Parameter | Token) -> _Definiendum:
-        return _Definiendum(name, _only(_Parameter, rest))
+    def definiendum(self, name: Token | Parentheses, *rest: Parameter | Token) -> _Definiendum:
+        return _Definiendum(name, _only(Parameter, rest))
 
     def binding(self, left: _Definiendum, value: Term) -> _Binding:
-        return _Binding(left.name, _abstract(left.parameters, value, left.name.position))
+        return _Binding(left.name, abstract(left.parameters, value, left.name.position))
 
     # The types and kinds of F-omega
 

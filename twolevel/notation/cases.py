@@ -33,6 +33,17 @@ class Bare(NamedTuple):
     injection: Standard | None = None
 
 
+class Constant(NamedTuple):
+    """The name of a constructor, alone. As a whole parameter it is a variable instead."""
+
+    constructor: Standard
+    token: Token
+
+    @property
+    def position(self) -> Position:
+        return self.token.position
+
+
 class ClauseHeading(NamedTuple):
     operation: str
     parameter: str
@@ -49,7 +60,7 @@ class Guarded(NamedTuple):
         return self.pattern.position
 
 
-Written = p.Pattern | Parentheses | Bare
+Written = p.Pattern | Parentheses | Bare | Constant
 Heading = Written | Guarded | ClauseHeading
 
 
@@ -84,6 +95,8 @@ def as_pattern(written: Written) -> p.Pattern:
     if isinstance(written, Bare):
         inner = p.Wildcard(position=at) if written.name == "_" else p.NamePattern(written.name, position=at)
         return p.ConstructorPattern(written.injection, (inner,), position=at) if written.injection else inner
+    if isinstance(written, Constant):
+        return _applied(written.constructor, [], written.token)
     if not isinstance(written, Parentheses):
         return written
     *firsts, result = written.items or [p.ConstantPattern((), position=at)]
@@ -111,7 +124,9 @@ class CaseBuilder(DeclarationBuilder):
 
     def name_pattern(self, token: Token) -> Written:
         constructor = self.named_constructor(token)
-        return _applied(constructor, [], token) if constructor else Bare(name_of(token), token.position)
+        if constructor and token.type != "NAME":
+            return _applied(constructor, [], token)
+        return Bare(name_of(token), token.position) if constructor is None else Constant(constructor, token)
 
     def applied_pattern(self, token: Token, operand: Written) -> Written:
         constructor = self.named_constructor(token) or _INJECTIONS.get(token.text)

@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable, Iterable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from twolevel.notation.builder import Builder
 from twolevel.notation.cases import OpenCase
 from twolevel.notation.scanner import Token
 from twolevel.term import Term
+from twolevel.text.packaged import packaged
 
 
 class Production(NamedTuple):
@@ -29,7 +29,7 @@ class Unexpected(Exception):
 
 @cache
 def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, int]]]:
-    tables = json.loads(Path(__file__).with_name("tables.json").read_bytes())
+    tables = json.loads(packaged(__name__, "tables.json"))
     productions = [
         Production(name, method and getattr(Builder, method, None), alone, symbols, len(symbols), set(symbols) <= {"k"})
         for name, method, alone, symbols in tables["productions"]
@@ -38,10 +38,10 @@ def _tables() -> tuple[dict[str, list[int]], list[Production], list[dict[str, in
     return tables["starts"], productions, states
 
 
-def parse_tokens(tokens: Iterable[Token], start: str) -> Term:
+def parse_tokens(tokens: Iterable[Token], start: str, text: str) -> Term:
     starts, productions, actions = _tables()
     first, last = starts[start]
-    builder = Builder()
+    builder = Builder(text)
     states = [first]
     values: list[object] = []
     for token in tokens:

@@ -185,6 +185,18 @@ class Printer:
             pieces += FILL, OPEN, *marks[:1], *([start] if start else []), *self.header(term), CLOSE
             ends += [")"] if start else marks[1:]
 
+    def variadic(self, term: s.VariadicLam) -> Layout:
+        required = len(term.parameters) - len(term.defaults)
+        names = list(map(self.name, term.parameters))
+        optional = [[f"{name} = ", (each, LOOSEST)] for name, each in zip(names[required:], term.defaults, strict=True)]
+        rest = [] if term.rest is None else ["..." + self.name(term.rest)]
+        heading = [self.sign("\\"), *listed([*names[:required], *optional, *rest]), "."]
+        return LOOSEST, [OPEN, *heading, INDENT, (term.body, LOOSEST), CLOSE]
+
+    def spreading(self, term: s.SpreadApp) -> Layout:
+        arguments = listed([*[(each, LOOSEST) for each in term.arguments], ["...", (term.spread, LOOSEST)]])
+        return APPLICATION, [OPEN, (term.function, APPLICATION), FILL, OPEN, *arguments, CLOSE, CLOSE]
+
     def call(self, term: s.Call | ts.TypeApp) -> Layout:
         hanging = hanging_continuation(term)
         spine: list[s.Call | ts.TypeApp] = [term]
@@ -398,6 +410,8 @@ _METHODS: dict[Callable[..., Layout], list[type]] = {
     Printer.constant: [s.Const],
     Printer.builtin: [s.Builtin],
     Printer.function: [s.Lam, s.StrictLam, s.MultiLam, ts.TypedLam, ts.TypeLam],
+    Printer.variadic: [s.VariadicLam],
+    Printer.spreading: [s.SpreadApp],
     Printer.call: [s.App, s.MultiApp, ts.TypeApp],
     Printer.primitive: [s.Prim],
     Printer.short_circuit: [s.ShortCircuit],

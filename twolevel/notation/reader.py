@@ -44,7 +44,7 @@ def read(text: str, start: str, line: int = 1) -> Term:
     text = normalize(text)
     tokens = with_declarations(scan(text, line)) if "type" in text else scan(text, line)
     try:
-        result = parse_tokens(with_separators(tokens) if ";" in text else tokens, start)
+        result = parse_tokens(with_separators(tokens) if ";" in text else tokens, start, text)
     except Unexpected as error:
         token = error.token
         expected = _in_words(error.accepted)

@@ -41,6 +41,7 @@ _SIGNS = {
         "_RANGLE": "⟩",
         "_COMMA": ",",
         "_DOT": ".",
+        "ELLIPSIS": "...",
         "_COLON": ":",
         "_SEMICOLON": ";",
         "_ASSIGN": ":=",
@@ -63,7 +64,7 @@ _TOKEN = re.compile(  # a name is matched generously here, and checked by the bu
        |(?P<CHECKED>\?(?:!(?:<>|<=|>=|::|[-+*/^<>=]|[?%]?(?:{name}))|%[a-z]+
                      |/|\?unmatched\b|(?:{name})(?:@[0-9]{1,9})?(?:\.[0-9]{1,9}(?!\w))?))
        |(?P<sign>%(?:raise|try|catch|finally)\b
-               |\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
+               |\.\.\.|\|\||&&|<>|<=|>=|/\\|->|=>|::|:=|==|!=|[-+*/^\\<>=()\[\]{},.:;|!λΛ∀→⇒⇐⟨⟩−≠≤≥])
        |(?P<FLOAT>[0-9]++(?:\.[0-9]++(?:[eE][-+]?[0-9]++)?|[eE][-+]?[0-9]++)(?!\w))
        |(?P<INTEGER>[0-9]\w*)
        |(?P<STRING>"(?:[^"\\\n]|\\.)*+")
@@ -131,7 +132,7 @@ def with_separators(tokens: Iterator[Token]) -> Iterator[Token]:
         since += 1
         is_guard = kind == "IF" and in_pattern  # it has no `else`
         is_field = kind == "_OF" and openers[-1] == "DATA"
-        in_pattern = kind in ("_OF", "_BAR") or (in_pattern and kind not in ("_ARROW", "IF", "EQUALS", "_IN"))
+        in_pattern = kind in ("_OF", "_BAR") or (in_pattern and kind not in ("_ARROW", "IF", "EQUALS", "_IN", "_DOT"))
         if (kind in _OPENING and not is_guard) or kind in _CAPTURING:
             openers.append(kind)
             since = 0

@@ -8,7 +8,7 @@ except that a primitive deals in the program's own values.
 from types import MethodType
 from typing import Any, ClassVar, Self, TypeGuard
 
-from twolevel.errors import EvaluationError, Position
+from twolevel.errors import EvaluationError, LimitError, Position
 from twolevel.runtime.control import (
     CALLBACK,
     Code,
@@ -19,14 +19,16 @@ from twolevel.runtime.control import (
     divert,
     postpone,
     raising,
+    resumer_of_errors,
     thread,
     without_adapters,
 )
 from twolevel.runtime.failures import with_stack
-from twolevel.runtime.module import Module
+from twolevel.runtime.limits import meter_for
+from twolevel.runtime.module import Link, Module, module_of
 from twolevel.runtime.running import run_direct
 from twolevel.stacks import StackEntry
-from twolevel.values import Failure, Fault, Sum, functions_in, make_list, mismatch
+from twolevel.values import Failure, Fault, Sum, make_list, mismatch
 
 ATOMIC = frozenset([int, bool, str, float])
 
@@ -34,33 +36,42 @@ ATOMIC = frozenset([int, bool, str, float])
 class CompiledFunction:
     """A function of the program, where Python can see it. `entry` is its code.
 
-    Each module has its own subclass for each style. Compiled code makes one with no `__init__`, so the two marks start
-    out unset.
+    Each link has its own subclass for each style. Compiled code makes one with no `__init__`.
     """
 
-    __slots__ = ("__weakref__", "entry", "was_argument", "was_result")
-    module: ClassVar[Module]
+    __slots__ = ("__weakref__", "entry", "made_in")
+    link: ClassVar[Link]
     in_cps: ClassVar[bool]
     entry: Code
-    was_argument: bool  # of a Python function whose result is converted
-    was_result: bool  # of a call from Python, so that a later call of it is not a callback
+    made_in: Run  # only set where it matters: in a program that shifts, and by `of`
 
     @classmethod
     def of(cls, code: Code) -> Self:
+        """For a continuation, or an adapter."""
         function = cls()
         function.entry = code
+        function.made_in = thread.run
         return function
+
+    @property
+    def module(self) -> Module:
+        return self.link.module or module_of(code_of(self)) or self.made_in.module
 
     def __call__(self, *arguments: Any) -> Any:
         module = self.module
-        caller = waiting_run(module)
-        was_result = hasattr(self, "was_result")
-        converts = caller.in_binding if caller else was_result or hasattr(self, "was_argument")
-        if converts or not module.shares:
+        caller = waiting_run(module.link)
+        if caller:
+            converts = caller.in_binding or not module.shares
+        else:
+            converts = code_of(self).__name__ not in module.unconverted
+        if converts:
             arguments = tuple([inward(module, each) for each in arguments])
-        if caller or (module.calls_python and module.runs and not was_result):
-            return run_direct(module, (CALLBACK, None, None, caller), call_checked, direct_entry(self), *arguments)
-        return outward(module, run_direct(module, None, call_checked, direct_entry(self), *arguments))
+        # On another thread, it is taken for a callback for as long as the run that made it is under way.
+        is_callback = caller or (hasattr(self, "made_in") and not self.made_in.is_over)
+        delimiters = (CALLBACK, None, None, caller) if is_callback else None
+        return run_direct(
+            Run(module, delimiters, meter_for(module.limits, caller)), call_checked, direct_entry(self), *arguments
+        )
 
     def __repr__(self) -> str:
         return "<function>"
@@ -76,29 +87,50 @@ class CompiledFunction:
         return definition_of(self).position
 
 
-def definition_of(function: CompiledFunction) -> StackEntry:
+def code_of(function: CompiledFunction) -> Code:
+    """Behind every adapter."""
     code = without_adapters(function.entry)
-    source_map = function.module.source_map
-    site = source_map.lines.get(code.__name__, {}).get(0)
-    return next(iter(source_map.entries(site[0] if site else None)), StackEntry(None, None))
+    while type(adapter := getattr(code, "__self__", None)) is tuple and isinstance(adapter[0], CompiledFunction):
+        code = without_adapters(adapter[0].entry)
+    return code
+
+
+def definition_of(function: CompiledFunction) -> StackEntry:
+    module = function.module
+    site = module.source_map.lines.get(code_of(function).__name__, {}).get(0)
+    return next(iter(module.entries(site[0] if site else None)), StackEntry(None, None))
 
 
 def direct_entry(function: CompiledFunction) -> Code:
     return as_direct(function.entry) if function.in_cps else function.entry
 
 
-def function_class(module: Module, in_cps: bool) -> type:
-    return type("Function", (CompiledFunction,), {"__slots__": (), "module": module, "in_cps": in_cps})
+def function_classes(link: Link) -> tuple[type[CompiledFunction], ...]:
+    """Of its direct functions, and of those in CPS."""
+    if link.classes is None:
+        attributes = [{"__slots__": (), "link": link, "in_cps": in_cps} for in_cps in (False, True)]
+        link.classes = tuple([type("Function", (CompiledFunction,), each) for each in attributes])
+    return tuple(link.classes)
+
+
+def shared_link() -> Link:
+    link = Link()
+    function_classes(link)  # now, before two threads can ask at once
+    return link
+
+
+LINKED = shared_link()
+LINKED_AND_COUNTED = shared_link()
 
 
 def is_own(module: Module, value: object) -> TypeGuard[CompiledFunction]:
-    return isinstance(value, CompiledFunction) and value.module is module
+    return isinstance(value, CompiledFunction) and value.link is module.link
 
 
-def waiting_run(module: Module) -> Run | None:
-    """The innermost run of the module on this thread."""
+def waiting_run(link: Link) -> Run | None:
+    """The innermost run of the program on this thread."""
     run: Run | None = thread.run
-    while run and run.module is not module:
+    while run and run.module.link is not link:
         run = run.outer
     return run
 
@@ -116,16 +148,15 @@ def call_unknown(function: Any, depth: int, *arguments: Any) -> Any:
         return postpone(direct_entry(function), *arguments)
     if not callable(function):
         raise mismatch("a call", "a function", function)
+    if module.is_linked and isinstance(function, CompiledFunction) and function.link.module is None:
+        raise LimitError("linked units must all count their steps, or none; give each max_steps or pause_every")
     converts = not module.shares or is_imported(module, function)
-    for argument in arguments if converts else ():
-        if is_own(module, argument):
-            argument.was_argument = True
     try:
         run.in_binding = converts
         result = function(*arguments)
         return converted(module, result) if converts else result
     except Exception as error:
-        if not module.resumes_errors:
+        if not (module.resumes_errors and resumer_of_errors(run)):
             raise
         return divert(raising, with_stack(error, run))
     finally:
@@ -134,7 +165,7 @@ def call_unknown(function: Any, depth: int, *arguments: Any) -> Any:
 
 def unknown(function: Any) -> Code:
     """What compiled code calls in its place."""
-    if isinstance(function, CompiledFunction) and function.in_cps and function.module is thread.run.module:
+    if isinstance(function, CompiledFunction) and function.in_cps and function.link is thread.run.module.link:
         return MethodType(call_as_direct, function.entry)
     if function is None:
         raise mismatch("a call", "a function", function)
@@ -146,15 +177,6 @@ def call_value(depth: int, module: Module, function: Any, *arguments: Any) -> An
     if is_own(module, function):
         return call_checked(depth, direct_entry(function), *arguments)
     return call_unknown(function, depth, *arguments)
-
-
-def outward(module: Module, result: Any, seen: dict[int, Any] | None = None) -> Any:
-    """The result of a call from Python. Only a module that has callbacks needs to tell its results from those."""
-    if module.calls_python and type(result) not in ATOMIC:
-        for function in functions_in(result, seen):
-            if is_own(module, function):
-                function.was_result = True
-    return result
 
 
 def inward(module: Module, value: Any) -> Any:
@@ -182,13 +204,13 @@ def rebuilt(value: Any, parts: list[Any]) -> Any:
 
 def note_import(module: Module, function: Any) -> None:
     try:
-        module.imported[id(function)] = function
+        module.link.imported[id(function)] = function
     except TypeError:
-        module.imported_for_good[id(function)] = function
+        module.link.imported_for_good[id(function)] = function
 
 
 def is_imported(module: Module, function: Any) -> bool:
-    return id(function) in module.imported or id(function) in module.imported_for_good
+    return id(function) in module.link.imported or id(function) in module.link.imported_for_good
 
 
 def converted(module: Module, whole: Any) -> Any:

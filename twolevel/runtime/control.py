@@ -19,6 +19,7 @@ import threading
 from types import FrameType, MethodType
 from typing import Any
 
+from twolevel.operators.arguments import wrong_counts
 from twolevel.operators.failures import raisable
 from twolevel.runtime.module import Module
 from twolevel.values import (
@@ -57,13 +58,24 @@ class Thrown(BaseException):
 class Run:
     """A computation that a trampoline drives. `outer` is the run on this thread that was under way when it began."""
 
-    __slots__ = ("delimiters", "in_binding", "is_callback", "is_over", "module", "outer", "paused_at", "waiting")
+    __slots__ = (
+        "delimiters",
+        "in_binding",
+        "is_callback",
+        "is_over",
+        "meter",
+        "module",
+        "outer",
+        "paused_at",
+        "waiting",
+    )
     can_pause = False
     outer: "Run | None"
     paused_at: tuple[Frame, str, Any]  # the frames, the operation and its argument
 
-    def __init__(self, module: Module, delimiters: Delimiters) -> None:
+    def __init__(self, module: Module, delimiters: Delimiters, meter: Any) -> None:
         self.module = module
+        self.meter = meter  # if it has limits
         self.delimiters = delimiters
         self.is_callback = delimiters is not None
         self.waiting: Run | None = delimiters and delimiters[-1]  # for a callback on the same thread
@@ -75,9 +87,20 @@ class Thread(threading.local):
     def __init__(self) -> None:
         self.run: Any = None
         self.saved: Any = None  # while direct functions return None: the call that was put off, then their frames
+        self.steps: Any = None  # of the run's meter
 
 
 thread = Thread()
+
+
+def is_adapter(function: Code) -> bool:
+    """Whether it is one of the run time's own that take any arguments. A compiled function calls its extra ones `_`."""
+    code = function.__code__
+    return bool(code.co_flags & VARIABLE_ARGUMENTS) and code.co_varnames[code.co_argcount] != "_"
+
+
+def arity_of(function: Code, in_cps: bool) -> int:
+    return int(function.__code__.co_argcount) - (2 if in_cps else 1)
 
 
 def check_call(function: Code, hidden: int, given: int) -> None:
@@ -85,14 +108,20 @@ def check_call(function: Code, hidden: int, given: int) -> None:
     if not callable(function):
         raise mismatch("a call", "a function", function)
     code = function.__code__
-    if code.co_argcount - hidden != given and not code.co_flags & VARIABLE_ARGUMENTS:  # an adapter checks for itself
-        raise wrong_count(code.co_argcount - hidden, given)
+    most = code.co_argcount - hidden
+    if most != given and not is_adapter(function):  # an adapter checks for itself
+        least = most - len(function.__defaults__ or ())
+        takes_more = code.co_flags & VARIABLE_ARGUMENTS
+        if least == most and not takes_more:
+            raise wrong_count(most, given)
+        if given < least or (given > most and not takes_more):
+            raise wrong_counts(least, None if takes_more else most, given)
 
 
 def postpone(function: Code, *arguments: Any) -> None:
     """Put off a call of a direct function. A wrong call fails here, where its position is known."""
     check_call(function, 1, len(arguments))
-    if function.__code__.co_flags & VARIABLE_ARGUMENTS:
+    if type(function) is MethodType:
         function(0, *arguments)  # an adapter checks the call, and puts it off
     else:
         thread.saved = [(directly, (function, *arguments))]
@@ -311,8 +340,10 @@ class Escape:
 
 def jump_exit(run: Run, arrive: Code, value: Any) -> Any:
     """What a cleanup holds of an escape. It is made of the program's values, since the cleanup may pause."""
-    module = run.module
-    return UNWIND, (module.namespace["cps_function"](arrive) if module.may_pause else arrive, value)
+    if not run.module.may_pause:
+        return UNWIND, (arrive, value)
+    _, cps_class = run.module.link.classes
+    return UNWIND, (cps_class.of(arrive), value)
 
 
 def handle(k: Frame, body: Code, clauses: dict[str | None, Any]) -> Step:
@@ -377,10 +408,13 @@ def throw(operation: str, argument: Any) -> None:
 def is_caught_outside(operation: str, run: Run) -> bool:
     """Whether a clause takes it in the code that waits for this callback. That clause cannot have a continuation."""
     frame = catching_frame(operation, sys._getframe(1))
-    waiting = run.waiting
-    while waiting and frame and run.outer:
+    link = run.module.link
+    while frame and run.outer:
         run = run.outer
-        if not is_trampoline(frame := catching_frame(operation, frame.f_back)):
+        frame = catching_frame(operation, frame.f_back)
+        if run.module.link is not link and operation in run.module.handles:  # its handler may have been compiled away
+            raise Fault(f"#{operation} cannot reach the handler of another unit; compile both with linked=True")
+        if not is_trampoline(frame):
             return True
         if handler := handler_of(operation, run.delimiters):
             *_, clauses = handler
@@ -388,7 +422,8 @@ def is_caught_outside(operation: str, run: Run) -> bool:
             if resumes:
                 raise Fault(CANNOT_CROSS)
             return True
-        waiting = run.waiting if run is waiting else waiting
+        if run.module.link is link and not run.is_callback:
+            break
     return False
 
 
@@ -415,11 +450,15 @@ def perform(k: Frame, operation: str, argument: Any) -> Step:
 
 def unhandled_here(k: Frame, operation: str, argument: Any) -> Step:
     run = thread.run
-    if operation != ERROR and run.is_callback and is_caught_outside(operation, run):
+    if operation != ERROR and run.can_pause:
+        return pause, (k, operation, argument)
+    if operation != ERROR and run.outer and is_caught_outside(operation, run) and run.waiting:
         raise Thrown(operation, argument)
-    if operation == ERROR or not run.module.may_pause:
-        raise unhandled_fault(operation, argument)
-    return pause, (k, operation, argument)
+    while run.waiting:
+        run = run.waiting
+    if operation != ERROR and (run.can_pause or (run.module.may_pause and not run.module.is_linked)):
+        return pause, (k, operation, argument)  # which says why it cannot
+    raise unhandled_fault(operation, argument)
 
 
 def raising(depth: int, k: Frame, raised: Any) -> Step:
@@ -438,7 +477,7 @@ def failing(depth: int, k: Frame, operation: str, argument: Any, cause: Any) -> 
     error = exception_of(cause)
     if operation == ERROR:
         vars(error)["error_argument"] = argument
-    raise error
+    raise error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)  # `k` says where it was caught
 
 
 def pause(depth: int, k: Frame, operation: str, argument: Any) -> Step:

@@ -7,6 +7,7 @@ an escape with its value. `go_on` takes that afterwards.
 from collections.abc import Container
 from typing import Any
 
+from twolevel.errors import EvaluationError
 from twolevel.operators.operations import write
 from twolevel.runtime.control import HANDLER, Run, Step, Thrown, Unwinding, divert, jump_exit, thread
 from twolevel.runtime.failures import as_seen, calls_inside, with_stack, wrong_call
@@ -30,7 +31,7 @@ def performs_error(error: Exception) -> bool:
         return isinstance(error, Failure) or "error_argument" in vars(error)
     if isinstance(error, OSError):
         return not any(frame.f_code is write.__code__ for frame, _ in calls_inside(error.__traceback__))
-    return not wrong_call(error, thread.run.module)
+    return not wrong_call(error)
 
 
 def taker(error: BaseException, operations: Container[str]) -> str | None:
@@ -80,4 +81,7 @@ def caught(error: BaseException, run: Run) -> Step:
                 given = given_to(operation, error)
                 run.delimiters = delimiters
                 return arm, (outside, given)
+            if run.module.is_linked and operation == ERROR:
+                problem = "an #error clause with a continuation cannot take the failure of another unit's own primitive"
+                raise EvaluationError(f"{problem}: {error}") from error
     return None

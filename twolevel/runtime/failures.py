@@ -22,7 +22,7 @@ from twolevel.runtime.control import (
     perform,
     raising,
 )
-from twolevel.runtime.module import Module, Site, SourceMap
+from twolevel.runtime.module import Module, Site, module_of
 from twolevel.stacks import (
     CaughtStack,
     StackEntry,
@@ -41,18 +41,19 @@ GIVEN_FRAMES = (directly, pause, perform, raising, failing)  # each as its `k`
 Call = tuple[FrameType, int]  # a frame, and the offset of the instruction that it had got to
 
 
-def waiting_in(k: Frame, source_map: SourceMap) -> Iterator[StackEntry]:
+def waiting_in(k: Frame) -> Iterator[StackEntry]:
     """The calls that frames wait for, innermost first."""
     while k is not None and k is not EMPTY:
-        yield from source_map.entries(source_map.frames.get(k[0].__name__))
-        k = k[1]
+        segment, k, *_ = k
+        if module := module_of(segment):
+            yield from module.entries(module.source_map.frames.get(segment.__name__))
 
 
-def waiting_outside(delimiters: Delimiters, source_map: SourceMap) -> Iterator[StackEntry]:
+def waiting_outside(delimiters: Delimiters) -> Iterator[StackEntry]:
     """The calls that the frames outside each delimiter wait for, innermost first."""
     while delimiters is not None:
         _, outside, delimiters, _ = delimiters
-        yield from waiting_in(outside, source_map)
+        yield from waiting_in(outside)
 
 
 def calls_inside(trace: TracebackType | None) -> list[Call]:
@@ -73,39 +74,39 @@ def calls_outside(trace: TracebackType | None) -> list[Call]:
     return found
 
 
-def site_of(call: Call, module: Module) -> Site | None:
+def site_of(call: Call) -> Site | None:
     frame, offset = call
     code = frame.f_code
-    if frame.f_globals is not module.namespace or not (sites := module.source_map.lines.get(code.co_name)):
+    module = frame.f_globals.get("MODULE")
+    if type(module) is not Module or not (sites := module.source_map.lines.get(code.co_name)):
         return None
     line = next((line for start, end, line in code.co_lines() if start <= offset < end), None)
     return sites.get(line - code.co_firstlineno) if line else None
 
 
-def entries_of(calls: Iterable[Call], delimiters: Delimiters, module: Module) -> Iterator[StackEntry]:
+def entries_of(calls: Iterable[Call], delimiters: Delimiters) -> Iterator[StackEntry]:
     """Both are innermost first."""
-    source_map = module.source_map
     for call in calls:
         frame, _ = call
-        if site := site_of(call, module):
-            yield from source_map.entries(site[0])
+        if site := site_of(call):
+            yield from frame.f_globals["MODULE"].entries(site[0])
         if (site or any(frame.f_code is each.__code__ for each in GIVEN_FRAMES)) and "k" in frame.f_locals:
-            yield from waiting_in(frame.f_locals["k"], source_map)
+            yield from waiting_in(frame.f_locals["k"])
             break  # in CPS a return is a call, so the Python frames further out are finished
-    yield from waiting_outside(delimiters, source_map)
+    yield from waiting_outside(delimiters)
 
 
-def wrong_call(error: BaseException, module: Module) -> Fault | None:
+def wrong_call(error: BaseException) -> Fault | None:
     """Compiled code does not test a callee. Python raises `TypeError` for it, and this says what was wrong."""
     if type(error) is not TypeError or caught_stack(error):
         return None
     *_, call = calls_inside(error.__traceback__)
-    site = site_of(call, module)
+    site = site_of(call)
     if site is None or len(site) == 1:
         return None
     _, name, hidden, given = site
     frame, _ = call
-    callee = frame.f_locals.get(name, module.namespace.get(name))
+    callee = frame.f_locals.get(name, frame.f_globals.get(name))
     try:
         check_call(getattr(callee, "entry", callee), hidden, given)
     except Fault as fault:
@@ -123,10 +124,10 @@ def with_stack(error: BaseException, run: Run) -> BaseException:
     in_callback = source_stack(error) if is_from_callback(error) else ()
 
     def entries() -> Iterator[StackEntry]:
-        return entries_of([*calls_inside(trace)[::-1], *outside], delimiters, run.module)
+        return entries_of([*calls_inside(trace)[::-1], *outside], delimiters)
 
     if type(error) is TypeError:
-        error = wrong_call(error, run.module) or error
+        error = wrong_call(error) or error
     position = next(entries(), StackEntry(None, None)).position if isinstance(error, Fault) else None
     vars(error)["source_stack"] = CaughtStack(lambda: [*list(entries())[::-1], *in_callback], run, position)
     return error

@@ -4,18 +4,23 @@ import os
 import sys
 from typing import Any
 
-from twolevel.errors import EvaluationError
+from twolevel.errors import EvaluationError, LimitError
 from twolevel.operators.failures import reported
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Run, Thrown, directly, pause, thread
+from twolevel.runtime.control import EMPTY, Code, Run, Thrown, directly, pause, thread
 from twolevel.runtime.exits import caught
 from twolevel.runtime.failures import explained
+from twolevel.runtime.limits import OutOfSteps, drive, meter_for, waits_with
 from twolevel.runtime.module import Module
 from twolevel.stacks import is_shallow, show_stack, source_stack
 from twolevel.values import show_value, unhandled_fault
 
 
-def room(wanted: int) -> int:
-    """How deep compiled code may go: half of what the caller has left, at most."""
+def room(run: Run) -> int:
+    """How deep compiled code may go: half of what the caller has left, at most.
+
+    Where the stack is long, each run that waits further out leaves it less, since callbacks that nest go on nesting.
+    """
+    wanted = run.module.depth
     spare = sys.getrecursionlimit() - 2 * wanted
     try:
         sys._getframe(max(spare, 0) // 4)  # a call through C may count as four, so a stack this short is surely safe
@@ -28,12 +33,15 @@ def room(wanted: int) -> int:
         except RecursionError:
             return reached
 
-    return max(1, probe(0) // 2)
+    depth = probe(0) // 2
+    while depth and run.outer:
+        depth //= 4
+        run = run.outer
+    return max(1, depth)
 
 
-def run_direct(module: Module, delimiters: Delimiters, function: Code, *arguments: Any) -> Any:
-    """Call a direct function, in a run of its own."""
-    return trampoline(Run(module, delimiters), directly, (EMPTY, function, *arguments))
+def run_direct(run: Run, function: Code, *arguments: Any) -> Any:
+    return trampoline(run, directly, (EMPTY, function, *arguments))
 
 
 def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
@@ -46,11 +54,9 @@ def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
     """
     state = thread.__dict__  # quicker than its attributes
     interrupted = state["saved"]
-    runs = run.module.runs
     run.outer = state["run"]
     run.is_over = False
     try:
-        runs.add(run)
         state["run"] = run
         while True:
             try:
@@ -61,7 +67,9 @@ def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
                     if step is pause:
                         run.paused_at = given
                         return run
-                depth = room(run.module.depth)
+                depth = room(run)
+                if run.meter:
+                    return drive(run, depth, step, given)
                 while step is not None:
                     step, given = step(depth, *given)
                 return given
@@ -74,14 +82,18 @@ def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
         if (told := explained(error, run)) is error:
             raise
         raise told from None
+    except OutOfSteps as stop:
+        if stop.args[0] is not run.meter or waits_with(run.outer, run.meter):
+            raise
+        limit = LimitError(f"the program has taken {run.meter.limits.max_steps:,} steps")
+        raise explained(limit.with_traceback(stop.__traceback__), run) from None
     except Thrown as thrown:
-        if run.waiting:
+        if run.outer:
             raise
         raise reported(unhandled_fault(*thrown.args), None) from None  # a cleanup was resumed away from its handler
     finally:
         state["run"] = run.outer
         state["saved"] = interrupted
-        runs.discard(run)
         run.is_over = True
 
 
@@ -91,11 +103,11 @@ def main(module: Module, program: Code, source: str) -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         try:
-            print(show_value(run_direct(module, None, program)))
+            print(show_value(run_direct(Run(module, None, meter_for(module.limits, None)), program)))
         finally:
             if sys.stdout:
                 sys.stdout.flush()
-    except EvaluationError as error:
+    except (EvaluationError, LimitError) as error:
         if sys.stderr and not is_shallow(source_stack(error)):
             sys.stderr.write(show_stack(source_stack(error)) + "\n")
         sys.exit(f"{source}:{error}" if error.position else f"{source}: {error}")

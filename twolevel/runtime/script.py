@@ -7,12 +7,14 @@ from collections.abc import Iterable
 from functools import cache
 
 from twolevel import errors, stacks, values
+from twolevel.operators import arguments as signatures
 from twolevel.operators import failures as reporting
 from twolevel.operators import operations
-from twolevel.runtime import boundary, control, exits, failures, module, running
+from twolevel.runtime import arguments, boundary, control, exits, failures, limits, module, running
 
 # Each comes after those that it imports.
-_MODULES = (errors, stacks, values, reporting, operations, module, control, failures, exits, running, boundary)
+_MODULES = [errors, stacks, values, reporting, signatures, operations]
+_MODULES += module, control, failures, exits, limits, running, boundary, arguments
 LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 
@@ -21,7 +23,11 @@ def _library() -> tuple[dict[str, str], dict[str, tuple[str, set[str]]]]:
     """By name: each import of the standard library; and each definition, with the names that it mentions."""
     imports: dict[str, str] = {}
     definitions: dict[str, tuple[str, set[str]]] = {}
-    for source_text in map(inspect.getsource, _MODULES):
+    try:
+        sources = list(map(inspect.getsource, _MODULES))
+    except (OSError, TypeError):
+        raise errors.TransformError("to_source copies from twolevel's .py files, which are not installed") from None
+    for source_text in sources:
         for statement in ast.parse(source_text).body:
             match statement:
                 case ast.Import(names):

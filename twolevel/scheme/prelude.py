@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from twolevel.scheme import hosts
@@ -13,6 +12,7 @@ from twolevel.scheme.forms import KEYWORDS
 from twolevel.scheme.reader import read
 from twolevel.scheme.standard import HOST, SYNONYMS
 from twolevel.scheme.syntax_rules import SyntaxRules
+from twolevel.text.packaged import packaged
 
 _WORD = re.compile(r"[^\s()'`,@]+")
 
@@ -23,7 +23,7 @@ class Prelude(NamedTuple):
 
 
 def _text(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+    return packaged(__name__, name)
 
 
 @cache

@@ -30,6 +30,13 @@ def assigned_binders(term: Term) -> set[Binder]:
     return finder.found
 
 
+def used_binders(term: Term) -> set[Binder]:
+    """Those that are assigned, or read."""
+    finder = _Uses()
+    finder.rewrite(term)
+    return finder.found
+
+
 class _Assignments(Rewriter[int, None]):
     def __init__(self) -> None:
         super().__init__()
@@ -42,6 +49,12 @@ class _Assignments(Rewriter[int, None]):
         if (name := assigned_by(term)) is not None:
             self.found.add((self.scope.get(name) or 0, name))
         return term, None
+
+
+class _Uses(_Assignments):
+    def variable(self, term: s.Var, context: None) -> Term:
+        self.found.add((self.scope.get(term.name) or 0, term.name))
+        return term
 
 
 def bound_by_value(term: Term, lazy: Callable[[Term], bool]) -> Term:

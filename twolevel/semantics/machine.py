@@ -12,6 +12,8 @@ from typing import Any, final
 from twolevel import values
 from twolevel.errors import EvaluationError, Position
 from twolevel.lowering import lowered
+from twolevel.lowering.variadics import refuse_adapters
+from twolevel.operators.arguments import Adapter
 from twolevel.operators.failures import NOT_FOR_CLAUSES, placed, raisable, reported
 from twolevel.primitives import PRINT, Primitive, Standard, is_standard
 from twolevel.semantics import instructions as i
@@ -120,6 +122,7 @@ class Machine:
     ) -> None:
         check_semantics(strategy, order, polymorphism, max_steps)
         self.compiler = Compiler(strategy == "name", order == "right", polymorphism != "standard")
+        self.by_name = strategy == "name"
         self.max_steps = max_steps
         self.output = output
         self.steps = 0
@@ -130,6 +133,8 @@ class Machine:
         """The term's value, where its free variables have the given ones."""
         free = free or {}
         term, _, kinds, *_ = lowered(term)
+        if self.by_name:
+            refuse_adapters(term, "call by name")
         code = self.compiler.program(term, list(free), assigns=Assign in kinds)
         environment = EMPTY
         for depth, value in enumerate(free.values()):
@@ -247,6 +252,9 @@ class Machine:
                         for argument in operands[1:]:
                             environment = self.extend(environment, depth, argument)
                             depth += 1
+                        continue
+                    elif type(callee) is Adapter:
+                        code = _adapted(callee, operands[1:], code.position)
                         continue
                     elif type(callee) is not Continuation:
                         raise _bad_call(callee, len(operands) - 1, code.position)
@@ -465,6 +473,14 @@ def _with_one_value(k: Continuation, arguments: tuple[Any, ...], position: Posit
     parts = [each if type(each) is Thunk else i.Constant(each) for each in arguments]
     packed = i.Operation(parts, position, is_reversed=False, operator=_PACK, takes_a_step=False)
     return i.Call([i.Constant(k), parts[0] if len(parts) == 1 else packed], position, is_reversed=False)
+
+
+def _adapted(adapter: Adapter, arguments: tuple[Any, ...], position: Position | None) -> Code:
+    function = adapter.function
+    arity = function.code.arity if type(function) is Closure else None
+    return i.call_of(
+        function, _checked(lambda given: adapter.signature.fitted(given, arity), arguments, position), position
+    )
 
 
 def _checked(check: Callable[[Any], Any], value: Any, position: Position | None) -> Any:

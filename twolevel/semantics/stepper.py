@@ -11,9 +11,11 @@ from twolevel import type_syntax as ts
 from twolevel import values
 from twolevel.datatypes import constructor_of
 from twolevel.lowering import lower
+from twolevel.lowering.variadics import listed, refuse_adapters
 from twolevel.lowering.winding import with_winding
+from twolevel.operators.arguments import SPREAD, Signature, items_of
 from twolevel.operators.failures import placed, raisable
-from twolevel.primitives import CONS, INL, INR, PAIR, PRINT, Primitive, branch_key, is_constructor
+from twolevel.primitives import ACCEPTING, CONS, INL, INR, PAIR, PRINT, SPREADING, Primitive, branch_key, is_constructor
 from twolevel.scope.binding import free_variables, names_for, substitute, substitute_parts
 from twolevel.semantics.options import Order, Polymorphism, Strategy, check_semantics, no_meaning, out_of_steps
 from twolevel.semantics.store import Store
@@ -35,7 +37,10 @@ def steps(
 ) -> Iterator[Term]:
     """The term after each step. The last is a value, or is stuck on a free variable."""
     check_semantics(strategy, order, polymorphism, max_steps)
-    return Stepper(strategy, order, polymorphism, output).reductions(with_winding(lower(term)), max_steps)
+    term = lower(term)
+    if strategy == "name":
+        refuse_adapters(term, "call by name")
+    return Stepper(strategy, order, polymorphism, output).reductions(with_winding(term), max_steps)
 
 
 class Frame(NamedTuple):
@@ -122,7 +127,7 @@ class Stepper:
     def is_value(self, term: Term) -> bool:
         """Given that the holes of `term` hold values."""
         if isinstance(term, s.Prim):
-            return is_constructor(term.operator)
+            return is_constructor(term.operator) or term.operator in (ACCEPTING, SPREADING)
         if isinstance(term, s.Var):
             return term.name not in self.store
         if isinstance(term, s.LetRec):
@@ -159,6 +164,8 @@ class Stepper:
     def reduce(self, redex: Term, context: list[Frame]) -> Term | _Raised:
         bound = self.store.bound
         match redex:
+            case s.App(s.Prim(operator)) | s.MultiApp(s.Prim(operator)) if operator in (ACCEPTING, SPREADING):
+                return _adapted(redex)
             case s.App() | s.MultiApp():
                 return call(redex.function, redex.arguments, bound)
             case s.Let(name, value, body) | s.Def(name, value, body) | s.Handle(value, _, name, body):
@@ -289,6 +296,20 @@ def call(
     if len(function.parameters) != len(arguments):
         raise values.wrong_count(len(function.parameters), len(arguments))
     return bound(function.body, dict(zip(function.parameters, arguments, strict=True)))
+
+
+def _adapted(redex: s.Call) -> Term:
+    """The call that an adapter makes."""
+
+    def items(linked: Term) -> list[Term]:
+        constructors = _constructors_in(linked)
+        return [run(_as_term(item, constructors)) for item in items_of(_known(linked))]
+
+    function, named, *others = children(redex.function)
+    rest, defaults = (_known(others[0]), tuple(items(others[1]))) if others else (SPREAD, ())
+    arity = len(inner.parameters) if isinstance(inner := unrolled(function), s.Function) else None
+    arguments = Signature(_known(named), rest, defaults).fitted(redex.arguments, arity, listed, items)
+    return s.application(function, arguments, redex.position)
 
 
 def _is_recursive(term: Term) -> bool:

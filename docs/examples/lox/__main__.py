@@ -1,4 +1,4 @@
-"""python docs/examples/lox FILE"""
+"""python docs/examples/lox [FILE]"""
 
 import sys
 from pathlib import Path

@@ -5,15 +5,23 @@ from functools import reduce
 
 import twolevel
 from lox import runtime as rt
-from twolevel import Const, Let, Term, Var, application
+from lox.resolving import Variable
+from twolevel import Assign, Const, Let, Term, Var, application
 
 Fresh = Callable[[str], str]
 NIL = Const(None)
+GLOBALS = "#globals"  # the variable for the object that holds the globals of linked units
 
 
 def in_order(*terms: Term) -> Term:
     """Its value is the last one's."""
     return reduce(lambda rest, first: twolevel.Sequence(first, rest), reversed(terms))
+
+
+def assign(variable: Variable, value: Term) -> Term:
+    if variable.is_shared:
+        return rt.put(Var(GLOBALS), rt.attribute(variable.name), value)
+    return Assign(variable.unique, value)
 
 
 def with_values(terms: Sequence[Term], fresh: Fresh, use: Callable[..., Term]) -> Term:

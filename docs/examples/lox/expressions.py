@@ -3,9 +3,9 @@
 from typing import Any
 
 from lox import runtime as rt
-from lox.building import Fresh, call, in_order, with_values
+from lox.building import GLOBALS, Fresh, assign, call, in_order, with_values
 from lox.resolving import Property, Variable
-from twolevel import App, Assign, Const, Derived, If, Term, Var, application, node
+from twolevel import App, Const, Derived, If, Term, Var, application, node
 
 PYTHON_FALSE, PYTHON_TRUE = Const(False), Const(True)
 
@@ -75,6 +75,8 @@ class Name(Expression):
     is_early: bool = False
 
     def expand(self, fresh: Fresh) -> Term:
+        if self.variable.is_shared:
+            return rt.get(Var(GLOBALS), rt.attribute(self.variable.name))
         value = Var(self.variable.unique)
         return rt.DEFINED(value) if self.is_early else value
 
@@ -88,8 +90,8 @@ class Assignment(Expression):
     value: Expression
 
     def expand(self, fresh: Fresh) -> Term:
-        name = self.target.variable.unique
-        return with_values([self.value], fresh, lambda value: in_order(self.target, Assign(name, value), value))
+        variable = self.target.variable
+        return with_values([self.value], fresh, lambda value: in_order(self.target, assign(variable, value), value))
 
 
 @node("operand")

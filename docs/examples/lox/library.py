@@ -1,6 +1,8 @@
-"""The built-in functions: `clock`, `input`, exceptions and generators.
+"""The built-in functions: `clock`, `input`, `load`, exceptions and generators.
 
 `input()` pauses the program. Whoever runs it answers with a line of text, or with None for nil.
+
+`load(path)` pauses it too. The answer is the function of a linked unit, which is then called on the globals.
 
 `try(f, g)` calls `f()`. If that calls `throw(x)`, at any depth, the result is `g(x)`; for an error, `x` is its message.
 
@@ -12,12 +14,12 @@ import time
 from collections.abc import Callable
 
 from lox import runtime as rt
-from lox.building import NIL, Fresh, call, function_value, in_order
+from lox.building import GLOBALS, NIL, Fresh, call, function_value, in_order
 from lox.failures import caught
 from twolevel import App, Assign, Clause, Handle, Lam, Let, Perform, Raise, Term, Try, Var, abstraction, application
 
 NATIVE = "<native fn>"
-SOURCES = "#sources"  # the variable that holds the program's text
+SOURCES = "#sources"  # the variable that holds the program's text, or that of each unit
 CAUGHT = rt.primitive(caught, 2)
 
 
@@ -27,6 +29,10 @@ def clock(fresh: Fresh) -> Term:
 
 def input_(fresh: Fresh) -> Term:
     return function_value(NATIVE, 0, abstraction([], rt.NIL_FOR_UNIT(Perform("input", NIL))), fresh)
+
+
+def load(fresh: Fresh) -> Term:
+    return function_value(NATIVE, 1, Lam("path", App(Perform("load", Var("path")), Var(GLOBALS))), fresh)
 
 
 def throw(fresh: Fresh) -> Term:
@@ -58,6 +64,7 @@ def generator(fresh: Fresh) -> Term:
 LIBRARY: dict[str, Callable[[Fresh], Term]] = {
     "clock": clock,
     "input": input_,
+    "load": load,
     "yield": yield_,
     "generator": generator,
     "throw": throw,

@@ -26,10 +26,10 @@ class Stuck(Exception):
     """The current statement cannot be read."""
 
 
-def parse(source: str) -> tuple[s.Block, list[Variable]]:
+def parse(source: str, linked: bool = False) -> tuple[s.Block, list[Variable]]:
     """The program, and its global variables."""
     errors: list[str] = []
-    parser = Parser(scan(source, errors), errors)
+    parser = Parser(scan(source, errors), errors, Resolver(linked))
     try:
         program = s.Block(parser.declarations("end"))
     except RecursionError:
@@ -80,9 +80,9 @@ class Tokens:
 
 
 class ExpressionParser(Tokens):
-    def __init__(self, tokens: list[Token], errors: list[str]) -> None:
+    def __init__(self, tokens: list[Token], errors: list[str], resolver: Resolver) -> None:
         super().__init__(tokens, errors)
-        self.resolver = Resolver()
+        self.resolver = resolver
         self.has_superclass = False  # the innermost class
 
     def expression(self) -> e.Expression:
@@ -159,8 +159,8 @@ class ExpressionParser(Tokens):
 
 
 class Parser(ExpressionParser):
-    def __init__(self, tokens: list[Token], errors: list[str]) -> None:
-        super().__init__(tokens, errors)
+    def __init__(self, tokens: list[Token], errors: list[str], resolver: Resolver) -> None:
+        super().__init__(tokens, errors, resolver)
         self.results: list[e.Expression] = []  # what a bare `return` gives, in each enclosing function
 
     def declarations(self, closing: str) -> tuple[s.Statement, ...]:

@@ -18,6 +18,7 @@ class Variable:
     is_defined: bool = False  # by the point that the parser has reached
     is_assigned: bool = False  # or declared twice, as a global may be
     is_used_early: bool = False  # a global that is mentioned before it is defined, so it may fail at run time
+    is_shared: bool = False  # a global of linked units, which is an attribute of one object
     uses: int = 0
     direct_calls: int = 0  # those of the uses that call it with `arity` arguments
 
@@ -36,7 +37,10 @@ class Property:
 
 
 class Resolver:
-    def __init__(self) -> None:
+    """In a `linked` unit, another may assign any global, and make any property a method."""
+
+    def __init__(self, linked: bool) -> None:
+        self.linked = linked
         self.errors: list[str] = []
         self.globals: dict[str, Variable] = {}
         self.scopes: list[dict[str, Variable]] = []
@@ -65,7 +69,8 @@ class Resolver:
 
     def global_named(self, name: str) -> Variable:
         if name not in self.globals:
-            self.globals[name] = self.new(name)
+            variable = self.globals[name] = self.new(name)
+            variable.is_shared = variable.is_used_early = self.linked
         return self.globals[name]
 
     def declare(self, name: Token) -> Variable:
@@ -93,4 +98,4 @@ class Resolver:
         return variable
 
     def property(self, name: Token) -> Property:
-        return self.properties.setdefault(name.text, Property(name.text))
+        return self.properties.setdefault(name.text, Property(name.text, self.linked))

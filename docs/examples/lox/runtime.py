@@ -53,6 +53,17 @@ class Method(Forkable):
     arity: int
 
 
+class Globals(Forkable):
+    """Those of linked units, as attributes that `attribute` names. `sources` has each unit's text, by its name."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, str] = {}
+
+
+class LoadError(Exception):
+    """What `load` raises for a file that cannot be read or compiled. Its argument is the message."""
+
+
 class Thrown(Exception):
     """What `throw` raises. Its argument is a value of Lox."""
 
@@ -148,6 +159,7 @@ IS_TRUTHY, IS_METHOD = primitive(is_truthy, 1, bool), primitive(is_method, 1, bo
 HAS_ATTRIBUTE = primitive(hasattr, 2, bool)
 NEW, SUBCLASS = primitive(operator.call, 1), primitive(subclass, 2)
 DEFINED, WRITE = primitive(defined, 1), primitive(write, 1)
+SET_ITEM = primitive(operator.setitem, 3)
 THROWN = primitive(Thrown, 1)
 NIL_FOR_UNIT = primitive(nil_for_unit, 1)
 _GET, _SET = primitive(getattr, 2), primitive(setattr, 3)

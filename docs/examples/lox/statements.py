@@ -7,10 +7,10 @@ functions back into loops and branches.
 from functools import reduce
 
 from lox import runtime as rt
-from lox.building import NIL, Fresh, function_value, in_order, record, with_values
+from lox.building import NIL, Fresh, assign, function_value, in_order, record, with_values
 from lox.expressions import Expression, Superclass, code_name, truth_of
 from lox.resolving import Property, Variable
-from twolevel import App, Assign, Const, Derived, If, Lam, Let, LetRec, Term, Var, abstraction, application, node
+from twolevel import App, Const, Derived, If, Lam, Let, LetRec, Term, Var, abstraction, application, node
 
 
 class Statement(Term):
@@ -94,7 +94,7 @@ def declared(variable: Variable, is_first: bool, rest: Term, value: Term = NIL) 
     """A global that is used early is bound before the whole program, so its declaration only assigns it."""
     if is_first and not variable.is_used_early:
         return Let(variable.unique, value, rest)
-    return in_order(Assign(variable.unique, value), rest)
+    return in_order(assign(variable, value), rest)
 
 
 @node("value")
@@ -109,8 +109,8 @@ class Declare(Statement):
         if not self.variable.is_assigned:
             return declared(self.variable, self.is_first, rest, self.value)
         if self.is_first and not self.variable.is_used_early:  # its own initializer may assign it
-            return Let(self.variable.unique, NIL, in_order(Assign(self.variable.unique, self.value), rest))
-        return in_order(Assign(self.variable.unique, self.value), rest)
+            return Let(self.variable.unique, NIL, in_order(assign(self.variable, self.value), rest))
+        return in_order(assign(self.variable, self.value), rest)
 
 
 @node("body result")
@@ -141,7 +141,7 @@ class Fun(Statement):
         name = code_name(variable)
         if not variable.is_known_function:
             value = self.code.value(Let(name, self.code.function(), Var(name)), fresh)
-            return declared(variable, self.is_first, in_order(Assign(variable.unique, value), rest))
+            return declared(variable, self.is_first, in_order(assign(variable, value), rest))
         if variable.uses == variable.direct_calls:
             return LetRec((name,), (self.code.function(),), rest)
         # Its value is made before its code, which may refer to that.
@@ -189,7 +189,7 @@ class Class(Statement):
         name, base = self.variable.name, self.base.unique
         made = with_values([rt.SUBCLASS(Const(name), Var(base))], fresh, with_methods)
         value = Let(base, self.superclass or Const(rt.Instance), made)
-        return declared(self.variable, self.is_first, in_order(Assign(self.variable.unique, value), rest))
+        return declared(self.variable, self.is_first, in_order(assign(self.variable, value), rest))
 
     def value(self, cls: Term, fresh: Fresh) -> Term:
         """A class is the function that makes its instances."""

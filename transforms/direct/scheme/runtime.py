@@ -3,19 +3,19 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
-from pathlib import Path
 
 from twolevel.scheme.data import Datum, List, Symbol, parts, starts_with, words
 from twolevel.scheme.environment import STANDARD, Macro
 from twolevel.scheme.prelude import definitions_in, host_definitions, mentions
 from twolevel.scheme.reader import read
 from twolevel.scheme.syntax_rules import SyntaxRules
+from twolevel.text.packaged import packaged
 
 CONVERSIONS = ("%export", "%entry", "%from-cps", "%to-cps")
 CALLED_IN_CPS = ("%ready", "%restart")  # of the procedures of host.scm
 UNNEEDED = ("%arrive", "%enter", "%leave")  # only the driver, and what has a stand-in, call them
 _DRIVER = ("%level", "%escaping", "%watch", "%drive", "%restart", "%callback", "%from-cps", "%to-cps")
-_TEXT = Path(__file__).with_name("standins.scm").read_text(encoding="utf-8")
+_TEXT = packaged(__name__, "standins.scm")
 
 
 @cache

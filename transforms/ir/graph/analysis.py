@@ -1,17 +1,18 @@
 """The rules of the flow analysis for the IR: a graph in; the effects of each function and each transfer out.
 
-What is outside the program cannot take its continuations. It can call what it is given, and it can fail.
+Python code cannot take the program's continuations. It can call what it is given, and it can fail. A linked unit can
+do anything.
 """
 
 from collections.abc import Sequence
 
-from transforms.analysis.flow import EVERYTHING, RESULT, Flow, Region, Values, effects
+from transforms.analysis.flow import EVERYTHING, FOREIGN, RESULT, Flow, Region, Values, effects
 from transforms.ir import nodes as n
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph, Layout
 from transforms.ir.nodes import Constant
 from twolevel.primitives import Standard, is_standard
-from twolevel.values import ERROR, FAILURES, RAISE, is_constant
+from twolevel.values import ERROR, FAILURES, PREEMPT, RAISE, is_constant
 
 
 def calls_back(block: g.Block) -> bool:
@@ -24,16 +25,19 @@ class Analysis:
 
     def __init__(self, graph: Graph, layout: Layout, through_outside: bool = True) -> None:
         self.may_pause = graph.settings.may_pause
+        self.linked = graph.settings.linked
         transfers = [block.transfer for blocks in layout.values() for block in blocks]
         forms = [each.form for each in transfers if isinstance(each, g.Control)]
         clauses = [clause for each in forms if isinstance(each, n.Handle) for clause in each.clauses]
         handled = [clause.operation for clause in clauses]
-        performed = [each.operation for each in forms if isinstance(each, n.Perform)]
+        performed = [each.operation for each in forms if isinstance(each, n.Perform) and each.operation != PREEMPT]
         levels = [each.level for each in forms if isinstance(each, n.Reset | n.Shift)]
-        self.flow = flow = Flow(levels, [*performed, *handled])
+        self.flow = flow = Flow(levels, [*performed, *handled, *([ERROR, FOREIGN] if self.linked else [])])
         self.resumed = flow.bits_of(clause.operation for clause in clauses if clause.resumes)
         pausing = flow.bits_of(set(performed).difference(handled, FAILURES)) if self.may_pause else 0
         self.capturing = flow.any_level | self.resumed | pausing  # the effects that need the continuation
+        if self.linked:
+            self.resumed = flow.bits_of(flow.operations)
         self.through_outside = through_outside
         self.primitives = Values(is_open=True)  # what users' primitives take and give
         self.callbacks = Region()  # whatever code outside the program may call
@@ -47,7 +51,7 @@ class Analysis:
             for block in blocks:
                 self.block(block, self.regions[function])
         self.pack_arguments()
-        self.meet_the_outside(layout, catches_errors=ERROR in handled)
+        self.meet_the_outside(layout, catches_errors=ERROR in handled or self.linked)
         flow.solve()
 
     def pack_arguments(self) -> None:
@@ -73,6 +77,9 @@ class Analysis:
         flow.merge(flow.answers, flow.unknown)  # the implicit reset's answer is the program's result
         if catches_errors:
             flow.merge(flow.signatures[ERROR, RESULT], flow.unknown)
+        if self.linked:
+            flow.open_signatures()
+            flow.causes(self.callbacks, flow.any_effect, None)
         # Python code can hand a function from a primitive to a free name, or back, where no rule sees it.
         flow.depends(self.callbacks, flow.unknown)
         flow.depends(self.callbacks, self.primitives)
@@ -170,7 +177,7 @@ class Analysis:
                 flow.causes(region, flow.levels[level], None)
                 flow.causes(k, flow.past_reset(level), None)
                 flow.merge(flow.answers, self.call(region, function, [k]))
-            case g.Control(n.Perform(operation), [argument, *_]):
+            case g.Control(n.Perform(operation), [argument, *_]) if operation != PREEMPT:  # which direct code can do
                 flow.merge(result, flow.perform(region, operation, self.of(argument.atom), None, self.may_pause))
             case g.Control(n.Handle(_, clauses), operands):
                 self.handle(clauses, operands, region, result)

@@ -41,7 +41,7 @@ def promote_cells(graph: Graph, grow: bool) -> bool:
     layout = graph.layout()
     candidates = _candidates(layout)
     captures = any(type(each) is g.Escape or isinstance(g.form_of(each), Shift | Handle) for each in graph.transfers())
-    analysis = Analysis(graph, layout) if candidates and captures else None
+    analysis = Analysis(graph, layout) if candidates and (captures or graph.settings.linked) else None
     limit = COST_PER_ACCESS_GROWING if grow else COST_PER_ACCESS
     promotions = [_Promotion(graph, layout[function], analysis) for function in candidates]
     changes = [each.promote(cells, limit) for each, cells in zip(promotions, candidates.values(), strict=True)]

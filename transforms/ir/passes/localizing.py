@@ -14,7 +14,7 @@ def localize_escapes(graph: Graph) -> bool:
         return False
     layout = graph.layout()
     resumes = any(clause.resumes for each in graph.transfers() for clause in _clauses(each))
-    analysis = Analysis(graph, layout) if resumes else None
+    analysis = Analysis(graph, layout) if resumes or graph.settings.linked else None
     changes = [_localize_escapes_in(graph, blocks, analysis) for blocks in layout.values()]
     return any(changes)
 

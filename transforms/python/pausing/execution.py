@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from transforms.python.pausing.loaded import LoadedProgram
+from transforms.python.units import Unit
 from twolevel.runtime.control import Run
+from twolevel.runtime.limits import meter_for
 
 FIRST_DEPTH = 25  # frames of Python's stack that any caller is taken to have left
 SLACK = 1000  # objects
@@ -31,14 +32,13 @@ class Visited:
 class Execution(Run):
     """The run that each resumption goes on with. While it is paused, it holds all of the program's state."""
 
-    __slots__ = ("arguments", "first_depth", "handed_out", "immutable", "program")
+    __slots__ = ("arguments", "first_depth", "immutable", "unit")
     can_pause = True
 
-    def __init__(self, program: LoadedProgram, immutable: Visited | None = None) -> None:
-        super().__init__(program.module, None)
+    def __init__(self, unit: Unit, immutable: Visited | None = None) -> None:
+        super().__init__(unit.module, None, meter_for(unit.module.limits, None))
         self.is_over = True  # while no trampoline drives it
-        self.program = program
-        self.first_depth = min(FIRST_DEPTH, program.module.depth)
+        self.unit = unit
+        self.first_depth = 0 if self.meter else min(FIRST_DEPTH, unit.module.depth)
         self.arguments: tuple[Any, ...] = ()  # that the program's value is yet to be called with
         self.immutable = immutable or Visited()  # data that holds nothing for a fork to copy
-        self.handed_out = Visited()  # data whose functions are marked as having gone to Python

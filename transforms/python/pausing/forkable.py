@@ -6,6 +6,7 @@ from typing import Any
 from twolevel.errors import ShapeError
 
 _MADE_BY_PYTHON = ("__dict__", "__weakref__", "__slots__", "__slotnames__")  # among a class's attributes
+_BEING_COPIED = "__being_copied__"
 
 
 class Forkable:
@@ -30,6 +31,18 @@ class ForkableClass(type):
     A fork gets its own copy of such a class, and a snapshot holds its attributes. One of its bases must be `Forkable`.
     """
 
+    def mro(cls) -> list[type]:
+        """Python takes `__init_subclass__` from the class that comes next."""
+        first, *others = super().mro()
+        return [first, _Uninitialized, *others] if _BEING_COPIED in vars(cls) else [first, *others]
+
+
+class _Uninitialized:
+    __slots__ = ()
+
+    def __init_subclass__(cls) -> None:
+        """Nothing."""
+
 
 def attributes_of(owner: object) -> dict[str, Any]:
     if isinstance(owner, ForkableClass):
@@ -51,6 +64,16 @@ def set_attributes(owner: object, attributes: dict[str, Any]) -> None:
             vars(owner)[name] = value
 
 
-def slots_of(cls: ForkableClass) -> dict[str, Any]:
-    """The attribute that a copy must be made with, if it has it."""
-    return {"__slots__": vars(cls)["__slots__"]} if "__slots__" in vars(cls) else {}
+def slots_of(cls: ForkableClass) -> tuple[str, ...] | None:
+    slots = vars(cls).get("__slots__")
+    return None if slots is None else (slots,) if isinstance(slots, str) else tuple(slots)
+
+
+def copy_of_class(
+    kind: type[ForkableClass], name: str, bases: tuple[type, ...], slots: dict[str, Any]
+) -> ForkableClass:
+    """An empty one. It runs no `__init_subclass__`, which has had its turn with the original."""
+    cls = type.__new__(kind, name, bases, {**slots, _BEING_COPIED: True})
+    type.__delattr__(cls, _BEING_COPIED)
+    type.__setattr__(cls, "__bases__", bases)  # so that Python asks for the `mro` again
+    return cls

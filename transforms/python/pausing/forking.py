@@ -1,141 +1,137 @@
 """A copy of a paused program that shares nothing mutable with it, but for host objects.
 
-Immutable data is shared unless a part of it must be copied. A mutable object is copied in two steps, a blank first and
-its contents later, so that neither a cycle nor a long chain needs recursion. An assigned variable is a list of one.
+An assigned variable is a list of one, so it is copied as any list is.
 """
 
-import copy
-from collections import Counter, OrderedDict, defaultdict, deque
-from operator import is_
-from types import FunctionType, MethodType
+from functools import partial
+from types import FunctionType, ModuleType
 from typing import Any
 
+from transforms.python.pausing import builders, recipes
 from transforms.python.pausing.execution import Execution
-from transforms.python.pausing.forkable import Forkable, ForkableClass, attributes_of, set_attributes, slots_of
-from transforms.python.pausing.loaded import close_over, closed_over, empty_closure
-from transforms.python.pausing.records import blank_class, blank_instance
-from twolevel.runtime import control
-from twolevel.runtime.boundary import ATOMIC, is_imported, note_import
-from twolevel.runtime.control import Continuation, Escape
-from twolevel.values import NIL, List, Sum, Variant, construct, fields_of, tag_of
+from transforms.python.pausing.forkable import Forkable, ForkableClass, attributes_of
+from transforms.python.pausing.layout import closed_over, empty_closure
+from transforms.python.pausing.rebuilding import FILL, MAKE, USERS, Call, Rebuilder, Recipe
+from transforms.python.pausing.records import SnapshotError
+from transforms.python.units import Unit
+from twolevel.runtime.boundary import CompiledFunction, is_imported, note_import
+from twolevel.runtime.control import Continuation, Escape, Run
 
-_SEQUENCES = (list, deque, bytearray)
-_MAPPINGS = (dict, defaultdict, OrderedDict, Counter)
-_COLLECTIONS = frozenset([*_SEQUENCES, *_MAPPINGS, set])
-
-
-def immutable_parts(value: Any) -> tuple[Any, ...] | None:
-    """None unless it is a tuple, a frozen set or the program's data."""
-    kind = type(value)
-    if kind is tuple or kind is frozenset:
-        return tuple(value)
-    return fields_of(value) if kind is Sum or kind is Variant or (kind is List and value is not NIL) else None
-
-
-def _with_parts(value: Any, parts: list[Any]) -> Any:
-    return type(value)(parts) if type(value) in (tuple, frozenset) else construct(tag_of(value) or "", parts)
+_NEVER_COPIED = (type, ModuleType, FunctionType, Run, CompiledFunction, bytes, complex, range, type(None))
 
 
 def holds_mutable(whole: Any) -> bool:
     """Whether a fork would copy a host object, or a part of it."""
-    seen = {id(whole)}
-    found = [whole]
-    for value in found:
-        if type(value) in _COLLECTIONS or isinstance(value, Forkable | ForkableClass):
-            return True
-        new = {id(part): part for part in immutable_parts(value) or () if id(part) not in seen}
-        seen.update(new)
-        found += new.values()
-    return False
+
+    def recipe_of(value: Any) -> Recipe | None:
+        if type(value) in recipes.METHODS:
+            return None
+        if isinstance(value, Forkable | ForkableClass):
+            return Recipe(Call(MAKE, None, (), value))
+        return recipes.BY_TYPE[type(value)](value) if type(value) in recipes.BY_TYPE else None
+
+    rebuilder = Rebuilder(recipe_of, {})
+    rebuilder.add(whole)
+    return id(whole) in rebuilder.copied
 
 
-def fork(original: Execution) -> Execution:
-    execution = Execution(original.program, original.immutable)
-    parts = original.paused_at, original.delimiters, original.arguments
-    execution.paused_at, execution.delimiters, execution.arguments = _Copier(original, execution).complete_copy(parts)
+def fork(original: Execution, deep: bool) -> Execution:
+    execution = Execution(original.unit, original.immutable)
+    state = original.paused_at, original.delimiters, original.arguments
+    forker = _Forker(original, execution, deep)
+    try:
+        forker.copy(state)
+    except Exception as error:  # a user's `__reduce__` or `__hash__` may raise anything
+        raise SnapshotError(f"cannot fork the program: {error}") from error
+    execution.paused_at, execution.delimiters, execution.arguments = forker.copies.get(id(state), state)
     return execution
 
 
-class _Copier:
-    def __init__(self, original: Execution, execution: Execution) -> None:
-        self.program = original.program
-        self.immutable = original.immutable.for_next_walk()
-        self.copies: dict[int, Any] = {id(original): execution}  # an escape knows the run that it was taken in
-        self.unfilled: list[tuple[Any, Any]] = []  # each original, with its blank
-        self.entries: list[tuple[Any, list[Any]]] = []  # each blank set or mapping, with what is to go into it
+def _close_over(function: FunctionType, *values: Any) -> None:
+    for cell, value in zip(function.__closure__ or (), values, strict=True):
+        cell.cell_contents = value
 
-    def complete_copy(self, whole: Any) -> Any:
-        result = self.copy_of(whole)
-        while self.unfilled:
-            self.fill(*self.unfilled.pop())
-        for collection, entries in self.entries:  # last, since the hash of a key may depend on its attributes
-            if isinstance(collection, set):
-                collection.update(entries)
-            else:
-                for key, value in entries:
-                    collection[key] = value
-        return result
 
-    def is_settled(self, value: Any) -> bool:
-        return type(value) in ATOMIC or id(value) in self.copies or id(value) in self.immutable
+class _Forker:
+    def __init__(self, original: Execution, execution: Execution, deep: bool) -> None:
+        self.original = original
+        self.execution = execution
+        self.module = original.module
+        self.deep = deep
+        self.copies: dict[int, Any] = {}
+        self.units: set[Unit] = set()
+        self.hosts: set[int] = set()  # the ids of the bindings and the constants of those units
+        self.host_methods: list[Any] = []  # that were shared
+        self.following: set[int] = set()  # the ids of those that are copied after all, since their objects are
+        self.imported: list[Any] = []
+        self.meet(original.unit)
 
-    def copy_of(self, whole: Any) -> Any:
-        """Its mutable parts may still be blank."""
-        stack = [whole]
-        while stack:
-            value = stack.pop()
-            if self.is_settled(value):
-                continue
-            parts = immutable_parts(value)
-            if parts is None:
-                blank = self.copies[id(value)] = self.blank(value)
-                self.unfilled += [(value, blank)] if blank is not value and type(value) is not MethodType else []
-            elif waiting := [part for part in parts if not self.is_settled(part)]:
-                stack += value, *waiting
-            else:
-                self.rebuild(value, parts)
-        return self.copies.get(id(whole), whole)
+    def meet(self, unit: Unit) -> None:
+        if unit not in self.units:
+            self.units.add(unit)
+            self.hosts.update(unit.binding_names, map(id, unit.free.values()))
 
-    def rebuild(self, value: Any, parts: tuple[Any, ...]) -> None:
-        copied = [self.copies.get(id(part), part) for part in parts]
-        if all(map(is_, copied, parts)):
-            self.immutable[id(value)] = value
-        else:
-            self.copies[id(value)] = _with_parts(value, copied)
+    def copy(self, state: Any) -> None:
+        """A walk may meet an object before it learns how to treat it, and then it starts again."""
+        immutable = {} if self.deep else self.original.immutable.for_next_walk()
+        while True:
+            known = len(self.units), len(self.following)
+            self.host_methods = []
+            rebuilder = Rebuilder(self.recipe_of, immutable)
+            rebuilder.add(state)
+            if self.host_methods:  # whether those are shared depends on the rest
+                immutable.clear()
+                self.following |= {id(each) for each in self.host_methods if id(each.__self__) in rebuilder.copied}
+            if known == (len(self.units), len(self.following)):
+                break
+        rebuilder.copies(self.copies)
+        for value in self.imported:
+            note_import(self.module, self.copies.get(id(value), value))
 
-    def blank(self, value: Any) -> Any:
-        """The value itself, if it is to be shared."""
+    def recipe_of(self, value: Any) -> Recipe | None:
         kind = type(value)
-        if kind in _COLLECTIONS:
-            blank = copy.copy(value)  # which keeps a `maxlen` or a `default_factory`
-            blank.clear()
-            return blank
-        if kind is FunctionType and value.__closure__ and value.__globals__ is self.program.namespace:
-            return empty_closure(value.__code__, value.__globals__)
-        if kind in (*self.program.function_classes, Continuation, Escape):
-            return object.__new__(kind)
-        if kind is MethodType and getattr(value, "__globals__", None) is vars(control):  # an adapter, or a continuation
-            return MethodType(value.__func__, self.copy_of(value.__self__))
-        if isinstance(value, ForkableClass):
-            for ancestor in reversed(value.__mro__[1:]):  # so that the bases need no recursion
-                self.copy_of(ancestor)
-            return blank_class(kind, value.__name__, tuple(map(self.copy_of, value.__bases__)), slots_of(value))
-        return blank_instance(self.copy_of(kind)) if isinstance(value, Forkable) else value
+        if callable(value) and kind is not FunctionType and self.is_from_host(value):
+            self.imported.append(value)
+            if kind in recipes.METHODS and id(value) not in self.following:
+                self.host_methods.append(value)
+                return None
+        if recipe_of := recipes.BY_TYPE.get(kind):
+            return recipe_of(value)
+        if kind is FunctionType:
+            return self.of_closure(value)
+        if kind in (Continuation, Escape) or kind in self.module.link.classes:
+            items = [part for item in attributes_of(value).items() for part in item]
+            return Recipe(Call(MAKE, object.__new__, (kind,), value), [Call(FILL, builders.assign, (value, *items))])
+        if value is self.original:  # an escape knows the run that it was taken in
+            return Recipe(Call(MAKE, lambda: self.execution, (), value))
+        if isinstance(value, Forkable | ForkableClass):
+            return recipes.of_forkable(value, keeps_strings=True)
+        if isinstance(value, _NEVER_COPIED) or id(value) in self.hosts:
+            return None
+        return self.of_ordinary(value) if self.deep or recipes.is_iterator(value) else None
 
-    def copied_values(self, variables: dict[str, Any]) -> dict[str, Any]:
-        return {name: self.copy_of(value) for name, value in variables.items()}
+    def is_from_host(self, function: Any) -> bool:
+        """Whether it came in as a binding, an argument or an answer, and not from a primitive or the run time."""
+        if self.module.shares:
+            return is_imported(self.module, function)
+        return getattr(function, "__module__", None) != Escape.__module__
 
-    def fill(self, value: Any, blank: Any) -> None:
-        kind = type(value)
-        if kind in _SEQUENCES:
-            blank.extend(map(self.copy_of, value))
-        elif kind in _MAPPINGS:
-            self.entries.append((blank, [(self.copy_of(key), self.copy_of(each)) for key, each in value.items()]))
-        elif kind is set:
-            self.entries.append((blank, list(map(self.copy_of, value))))
-        elif kind is FunctionType:
-            close_over(blank, self.copied_values(closed_over(value)))
-        else:
-            set_attributes(blank, self.copied_values(attributes_of(value)))
-            if is_imported(self.program.module, value):
-                note_import(self.program.module, blank)
+    def of_closure(self, function: FunctionType) -> Recipe | None:
+        unit = function.__globals__.get("UNIT")
+        if not (isinstance(unit, Unit) and unit.module.link is self.module.link):
+            return None
+        self.meet(unit)
+        if not function.__closure__:
+            return None
+        blank = partial(empty_closure, function.__code__, unit.namespace, function.__defaults__)
+        fill = Call(FILL, _close_over, (function, *closed_over(function).values()))
+        return Recipe(Call(MAKE, blank, (), function), [fill])
+
+    def of_ordinary(self, value: Any) -> Recipe | None:
+        if hasattr(type(value), "__deepcopy__"):
+            return Recipe(Call(USERS, partial(value.__deepcopy__, self.copies), (), value))
+        try:
+            return recipes.reduced(value)
+        except Exception as error:
+            kind = type(value)
+            raise ValueError(f"it holds a {kind.__module__}.{kind.__qualname__}, which cannot be copied") from error

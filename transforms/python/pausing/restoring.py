@@ -3,19 +3,17 @@
 import io
 import pickle
 import zlib
-from functools import lru_cache
-from types import FunctionType
+from collections.abc import Mapping
+from types import FunctionType, MethodType
 from typing import Any
 
-from transforms.ir.graph.freezing import thaw
 from transforms.python.pausing import records as r
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forkable import set_attributes
-from transforms.python.pausing.loaded import CompiledProgram, LoadedProgram, close_over, empty_closure
-from transforms.python.pausing.programs import StoredProgram, read_program, with_stand_ins
-from transforms.python.plan import Plan
-from transforms.settings import Settings
-from twolevel.primitives import Primitive
+from transforms.python.pausing.layout import close_over, empty_closure
+from transforms.python.pausing.outside import fetched, named_unit
+from transforms.python.units import Unit, loaded
+from twolevel.runtime.arguments import call_adapted
 from twolevel.runtime.boundary import CompiledFunction, note_import
 from twolevel.runtime.control import (
     CALLBACK,
@@ -30,97 +28,127 @@ from twolevel.runtime.control import (
     as_direct,
 )
 
-PROGRAMS_KEPT = 32
 
-
-def restore(version: object, payload: bytes) -> Execution:
+def restore(version: object, payload: bytes, named: Mapping[str, Any], handed_on: list[Any]) -> Execution:
     if type(version) is int and version > r.VERSION:
         newest = f"this twolevel reads formats up to {r.VERSION}"
         raise r.SnapshotError(f"the paused program is in format {version}, and {newest}; upgrade it")
     try:
-        pickles = zlib.decompress(payload, wbits=r.GZIP) if version == r.VERSION else b""
+        pickles = zlib.decompress(payload, wbits=r.GZIP) if version in (1, r.VERSION) else b""
     except (zlib.error, TypeError):
         pickles = b""
     if not pickles:
         raise r.SnapshotError("the paused program is damaged")
     try:
-        return _Restorer(_last(pickle.Unpickler(io.BytesIO(pickles)))).restored()
+        file = io.BytesIO(pickles)
+        state = _state_of_version_1(file) if version == 1 else _state(file, named, handed_on)
+        return _Restorer(state, [_unit(each, named) for each in state.units]).restored()
+    except r.SnapshotError:
+        raise
     except Exception as error:  # the user's classes and modules may raise anything
         raise r.SnapshotError(f"cannot load the paused program: {type(error).__name__}: {error}") from error
 
 
-def _last(unpickler: pickle.Unpickler) -> r.Snapshot:
-    while True:
-        if isinstance(loaded := unpickler.load(), r.Snapshot):
-            return loaded
+class _StateUnpickler(pickle.Unpickler):
+    values: list[Any]
+
+    def persistent_load(self, number: int) -> Any:
+        return self.values[number]
 
 
-@lru_cache(PROGRAMS_KEPT)
-def _compiled(data: bytes, primitives: tuple[Primitive, ...], depth: int) -> CompiledProgram:
-    program = read_program(data, primitives)
-    return CompiledProgram(Plan(thaw(program, Settings(depth=depth, for_python=True, may_pause=True)), program))
+def _state(file: io.BytesIO, named: Mapping[str, Any], handed_on: list[Any]) -> r.State:
+    values: list[Any] = []
+    for function, *operands in pickle.load(file):
+        if function is None:
+            values.append(fetched(operands[0] if len(operands) == 1 else tuple(operands), named, handed_on))
+        else:
+            values.append(function(*[values[-each[0]] if type(each) is tuple and each else each for each in operands]))
+    unpickler = _StateUnpickler(file)
+    unpickler.values = values
+    state: r.State = unpickler.load()
+    return state
+
+
+def _state_of_version_1(file: io.BytesIO) -> r.State:
+    unpickler = pickle.Unpickler(file)
+    while not isinstance(old := unpickler.load(), r.Snapshot):
+        pass
+    for owner, attributes in old.attributes:
+        set_attributes(owner, attributes)
+    unit = r.SavedUnit(old.program, old.primitives, old.constants, {"depth": old.depth, "may_pause": True}, b"", b"")
+    tables = old.frames, old.closures, old.functions, old.imported
+    return r.State([unit], old.operation, old.argument, old.arguments, old.frame, old.delimiters, *tables)
+
+
+def _unit(record: r.SavedUnit | r.NamedUnit, named: Mapping[str, Any]) -> Unit:
+    if isinstance(record, r.SavedUnit):
+        return loaded(record)
+    if (unit := named_unit(record.name, named)).fingerprint != record.fingerprint:
+        raise r.SnapshotError(f"outside[{record.name!r}] is another program than the one that was saved")
+    return unit
 
 
 class _Restorer:
-    def __init__(self, snapshot: r.Snapshot) -> None:
-        self.snapshot = snapshot
-        self.compiled = _compiled(snapshot.program, with_stand_ins(snapshot.primitives), snapshot.depth)
-        origin = StoredProgram(snapshot.program, snapshot.primitives)
-        self.program = LoadedProgram(self.compiled, snapshot.constants, origin)
-        self.execution = Execution(self.program)
-        self.meanings = {id(each.blank): each.meaning for each in snapshot.functions}
-        self.closures = [self.blank_closure(each.function) for each in snapshot.closures]
+    def __init__(self, state: r.State, units: list[Unit]) -> None:
+        self.state = state
+        self.units = units
+        self.execution = Execution(units[0])
+        self.function_classes = self.execution.module.link.classes
+        self.meanings = {id(each.blank): each.meaning for each in state.functions}
+        self.closures = [self.blank_closure(each) for each in state.closures]
         self.frames: list[Frame] = []
         self.clauses: dict[int, dict[str | None, Any]] = {}
 
     def restored(self) -> Execution:
-        snapshot = self.snapshot
-        for frame in snapshot.frames:
+        state = self.state
+        for frame in state.frames:
             self.frames.append(self.built_frame(frame))
-        for closure, record in zip(self.closures, snapshot.closures, strict=True):
-            close_over(closure, self.variables(record.variables))
-        for function in snapshot.functions:
+        for closure, record in zip(self.closures, state.closures, strict=True):
+            unit = self.units[record.unit]
+            close_over(closure, _by_python_name(unit, self.variables(unit, record.variables)))
+        for function in state.functions:
             self.fill_function(function)
-        for owner, attributes in snapshot.attributes:
-            set_attributes(owner, attributes)
-        for each in snapshot.imported:
-            note_import(self.program.module, each)
+        for each in state.imported:
+            note_import(self.execution.module, each)
         execution = self.execution
-        execution.paused_at = self.frame(snapshot.frame), snapshot.operation, snapshot.argument
-        execution.arguments = snapshot.arguments
-        execution.delimiters = self.stacked(snapshot.delimiters, None)
+        execution.paused_at = self.frame(state.frame), state.operation, state.argument
+        execution.arguments = state.arguments
+        execution.delimiters = self.stacked(state.delimiters, None)
         return execution
 
-    def blank_closure(self, function: str) -> FunctionType:
-        code = self.compiled.codes[self.compiled.names.name(function)]
-        return empty_closure(code, self.program.namespace)
+    def blank_closure(self, record: r.Closure) -> FunctionType:
+        unit = self.units[record.unit]
+        code = unit.codes[unit.compiled.names[record.function]]
+        return empty_closure(code, unit.namespace, unit.layout.defaults.get(record.function))
 
-    def variables(self, saved: dict[str, Any]) -> dict[str, Any]:
-        """By their names in Python. A function is there as its closure, and as a value too if it was saved as one."""
-        plan = self.compiled.plan
+    def variables(self, unit: Unit, saved: dict[str, Any]) -> dict[str, Any]:
+        """A function is there as its closure, and as a value too if it was saved as one."""
+        layout = unit.layout
         found = {}
         for name, value in saved.items():
-            if name not in plan.plans:
+            if name not in layout.in_cps:
                 found[name] = value
             elif isinstance(value, r.ClosureNumber):
                 found[name] = self.closures[value.number]
             else:
-                meaning = self.meanings[id(value)]
-                assert isinstance(meaning, r.ClosureNumber)
-                found[name] = self.closures[meaning.number]
-                found[plan.objects[name]] = value
-        return {self.compiled.names.name(name): value for name, value in found.items()}
+                meaning = self.meanings.get(id(value))  # it has none if it is outside the snapshot
+                found[name] = self.closures[meaning.number] if isinstance(meaning, r.ClosureNumber) else value.entry
+                found[layout.objects[name]] = value
+        return found
 
     def built_frame(self, record: r.Frame) -> Frame:
-        wait = self.compiled.waits[record.block]
-        segment = self.program.namespace[self.compiled.segment_name(wait)]
-        return segment, self.frame(record.next), *self.compiled.packed(wait, self.variables(record.variables))
+        unit = self.units[record.unit]
+        wait = unit.layout.waits[record.block]
+        variables = self.variables(unit, record.variables)
+        kept = [_by_python_name(unit, variables)] if wait.live is None else [variables[name] for name in wait.live]
+        return unit.namespace[wait.segment], self.frame(record.next), *kept
 
     def frame(self, number: int | None) -> Frame:
         return EMPTY if number is None else self.frames[number]
 
     def in_cps(self, number: int) -> bool:
-        return self.compiled.plan.plans[self.snapshot.closures[number].function].in_cps
+        record = self.state.closures[number]
+        return self.units[record.unit].layout.in_cps[record.function]
 
     def code(self, number: int, in_cps: bool) -> Code:
         """A closure, for a caller of that style."""
@@ -135,7 +163,7 @@ class _Restorer:
         if id(record.clauses) not in self.clauses:
             clauses = self.clauses[id(record.clauses)] = {None: self.code(record.result, in_cps=True)}
             for operation, (number, resumes) in record.clauses.items():
-                clauses[operation] = self.code(number, in_cps=True), resumes, self.program.namespace["cps_function"]
+                clauses[operation] = self.code(number, in_cps=True), resumes, self.function_classes[True].of
         return HANDLER, self.frame(record.outside), self.clauses[id(record.clauses)]
 
     def stacked(self, records: list[r.Delimiter], delimiters: Delimiters) -> Delimiters:
@@ -146,6 +174,8 @@ class _Restorer:
     def entry(self, meaning: r.Meaning) -> Code:
         if isinstance(meaning, r.ClosureNumber):
             return self.closures[meaning.number]
+        if isinstance(meaning, r.Adapted):
+            return MethodType(call_adapted, meaning.adapter)
         frame = self.frame(meaning.frame)
         if isinstance(meaning, r.Escape):
             home = (CALLBACK, None, None, None) if meaning.is_expired else None
@@ -156,10 +186,16 @@ class _Restorer:
 
     def fill_function(self, record: r.Function) -> None:
         function: CompiledFunction = record.blank
-        in_cps = not isinstance(record.meaning, r.ClosureNumber) or self.in_cps(record.meaning.number)
-        function.__class__ = self.program.function_classes[in_cps]
-        function.entry = self.entry(record.meaning)
-        if record.was_argument:
-            function.was_argument = True
-        if record.was_result:
-            function.was_result = True
+        meaning = record.meaning
+        in_cps = self.in_cps(meaning.number) if isinstance(meaning, r.ClosureNumber) else type(meaning) is not r.Adapted
+        function.__class__ = self.function_classes[in_cps]
+        function.entry = self.entry(meaning)
+        if not record.is_older:
+            function.made_in = self.execution
+        elif not isinstance(meaning, r.ClosureNumber):
+            function.made_in = Execution(self.units[0])
+
+
+def _by_python_name(unit: Unit, variables: dict[str, Any]) -> dict[str, Any]:
+    names = unit.compiled.names
+    return {names[name]: value for name, value in variables.items() if name in names}

@@ -1,27 +1,27 @@
 """What a user holds: the function that starts a program, and the `Done` or `Paused` that each step of it gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn, final
 
-from transforms.ir.graph.editing import Graph
-from transforms.python.pausing.closing import close
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forking import fork
-from transforms.python.pausing.loaded import CompiledProgram, LoadedProgram
-from transforms.python.pausing.records import VERSION
+from transforms.python.pausing.outside import Outside, picklers_with_ids
+from transforms.python.pausing.records import VERSION, SnapshotError
 from transforms.python.pausing.restoring import restore
 from transforms.python.pausing.saving import save
-from transforms.python.plan import Plan
+from transforms.python.units import Unit
 from twolevel import values
 from twolevel.errors import EvaluationError
-from twolevel.runtime.boundary import ATOMIC, call_value, direct_entry, inward, outward
+from twolevel.runtime.boundary import ATOMIC, call_value, inward
 from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, raising
 from twolevel.runtime.failures import waiting_in, waiting_outside
-from twolevel.runtime.running import run_direct, trampoline
+from twolevel.runtime.running import trampoline
 from twolevel.stacks import StackEntry
-from twolevel.syntax import ERROR
+from twolevel.values import ERROR, PREEMPT
+
+MAGIC = b"twolevel"  # what `dumps` begins with
 
 
 @final
@@ -31,8 +31,12 @@ class Done:
 
     value: Any
 
+    def __repr__(self) -> str:
+        """Python's own would recur along a chain of pairs."""
+        is_deep = type(self.value) is tuple and values.is_deep(self.value)
+        return f"Done(value={values.show_value(self.value) if is_deep else repr(self.value)})"
 
-@final
+
 class Paused:
     """The program waits at an `operation` that it does not handle, named without the `#`, with its `argument`.
 
@@ -88,15 +92,14 @@ class Paused:
             _refuse_second_use()
         return _run(self._execution, code, self._frame, *arguments)
 
-    def fork(self) -> "Paused":
-        """A copy with its own variables, Python collections and `Forkable` objects. It shares the rest."""
-        return _paused(fork(self._waiting_execution()))
+    def fork(self, *, deep: bool = False) -> "Paused":
+        """A copy with its own variables, Python collections and `Forkable` objects; with `deep`, all its objects."""
+        return _paused(fork(self._waiting_execution(), deep))
 
     @property
     def stack(self) -> tuple[StackEntry, ...]:
         """The calls of the source that are under way, innermost last."""
-        source_map = self._execution.module.source_map
-        entries = [*waiting_in(self._frame, source_map), *waiting_outside(self._delimiters, source_map)]
+        entries = [*waiting_in(self._frame), *waiting_outside(self._delimiters)]
         return tuple(reversed(entries))
 
     def _waiting_execution(self) -> Execution:
@@ -111,15 +114,31 @@ class Paused:
         return self.fork()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load, (VERSION, save(self._waiting_execution()))
+        outside = Outside({}, picklers_with_ids())
+        payload = save(self._waiting_execution(), outside)
+        return load, (VERSION, payload, *outside.handed_on)
 
     def __repr__(self) -> str:
         return f"<Paused at #{self.operation} {values.abridged(self.argument)}>"
 
 
-def load(version: int, payload: bytes, *later_fields: object) -> Paused:
+@final
+class Preempted(Paused):
+    """The program has taken its `pause_every` steps. No handler sees this pause."""
+
+    __slots__ = ()
+
+    def resume(self) -> "Done | Paused":  # type: ignore[override]
+        """Go on."""
+        return super().resume()
+
+    def __repr__(self) -> str:
+        return "<Preempted>"
+
+
+def load(version: int, payload: bytes, *handed_on: Any) -> Paused:
     """Stored pickles name this function. A later format may give it more, and is still refused clearly."""
-    return _paused(restore(version, payload))
+    return _paused(restore(version, payload, {}, list(handed_on)))
 
 
 def _refuse_second_use() -> NoReturn:
@@ -133,7 +152,7 @@ def _step(execution: Execution, result: Any) -> Done | Paused:
     if arguments := execution.arguments:
         execution.arguments = ()
         return _run(execution, directly, EMPTY, call_value, execution.module, result, *arguments)
-    return Done(outward(execution.module, result))
+    return Done(result)
 
 
 def _run(execution: Execution, code: Code, *arguments: Any) -> Done | Paused:
@@ -141,29 +160,34 @@ def _run(execution: Execution, code: Code, *arguments: Any) -> Done | Paused:
 
 
 def _paused(execution: Execution) -> Paused:
-    step = Paused()  # an `__init__` would make each resumption slower
-    step._frame, step.operation, step.argument = execution.paused_at
+    frame, operation, argument = execution.paused_at
+    step = Preempted() if operation == PREEMPT else Paused()  # an `__init__` would make each resumption slower
+    step._frame = frame
+    step.operation = "%preempt" if operation == PREEMPT else operation
+    step.argument = argument
     step._execution = execution
     step._delimiters = execution.delimiters
     step._is_waiting = True
-    if execution.module.calls_python and type(step.argument) not in ATOMIC:
-        outward(execution.module, step.argument, execution.handed_out.for_next_walk())
     return step
 
 
-def as_resumable(graph: Graph, bindings: Mapping[str, Any]) -> Callable[..., Done | Paused]:
-    source = close(graph)
-    program = LoadedProgram(CompiledProgram(Plan(graph)), source.constants, None)
-    module = program.module
-    bound = {name: inward(module, bindings[name]) for name in source.parameters if name not in source.mutable}
-    program.binding_names = {id(value): name for name, value in bound.items()}
-    outside = bound | source.mutable
-    main = run_direct(module, None, program.namespace["ENTRY"])
-    given = [outside[name] for name in source.parameters]
+def started(unit: Unit, function: Code, given: Sequence[Any], arguments: tuple[Any, ...]) -> Done | Paused:
+    """Call a direct function on what is `given`, and then its value on the `arguments`, if there are any."""
+    execution = Execution(unit)
+    execution.arguments = arguments
+    return _run(execution, directly, EMPTY, function, *given)
 
-    def start(*arguments: Any) -> Done | Paused:
-        execution = Execution(program)
-        execution.arguments = tuple([inward(module, each) for each in arguments])
-        return _run(execution, directly, EMPTY, direct_entry(main), *given)
 
-    return start
+def dumps(step: Paused, *, outside: Mapping[str, Any] | None = None) -> bytes:
+    """A snapshot in which each object of `outside` is only a name. The compiled program may be one of them."""
+    if not isinstance(step, Paused):
+        raise SnapshotError(f"dumps takes a Paused, not a {type(step).__name__}")
+    return MAGIC + bytes([VERSION]) + save(step._waiting_execution(), Outside(outside or {}, []))
+
+
+def loads(data: bytes, *, outside: Mapping[str, Any] | None = None) -> Paused:
+    """The step that `dumps` saved. `outside` has an object for each name in it."""
+    header = bytes(data[: len(MAGIC) + 1])
+    if header[:-1] != MAGIC:
+        raise SnapshotError("the paused program is damaged, or was not written by dumps")
+    return _paused(restore(header[-1], data[len(header) :], outside or {}, []))

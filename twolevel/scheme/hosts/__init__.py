@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
-from pathlib import Path
+
+from twolevel.text.packaged import packaged
 
 PROCEDURE = "procedure"
 SYNTAX = "syntax"
@@ -15,7 +16,7 @@ _TITLES = "cond-expand lists basic-string-ports records let-values case-lambda e
 @cache
 def _rows() -> dict[str, list[tuple[str, str]]]:
     rows: dict[str, list[tuple[str, str]]] = {}
-    for line in Path(__file__).with_name("names.txt").read_text(encoding="utf-8").splitlines():
+    for line in packaged(__name__, "names.txt").splitlines():
         library, kind, names = line.split("\t")
         rows.setdefault(library, []).append((kind, names))
     return rows
