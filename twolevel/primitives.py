@@ -127,7 +127,7 @@ class Standard(Primitive):
 
 
 def _standard(name: str) -> Primitive:
-    return OPERATORS.get(name) or _by_name(STEP, TURN)[name]
+    return STEP if name == STEP.name else OPERATORS[name]
 
 
 def is_standard(operator: Primitive) -> bool:
@@ -291,9 +291,8 @@ TESTS = {
     INR: _test("is.inr", INR, "type({0}) is Sum and not {0}.is_left"),
 }
 
-# Those that only the back end adds. Each counts a step, and says whether a pause is due.
-STEP = Standard("step.call", 0, bool, result=bool, writes=True, python="next(thread.steps)")
-TURN = Standard("step.turn", 0, bool, result=bool, writes=True, python="next(steps)")
+# Only the back end adds this one. It counts a step, and says whether a pause is due.
+STEP = Standard("step", 0, bool, result=bool, writes=True, python="next(LINK.steps)")
 
 OPERATORS = PRIMITIVES | CHECKING | _by_name(NEW_CELL, GET_CELL, SET_CELL, IS_LEFT, PAYLOAD, TAG, *TESTS.values())
 

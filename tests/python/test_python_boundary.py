@@ -9,12 +9,16 @@ import re
 import subprocess
 import sys
 import traceback
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from pathlib import Path
 
 import language
 import pytest
+import typing_extensions
 from generators import ORDERS
+from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from inspecting import work
@@ -31,8 +35,10 @@ from twolevel import (
     Position,
     Prim,
     Primitive,
+    Term,
     Var,
     evaluate,
+    node,
     parse,
     source_stack,
 )
@@ -416,3 +422,46 @@ def test_a_function_that_expects_floats_takes_any_number(argument, depth):
         return total - n if n < 2.0 else f(n - 1, n) if n < 5.0 else f(n - 1.0, total) - f(n - 2, 1)
 
     assert repr(to_callable(COMPILER.parse(text), depth=depth)(argument, 3)) == repr(f(argument, 3))
+
+
+def test_a_second_greenlet_is_told_what_it_needs():
+    greenlet = pytest.importorskip("greenlet")
+    main = greenlet.getcurrent()
+    program = compiled("case wait 0 + #ask 1 of #ask x k -> k x | v -> v", wait=main.switch)
+    first = greenlet.greenlet(program)
+    first.switch()
+    with pytest.raises(EvaluationError, match="another greenlet"):
+        greenlet.greenlet(program).switch()
+    assert first.switch(5) == 6
+
+
+def test_a_rule_is_chosen_by_the_order_of_a_nodes_classes():
+    left, right = (node()(type(name, (Term,), {})) for name in ("Left", "Right"))
+    compiler = Compiler()
+    compiler.rule(right)(lambda t, term, kappa: t.cps(Const(2), kappa))
+    compiler.rule(left)(lambda t, term, kappa: t.cps(Const(1), kappa))
+    kinds = [node()(type("Both", bases, {})) for bases in [(left, right), (right, left)]]
+    assert [compiler.evaluate(kind()) for kind in kinds] == [1, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_sources", [True, False])
+def test_the_library_in_a_zip_file(tmp_path, has_sources):
+    with zipfile.PyZipFile(tmp_path / "library.zip", "w") as archive:
+        for package in ("twolevel", "transforms"):
+            for path in (ROOT / package).rglob("*.*"):
+                if path.suffix != ".pyc" and (has_sources or path.suffix != ".py"):
+                    archive.write(path, path.relative_to(ROOT))
+            if not has_sources:
+                archive.writepy(ROOT / package)
+    code = """import pickle; from twolevel import parse; from transforms.python import *
+print(pickle.loads(pickle.dumps(to_callable(parse("6 * 7"))))()); print(len(to_source(parse("1"))) > 0)"""
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", code],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+        env={"PYTHONPATH": f"library.zip:{Path(typing_extensions.__file__).parent}"},
+    )
+    assert done.stdout == ("42\nTrue\n" if has_sources else "42\n")
+    assert has_sources or "which are not installed" in done.stderr

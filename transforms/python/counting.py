@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from transforms import ir
+from transforms.ir.dominators import Dominators
 from transforms.ir.nodes import successors, variables
-from twolevel.primitives import STEP, TURN
+from twolevel.primitives import STEP
 from twolevel.values import PREEMPT
 
 
@@ -13,12 +14,12 @@ class Counting(ir.Pass):
 
     def __init__(self, program: ir.Program, preempts: bool) -> None:
         self.preempts = preempts
-        self.heads = {label for function in program.functions for label in _loop_heads(function)}
         transfers = [block.transfer for function in program.functions for block in function.blocks]
         handlers = [each for each in transfers if isinstance(each, ir.Handle)]
         # These run once for each step of the code around them. A clause does count, so no cleanup outlasts the steps.
         free = {program.entry, *variables([atom for each in handlers for atom in (each.body, each.result)])}
         self.counted = {function.blocks[0].label for function in program.functions if function.name not in free}
+        self.heads = {label for function in program.functions for label in _loop_heads(function)}
         self.counted |= self.heads
         self.counted |= {each.label for each in transfers if isinstance(each, _RESUMED) and each.label}
 
@@ -26,22 +27,30 @@ class Counting(ir.Pass):
         if block.label not in self.counted:
             return block
         due = self.fresh("due")
-        count = ir.Operation(due, TURN if block.label in self.heads else STEP, (), position=self.function.position)
+        count = ir.Operation(due, STEP, (), position=self.function.position)
         if not self.preempts:
             return replace(block, statements=(count, *block.statements))
-        head, pause, again, rest = map(self.fresh, ("step", "pause", "again", "rest"))
-        self.add_block(ir.Block(head, (), (count,), ir.Branch(ir.Variable(due), pause, rest)))
+        pause, again, rest = map(self.fresh, ("pause", "again", "rest"))
+        test = ir.Block(block.label, block.parameters, (count,), ir.Branch(ir.Variable(due), pause, rest))
+        if block.label not in self.heads:  # so that no first block or return label becomes a loop's head
+            test = replace(test, label=self.fresh("step"), parameters=())
+            self.add_block(test)
         perform = ir.Perform(PREEMPT, ir.Constant(()), None, again, position=self.function.position)
         self.add_block(ir.Block(pause, (), (), perform))
-        self.add_block(ir.Block(again, (self.fresh(),), (), ir.Jump(head, ())))
+        self.add_block(
+            ir.Block(again, (self.fresh(),), (), ir.Jump(test.label, tuple(map(ir.Variable, test.parameters))))
+        )
         self.add_block(ir.Block(rest, (), block.statements, block.transfer))
-        return ir.Block(block.label, block.parameters, (), ir.Jump(head, ()))
+        return (
+            test if block.label in self.heads else ir.Block(block.label, block.parameters, (), ir.Jump(test.label, ()))
+        )
 
 
 _RESUMED = (ir.Escape, ir.Shift, ir.Perform)
 
 
 def _loop_heads(function: ir.Function) -> list[str]:
-    """Every cycle has a jump to a block that is not later."""
-    order = {block.label: number for number, block in enumerate(function.blocks)}
-    return [label for block in function.blocks for label in successors(block) if order[label] <= order[block.label]]
+    """Every cycle, even one with two ways in, has an edge that does not go forwards in reverse postorder."""
+    edges = {block.label: successors(block) for block in function.blocks}
+    rank = Dominators(function.blocks[0].label, edges.__getitem__).rank
+    return [target for label, targets in edges.items() for target in targets if rank[target] <= rank[label]]

@@ -15,9 +15,21 @@ from transforms.python.segments import Segments, SegmentStyle
 from transforms.python.sources import SourceMapWriter
 from transforms.python.speculation import speculate
 from twolevel.operators.arguments import IGNORED
-from twolevel.primitives import TURN
+from twolevel.primitives import STEP
 
-_TURN = str(TURN.python)  # in a loop, the steps are read from a local variable
+
+def _with_counted_loops(lines: Sequence[Line]) -> list[Line]:
+    """A `while True` that begins with a step becomes a `for` over the steps, which is quicker. Those never end."""
+    step = STEP.python
+    result: list[Line] = []
+    for line in lines:
+        is_first = bool(result) and result[-1].text == "while True:"
+        if is_first and line.text in (step, f"if {step}:"):
+            result[-1] = result[-1]._replace(text="for due in LINK.steps:", site=line.site)
+            result += [] if line.text == step else [line._replace(text="if due:")]
+        else:
+            result.append(line)
+    return result
 
 
 def _text(lines: Sequence[Line]) -> str:
@@ -50,6 +62,7 @@ class ModuleWriter:
             self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
         code = [*map(_text, filter(None, definitions)), *self.context.handlers.values(), *map(_text, self.segments)]
         ending = [self.source_map.text(), f"MODULE = {self.module()}"]
+        ending += ["LINK = MODULE.link"] if plan.settings.counts else []
         ending += [f"CATCHES = {self.catches!r}"] if self.catches else []
         if any("Function" in text or "cps_function" in text for text in code):
             ending += "Function, CpsFunction = function_classes(MODULE.link)", "cps_function = CpsFunction.of"
@@ -89,8 +102,8 @@ class ModuleWriter:
         return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")] if inside else []
 
     def define(self, function: FunctionPlan, name: str, parameters: Sequence[str], body: list[Line]) -> list[Line]:
-        if any(_TURN in line.text for line in body):
-            body = [Line(1, "steps = thread.steps"), *body]
+        if self.plan.settings.counts:
+            body = _with_counted_loops(body)
         own_place = self.source_map.place(function.function.shown_name, function.function.position)
         sites = {number: line.site for number, line in enumerate(body, start=1) if line.site}
         self.source_map.lines[name] = {0: (own_place,), **sites}

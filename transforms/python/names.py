@@ -14,8 +14,8 @@ from twolevel.scope.binding import Names
 from twolevel.scope.recursion import Task, each, run
 
 # The names that generated code uses for its own ends.
-_RESERVED = ["depth", "k", "frame", "result", "error", "taken", "variables", "steps", "next_block", "_"]
-_RESERVED += ["Function", "CpsFunction", "cps_function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY", "UNIT"]
+_RESERVED = ["depth", "k", "frame", "result", "error", "taken", "due", "variables", "next_block", "_"]
+_RESERVED += ["Function", "CpsFunction", "cps_function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY", "UNIT", "LINK"]
 
 _BRACKETS = {
     list: "[{}]",

@@ -5,6 +5,7 @@ the direct calls since then, which are in Python's own traceback.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from types import FrameType, TracebackType
 
 from twolevel.errors import EvaluationError
@@ -86,11 +87,14 @@ def site_of(call: Call) -> Site | None:
 
 def entries_of(calls: Iterable[Call], delimiters: Delimiters) -> Iterator[StackEntry]:
     """Both are innermost first."""
-    for call in calls:
+    for call, caller in pairwise([*calls, None]):
+        assert call
         frame, _ = call
         if site := site_of(call):
             yield from frame.f_globals["MODULE"].entries(site[0])
-        if (site or any(frame.f_code is each.__code__ for each in GIVEN_FRAMES)) and "k" in frame.f_locals:
+        # Compiled code that calls one of these has the same frames, and knows its own position too.
+        is_given = any(frame.f_code is each.__code__ for each in GIVEN_FRAMES) and not (caller and site_of(caller))
+        if (site or is_given) and "k" in frame.f_locals:
             yield from waiting_in(frame.f_locals["k"])
             break  # in CPS a return is a call, so the Python frames further out are finished
     yield from waiting_outside(delimiters)

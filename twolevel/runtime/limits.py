@@ -1,19 +1,21 @@
 """What stops a program that goes on too long, or recurs too deeply.
 
-Compiled code takes one item of `thread.steps` for each step. The item is true if the program is to pause.
+Compiled code takes one item of its link's `steps` for each step. The item is true if the program is to pause.
 Depth costs the code nothing: it is given no more of Python's stack than the limit leaves, and is measured when that
 has run out.
 """
 
 import sys
+import threading
 from collections.abc import Iterator
 from itertools import chain, repeat
+from operator import attrgetter
 from types import FrameType
 from typing import Any, NoReturn
 
 from twolevel.errors import LimitError
 from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, Run, is_trampoline, raising, thread
-from twolevel.runtime.module import Limits
+from twolevel.runtime.module import Limits, Link
 
 KNOWN_AT_LEAST = 1000  # frames whose depth is remembered
 FRAMES_PER_CALL = 6  # at most, with the handlers that are written in place
@@ -94,19 +96,39 @@ def meter_for(limits: Limits | None, waiting: Run | None) -> Meter | None:
     return meter or (limits and Meter(limits))
 
 
+def count_with(link: Link, steps: Iterator[bool] | None) -> None:
+    """Begin to, on this thread; or with None, end.
+
+    To ask for the thread at each step would double the cost, so that is done only while several run the program.
+    """
+    with link.lock:
+        stack = link.counting.setdefault(threading.get_ident(), [])
+        if steps is None:
+            del stack[-1:]
+        else:
+            stack.append(steps)
+        if not stack:
+            del link.counting[threading.get_ident()]
+        innermost = [each[-1] for each in link.counting.values() if each]
+        link.steps = innermost[0] if len(innermost) == 1 else map(next, map(attrgetter("steps"), repeat(thread)))
+
+
 def drive(run: Run, depth: int, step: Code, given: Any) -> Any:
     """The trampoline's loop, for a run with limits."""
     meter = run.meter
     outer_steps = thread.steps
     outer_place = meter.place
+    link = run.module.link
     try:
         thread.steps = meter.steps
+        count_with(link, meter.steps)
         if meter.limits.max_depth:
             given = drive_within_depth(run, depth, step, given)
         else:
             while step is not None:
                 step, given = step(depth, *given)
     finally:
+        count_with(link, None)
         thread.steps = outer_steps
         meter.place = outer_place
     if meter.is_spent:  # Python code has swallowed the exception

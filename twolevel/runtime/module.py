@@ -1,5 +1,6 @@
 """What a compiled module knows of itself: where its code came from, and how it meets Python."""
 
+import threading
 from collections.abc import Collection
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -35,6 +36,9 @@ class Link:
     def __init__(self, module: "Module | None" = None) -> None:
         self.module = module  # unless it is shared
         self.classes: Any = None  # of its direct functions, and of those in CPS
+        self.steps: Any = None  # where its code counts: see `limits.py`
+        self.counting: dict[int, list[Any]] = {}  # by thread: the steps of each run that is under way
+        self.lock = threading.RLock()
         # By id: the Python functions that came in as converted values. Not all of them can be held weakly.
         self.imported: WeakValueDictionary[int, Any] = WeakValueDictionary()
         self.imported_for_good: dict[int, Any] = {}

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from types import FrameType
 from typing import Any
 
 from twolevel.errors import EvaluationError, LimitError
@@ -40,6 +41,15 @@ def room(run: Run) -> int:
     return max(1, depth)
 
 
+def check_stack(frame: FrameType | None) -> None:
+    """A run that is under way must be further out on this stack, since the thread has one place for its state."""
+    while frame and frame.f_code.co_name != "trampoline" and frame.f_code.co_qualname != "Paused.resume":
+        frame = frame.f_back
+    if frame is None:
+        advice = "let gevent patch threading before twolevel is imported, or switch only while programs are paused"
+        raise EvaluationError(f"compiled code is under way in another greenlet of this thread; {advice}")
+
+
 def run_direct(run: Run, function: Code, *arguments: Any) -> Any:
     return trampoline(run, directly, (EMPTY, function, *arguments))
 
@@ -55,6 +65,8 @@ def trampoline(run: Run, step: Code, given: Any, first_depth: int = 0) -> Any:
     state = thread.__dict__  # quicker than its attributes
     interrupted = state["saved"]
     run.outer = state["run"]
+    if run.outer and "greenlet" in sys.modules:
+        check_stack(sys._getframe(1))
     run.is_over = False
     try:
         state["run"] = run

@@ -15,7 +15,7 @@ from transforms.python.units import Unit
 from twolevel import values
 from twolevel.errors import EvaluationError
 from twolevel.runtime.boundary import ATOMIC, call_value, inward
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, raising
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, pause, raising, thread
 from twolevel.runtime.failures import waiting_in, waiting_outside
 from twolevel.runtime.running import trampoline
 from twolevel.stacks import StackEntry
@@ -63,8 +63,29 @@ class Paused:
         except AttributeError:
             _refuse_second_use()
         frame = self._frame
-        result = trampoline(execution, frame[0], (frame, value), execution.first_depth)
-        return _paused(execution) if result is execution else _step(execution, result)
+        state = thread.__dict__
+        if state["run"] or execution.meter:
+            return _step(execution, trampoline(execution, frame[0], (frame, value), execution.first_depth))
+        # Most resumptions pause again at once, so the trampoline's first call and `_paused` are written out here.
+        execution.outer = None
+        execution.is_over = False
+        try:
+            state["run"] = execution
+            code, given = frame[0](execution.first_depth, frame, value)
+        except BaseException as error:
+            state["saved"] = None
+            code, given = _raise_again, (error,)
+        finally:
+            state["run"] = None
+            execution.is_over = True
+        if code is not pause:
+            return _step(execution, trampoline(execution, code, given))
+        step = Paused()
+        step._frame, step.operation, step.argument = execution.paused_at = given
+        step._execution = execution
+        step._delimiters = execution.delimiters
+        step._is_waiting = True
+        return step
 
     def fail(self, message: Any) -> "Done | Paused":
         """Go on as if the operation had been `#error message`. If no handler takes that, it is an `EvaluationError`."""
@@ -139,6 +160,10 @@ class Preempted(Paused):
 def load(version: int, payload: bytes, *handed_on: Any) -> Paused:
     """Stored pickles name this function. A later format may give it more, and is still refused clearly."""
     return _paused(restore(version, payload, {}, list(handed_on)))
+
+
+def _raise_again(depth: int, error: BaseException) -> NoReturn:
+    raise error
 
 
 def _refuse_second_use() -> NoReturn:
