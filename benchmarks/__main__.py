@@ -4,6 +4,7 @@ from pathlib import Path
 
 from benchmarks import (
     chez,
+    compiling,
     control,
     features,
     handlers,
@@ -40,6 +41,7 @@ def main() -> None:
         comparing,
         control,
         features,
+        compiling,
         specializing,
         pausing,
         chez,

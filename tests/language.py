@@ -130,7 +130,7 @@ def behaviour(action):
             result = show_value(action())
         except EvaluationError as error:
             result = str(error)
-        except (ValueError, KeyError, ZeroDivisionError) as error:
+        except (ValueError, KeyError, TypeError, ZeroDivisionError) as error:
             result = f"{source_stack(error)[-1].position}: {error!r}"
     return printed.getvalue(), result
 

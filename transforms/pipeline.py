@@ -7,11 +7,11 @@ from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from transforms.analysis.opportunities import can_pay
 from transforms.ir import translation
 from transforms.ir.graph.editing import Graph
 from transforms.ir.graph.freezing import freeze
-from transforms.ir.graph.nodes import form_of
-from transforms.ir.nodes import Handle, Program
+from transforms.ir.nodes import Program
 from transforms.ir.passes import LOCAL, run_passes, simplifying
 from transforms.settings import Settings
 from twolevel import syntax
@@ -56,15 +56,22 @@ def optimized(given: Term | Program, bound: Container[str], settings: Settings) 
     if isinstance(given, Program):
         graph = translation.thawed(given, settings)
         translation.check_bound(graph, bound, None)
-        forms = map(form_of, graph.transfers())
-        handled = {clause.operation for form in forms if isinstance(form, Handle) for clause in form.clauses}
     else:
-        source = translation.untyped(given, bound, settings)
-        graph = graph_of(*specialized(source, settings))
-        translation.check_bound(graph, bound, source.term)
-        handled = {clause.operation for clause in clauses_in(source.term)} if syntax.Handle in source.kinds else set()
-    graph.settings = replace(graph.settings, handles=tuple(sorted(handled)))
+        graph = _graph_for_python(given, bound, settings)
     run_passes(graph, simplifying(grow=True))
+    return graph
+
+
+def _graph_for_python(term: Term, bound: Container[str], settings: Settings) -> Graph:
+    source = translation.untyped(term, settings)
+    clauses = clauses_in(source.term) if syntax.Handle in source.kinds else []
+    settings = replace(settings, handles=tuple(sorted({clause.operation for clause in clauses})))
+    if settings.specialize and can_pay(source.term):
+        translation.check_source(source, bound, settings)  # before code that never runs is dropped
+        graph = graph_of(*specialized(source, settings))
+    else:
+        graph = graph_of(source, settings)
+    translation.check_bound(graph, bound, source.term)
     return graph
 
 

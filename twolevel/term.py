@@ -202,7 +202,11 @@ def members(term: Term, name: str) -> tuple[Any, ...]:
             return held
         return () if held is None else (held,)
     if name in shape.uses:
-        return tuple([Var(each, position=term.position) for each in leaves(held, str)])
+        return tuple(
+            [Var(each, position=term.position) for each in ((held,) if type(held) is str else leaves(held, str))]
+        )
+    if isinstance(held, Term) and name in shape.scopes:
+        return (held,)
     return tuple(leaves(held, Term if name in shape.scopes else str))
 
 

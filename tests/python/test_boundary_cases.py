@@ -6,7 +6,7 @@ import sys
 import pytest
 from helpers import ROOT, cases
 
-GROUPS = ["exceptions", "calls", "forks"]
+GROUPS = ["exceptions", "calls", "compiling", "forks"]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The first stages of `transforms/pipeline.py`: from what a user gives to a graph of the IR."""
 
 from collections.abc import Container, Iterable
+from dataclasses import replace
 
 from transforms.ir import nodes as n
 from transforms.ir.flattening import Flattener
@@ -17,7 +18,7 @@ from transforms.onepass.table import Rules
 from transforms.settings import Settings
 from twolevel.errors import EvaluationError, OptionError, TransformError
 from twolevel.lowering import Lowered, is_foreign, lowered
-from twolevel.scope.assignments import assigned_binders
+from twolevel.scope.assignments import free_and_assigned
 from twolevel.scope.binding import free_occurrences, survey
 from twolevel.term import Term, Var
 from twolevel.type_syntax import ANNOTATED
@@ -32,14 +33,18 @@ def without_types(term: Term, settings: Settings) -> Lowered:
     return lowered(erase(source.term), settings.has_own_rule) if has_types else source
 
 
-def untyped(term: Term, bound: Container[str], settings: Settings) -> Lowered:
-    """It is refused if it has types, or a free name that is not `bound`."""
+def untyped(term: Term, settings: Settings) -> Lowered:
+    """It is refused if it has types."""
     source = lowered(term, settings.has_own_rule)
     for kind, example in source.kinds.items():
         refuse_foreign_calculus(kind, example)
+    return source
+
+
+def check_source(source: Lowered, bound: Container[str], settings: Settings) -> None:
+    """Refuse a free name that is not `bound`."""
     if settings.rules is None or not any(map(is_foreign, source.kinds.values())):  # a rule may bind what looks free
         _refuse_unbound(free_occurrences(source.term).values(), bound)
-    return source
 
 
 def check_bound(graph: Graph, bound: Container[str], source: Term | None) -> None:
@@ -61,7 +66,9 @@ def thawed(program: n.Program, settings: Settings) -> Graph:
     if (settings.strategy, settings.order) != ("value", "left"):
         raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
     verify(program)
-    graph = thaw(program, settings)
+    transfers = [block.transfer for function in program.functions for block in function.blocks]
+    handled = {clause.operation for each in transfers if isinstance(each, n.Handle) for clause in each.clauses}
+    graph = thaw(program, replace(settings, handles=tuple(sorted(handled))))
     for transfer in [each for each in graph.transfers() if isinstance(each, g.Control)]:
         for use, arity in zip(transfer.operands, n.arities(transfer.form), strict=False):
             if not (isinstance(known := g.definition(use.atom), g.Function) and len(known.parameters) == arity):
@@ -96,8 +103,8 @@ def flattened(source: Lowered, settings: Settings) -> Graph:
     names.originals = {**source.originals, **renamed}
     if own is not None:
         names.reserve(survey(result)[0])
-    assigned = assigned_binders(result) if transformer.assigns or own is not None else set()
-    return Flattener(Graph(names, free_occurrences(result), settings), assigned, source.invented).flatten(result)
+    free, assigned = free_and_assigned(result)
+    return Flattener(Graph(names, free, settings), assigned, source.invented).flatten(result)
 
 
 class _SeenInCps(Exception):

@@ -70,9 +70,9 @@ def prepare(
         naive = True
     assigned: set[Binder] = set()
     if s.Assign in kinds:
-        term = bound_by_value(
-            term, lambda binder: binder._shape.holds in ("computation", "argument" if by_name else "")
-        )
+        lazy = ("computation", "argument") if by_name else ("computation",)
+        if by_name or any(kind._shape.holds in lazy for kind in kinds):
+            term = bound_by_value(term, lambda binder: binder._shape.holds in lazy)
         assigned = assigned_binders(term)
     for_errors = [clause for clause in clauses_in(term) if clause.operation == s.ERROR] if s.Handle in kinds else []
     if assigned or needs_resolving(kinds, by_name):

@@ -21,7 +21,7 @@ VERSION = 1  # of a pickled program
 
 def as_script(graph: Graph) -> str:
     names = Globals(standalone=True)
-    text = ModuleWriter(planned(graph), names).text()
+    text = "\n\n\n".join(ModuleWriter(planned(graph), names).pieces())
     constants = "\n".join(names.definitions) + "\n\n\n" if names.definitions else ""
     start = f'\n\nif __name__ == "__main__":\n    main(MODULE, ENTRY, {graph.settings.source_name!r})'
     return script(constants + text + start, names.imports)

@@ -37,7 +37,7 @@ def _text(lines: Sequence[Line]) -> str:
 
 
 class ModuleWriter:
-    """Writes one program. `text` gives the module."""
+    """Writes one program. `pieces` gives the module."""
 
     def __init__(self, plan: Plan, names: Globals) -> None:
         self.plan = plan
@@ -45,30 +45,34 @@ class ModuleWriter:
         self.source_map = SourceMapWriter()
         self.context = Context(plan, names, self.source_map, Inliner(names), dict(plan.kinds))
         self.speculated = {} if plan.may_pause else speculate(plan)  # a snapshot has one form for each function
-        self.segments: list[list[Line]] = []
+        self.segments: list[str] = []
         self.catches: dict[str, dict[int, tuple[str, ...]]] = {}
         for name in (*plan.main.function.free, *plan.plans):  # these get the best names
             names.name(name)
 
-    def text(self) -> str:
-        """It defines `MODULE`, and `ENTRY`, the direct function that runs the program."""
+    def pieces(self) -> list[str]:
+        """Of the text, which defines `MODULE`, and `ENTRY`, the direct function that runs the program."""
         plan = self.plan
-        definitions = [self.function(function) for function in plan.plans.values() if not function.captured]
+        definitions = [_text(self.function(function)) for function in plan.plans.values() if not function.captured]
         groups = [each for block in plan.blocks for each in block.statements if isinstance(each, ir.Closures)]
-        definitions += [self.maker(members, needed) for members, needed in map(plan.closures, groups) if members]
+        definitions += [_text(self.maker(members, needed)) for members, needed in map(plan.closures, groups) if members]
         parts = [function for function in plan.plans.values() if function.name in plan.parts and function.captured]
-        definitions += [self.maker([part], part.captured) for part in parts]
+        definitions += [_text(self.maker([part], part.captured)) for part in parts]
         if self.segments:
-            self.segments[0].insert(0, Line(0, "# Where each function goes on, when it is returned to from a frame."))
-        code = [*map(_text, filter(None, definitions)), *self.context.handlers.values(), *map(_text, self.segments)]
-        ending = [self.source_map.text(), f"MODULE = {self.module()}"]
+            self.segments[0] = (
+                "# Where each function goes on, when it is returned to from a frame.\n" + self.segments[0]
+            )
+        code = [*filter(None, definitions), *self.context.handlers.values(), *self.segments]
+        ending = [self.source_map.text()] if self.names.standalone else []
+        self.names.objects["SOURCE_MAP"] = self.source_map.table()
+        ending.append(f"MODULE = {self.module()}")
         ending += ["LINK = MODULE.link"] if plan.settings.counts else []
         ending += [f"CATCHES = {self.catches!r}"] if self.catches else []
         if any("Function" in text or "cps_function" in text for text in code):
             ending += "Function, CpsFunction = function_classes(MODULE.link)", "cps_function = CpsFunction.of"
         entry = self.names.name(plan.main.name)
         ending.append(f"ENTRY = {called('as_direct', entry) if plan.main.in_cps else entry}")
-        return "\n\n\n".join([*code, "\n".join(ending)])
+        return [*code, "\n".join(ending)]
 
     def module(self) -> str:
         """The call that makes the `Module`."""
@@ -125,7 +129,7 @@ class ModuleWriter:
         segments = Segments(self.plan.segments(function), self.shared(function))
         for label in segments.starts:
             if label != function.entry or _starts_in_a_segment(function, segments):
-                self.segments.append(self.segment(function, segments, label))
+                self.segments.append(_text(self.segment(function, segments, label)))
         name = self.names.name(function.name)
         parameters = list(map(self.names.name, function.function.parameters))
         if function.name in self.plan.inlined and not parameters:  # a body is only ever written in place

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from twolevel.errors import Position
-from twolevel.runtime.module import Place, Site
+from twolevel.runtime.module import Place, Site, SourceMap
 from twolevel.scope.recursion import Task, run
 from twolevel.text.inlining import Inlining, inlining_of
 
@@ -17,7 +17,9 @@ class SourceMapWriter:
 
     def place(self, function: str, position: Position | None) -> int:
         """The number of a position in a function of the IR, which `function` names."""
-        return run(self._place(function, position, inlining_of(position)))
+        if inlining := inlining_of(position):
+            return run(self._place(function, position, inlining))
+        return self.numbers.setdefault((function, position and (position[0], position[1]), None), len(self.numbers))
 
     def _place(self, function: str, position: Position | None, inlining: Inlining | None) -> Task[int]:
         if inlining and (inlining, function) not in self.calls:
@@ -25,6 +27,9 @@ class SourceMapWriter:
         where = (position[0], position[1]) if position else None
         place = (inlining.function, where, self.calls[inlining, function]) if inlining else (function, where, None)
         return self.numbers.setdefault(place, len(self.numbers))
+
+    def table(self) -> SourceMap:
+        return SourceMap(list(self.numbers), self.lines, self.frames)
 
     def text(self) -> str:
         def rows(items: Iterable[str]) -> str:

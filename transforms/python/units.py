@@ -33,7 +33,7 @@ WORTH_CODE = 1500  # bytes of the IR. A smaller program compiles in a moment, an
 class Compiled(NamedTuple):
     """`names` has Python's name for each of the IR's that is needed later. `objects` are the code's other globals."""
 
-    code: CodeType
+    code: tuple[CodeType, ...]  # in pieces, since Python's compiler takes far more memory than its result
     names: dict[str, str]
     objects: dict[str, Any]
     layout: Layout | None  # if it may pause
@@ -49,7 +49,7 @@ def planned(graph: Graph) -> Plan:
 
 def compiled(plan: Plan) -> Compiled:
     names = Globals(standalone=False)
-    code = compile(ModuleWriter(plan, names).text(), "<twolevel>", "exec")
+    code = tuple([compile(piece, "<twolevel>", "exec") for piece in ModuleWriter(plan, names).pieces()])
     layout = layout_of(plan, names) if plan.may_pause else None
     needed = [name for name in names.identifiers if isinstance(name, str)] if layout else plan.main.function.free
     return Compiled(code, {name: names.name(name) for name in needed}, names.objects, layout)
@@ -65,7 +65,8 @@ class Unit:
         self.free: dict[str, Any] = {}
         self.binding_names: dict[int, str] = {}  # by the id of the value
         self.namespace: dict[str, Any] = {**LIBRARY, **code.objects, "UNIT": self}
-        exec(code.code, self.namespace)
+        for piece in code.code:
+            exec(piece, self.namespace)
         self.module: Module = self.namespace["MODULE"]
 
     def bind(self, free: Mapping[str, Any]) -> None:
@@ -85,7 +86,7 @@ class Unit:
     @cached_property
     def codes(self) -> dict[str, CodeType]:
         """Of each Python function, by its name."""
-        return {code.co_name: code for code in codes_in(self.compiled.code)}
+        return {code.co_name: code for piece in self.compiled.code for code in codes_in(piece)}
 
     @cached_property
     def program(self) -> ir.Program:

@@ -11,7 +11,7 @@ from twolevel.lowering.variadics import Variadics
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import Names, survey
 from twolevel.term import Term, children, rebuild, size
-from twolevel.traversal import Task, each, run
+from twolevel.traversal import Task, run
 from twolevel.values import RESERVED
 
 EXPANSIONS = 100_000
@@ -82,32 +82,50 @@ def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     taken, kinds = survey(term)
     if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
         return Lowered(term, taken, kinds)
-    names = Names(taken)
-    left = EXPANSIONS + EXPANSIONS_PER_NODE * size(term)
+    expander = _Expander(term, Names(taken), keep)
+    result = run(expander.visit(term, None))
+    return Lowered(result, *survey(result), frozenset(expander.invented))
 
-    invented: list[str] = []
 
-    def fresh(hint: str) -> str:
-        invented.append(names.fresh(hint))
-        return invented[-1]
+class _Expander:
+    def __init__(self, whole: Term, names: Names, keep: Callable[[type[Term]], bool]) -> None:
+        self.whole = whole
+        self.names = names
+        self.keep = keep
+        self.invented: list[str] = []
+        self.expansions = 0
+        self.limit = EXPANSIONS
 
-    def visit(term: Term, at: Position | None) -> Task[Term]:
-        nonlocal left
-        while isinstance(term, Derived) and not keep(type(term)):
-            name = type(term).__name__
+    def fresh(self, hint: str) -> str:
+        self.invented.append(self.names.fresh(hint))
+        return self.invented[-1]
+
+    def expand(self, term: Derived, at: Position | None) -> Term:
+        self.expansions += 1
+        if self.expansions == EXPANSIONS:  # most terms are spared this walk
+            self.limit += EXPANSIONS_PER_NODE * size(self.whole)
+        if self.expansions > self.limit:
+            rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
+            raise LimitError(f"{type(term).__name__} expands without end, or past the limit of {rule}", at)
+        result = term.expand(self.fresh)
+        if not isinstance(result, Term):
+            raise ShapeError(f"{type(term).__name__}.expand must return a term, not a {type(result).__name__}", at)
+        return result
+
+    def visit(self, term: Term, at: Position | None) -> Task[Term] | Term:
+        """A leaf needs no task."""
+        while isinstance(term, Derived) and not self.keep(type(term)):
             at = term.position or at
-            left -= 1
-            if left < 0:
-                rule = f"{EXPANSIONS:,} expansions, and {EXPANSIONS_PER_NODE} more for each node"
-                raise LimitError(f"{name} expands without end, or past the limit of {rule}", at)
-            term = term.expand(fresh)
-            if not isinstance(term, Term):
-                raise ShapeError(f"{name}.expand must return a term, not a {type(term).__name__}", at)
+            term = self.expand(term, at)
+        if type(term) is s.Var or type(term) is s.Const:
+            return term if term.position or not at else rebuild(term, (), position=at)
         if not hasattr(term, "_shape") or not isinstance(term, Term):
             survey(term)  # which says what is wrong
-        parts = yield each(lambda child: visit(child, None if term.position else at), children(term))
-        return rebuild(term, parts) if term.position or not at else rebuild(term, parts, position=at)
+        return self.compound(term, None if term.position else at)
 
-    result = run(visit(term, None))
-    all_names, kinds = survey(result)
-    return Lowered(result, all_names, kinds, frozenset(invented))
+    def compound(self, term: Term, at: Position | None) -> Task[Term]:
+        parts = []
+        for child in children(term):
+            part = self.visit(child, at)
+            parts.append(part if isinstance(part, Term) else (yield part))
+        return rebuild(term, parts, position=at) if at else rebuild(term, parts)

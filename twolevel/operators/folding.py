@@ -1,7 +1,9 @@
 """What follows from a primitive's declaration, given what is known of its operands at compile time."""
 
+import math
 import operator as python
 from collections.abc import Sequence
+from types import BuiltinFunctionType
 
 from twolevel import values
 from twolevel.operators.kinds import PLAIN, Kind, class_of, satisfies
@@ -15,10 +17,15 @@ _CLOSED = (python.add, python.sub, python.mul, python.neg, python.pos)
 _ORDERING = (python.lt, python.le, python.gt, python.ge)
 _EQUALITY = (python.eq, python.ne)
 _LOGICAL = (python.not_, python.truth, python.contains, python.is_, python.is_not)
+_POWERS = (python.pow, python.ipow, pow)
+_PRODUCTS = (python.mul, python.imul)
+_SHIFTS = (python.lshift, python.ilshift)
+_GROWING = (*_SHIFTS, math.factorial, math.comb, math.perm, round)
+_FORMATS = (python.mod, python.imod, format)
 
 
 def _is_among(operator: Primitive, functions: Sequence[object]) -> bool:
-    return any(operator.implementation is each for each in functions)
+    return type(function := operator.implementation) is BuiltinFunctionType and function in functions
 
 
 def is_arithmetic(operator: Primitive) -> bool:
@@ -28,9 +35,10 @@ def is_arithmetic(operator: Primitive) -> bool:
 
 def numeric_result(operator: Primitive, operands: Sequence[Kind | None]) -> type | None:
     """The class of its result, if it is one of Python's operators and is sure to succeed on these numbers."""
+    if None in operands:
+        return None
     classes = set(map(class_of, operands))
-    is_unary = _is_among(operator, (python.neg, python.pos))
-    if classes not in ({int}, {float}) or len(operands) != (1 if is_unary else 2):
+    if classes not in ({int}, {float}) or len(operands) != (1 if _is_among(operator, (python.neg, python.pos)) else 2):
         return None
     if _is_among(operator, _CLOSED):
         return classes.pop()
@@ -47,12 +55,29 @@ def fold(operator: Primitive, operands: Sequence[object]) -> tuple[object] | Non
     # Any other object may change before the program runs, or be told from an equal one.
     if not operator.fold or not all(map(values.is_constant, operands)):
         return None
+    if _may_be_huge(operator.implementation, operands):
+        return None
     try:
         result = operator.implementation(*operands)
     except Exception:  # the failure belongs to run time
         return None
     is_long = (type(result) is int and result.bit_length() > LONGEST) or (type(result) is str and len(result) > LONGEST)
     return (result,) if values.is_constant(result) and not is_long else None
+
+
+def _may_be_huge(function: object, operands: Sequence[object]) -> bool:
+    """For Python's own operators, whose time follows the size of the result. CPython's own folding asks the same."""
+    if type(function) is not BuiltinFunctionType:
+        return False
+    numbers = [abs(each) for each in operands if isinstance(each, int)]
+    if function in _POWERS and len(numbers) == len(operands) == 2:
+        return numbers[0].bit_length() * numbers[1] > 2 * LONGEST
+    is_repeat = function in _PRODUCTS and len(numbers) < len(operands)
+    if function in _FORMATS:
+        return any(isinstance(each, str) for each in operands)  # the text may ask for any width
+    return (is_repeat or function in _GROWING) and max(
+        numbers[-1:] if function in _SHIFTS else numbers, default=0
+    ) > LONGEST
 
 
 def needs_are_met(operator: Standard, operands: Sequence[Kind | None]) -> bool:

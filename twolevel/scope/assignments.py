@@ -1,11 +1,12 @@
 """Which variables are assigned. Each of them is a location, so no pass may copy its value or move a read of it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from typing import Any
 
 from twolevel import syntax as s
 from twolevel.scheme import nodes as scheme
-from twolevel.scope.rewriting import Rewriter
-from twolevel.term import Term, children, rebuild
+from twolevel.term import Term, bound_in, children, members, rebuild
 from twolevel.traversal import Task, each, run
 
 Binder = tuple[int, str]  # the id of a binding node, or 0 for what is free; and a name
@@ -25,36 +26,48 @@ def assigned_names(parts: Iterable[Term]) -> set[str]:
 
 def assigned_binders(term: Term) -> set[Binder]:
     """For a term in which a name may be bound more than once."""
-    finder = _Assignments()
-    finder.rewrite(term)
-    return finder.found
+    return free_and_assigned(term)[1]
 
 
 def used_binders(term: Term) -> set[Binder]:
     """Those that are assigned, or read."""
-    finder = _Uses()
-    finder.rewrite(term)
-    return finder.found
+    return {(binder, name) for name, binder, _ in _uses(term)}
 
 
-class _Assignments(Rewriter[int, None]):
-    def __init__(self) -> None:
-        super().__init__()
-        self.found: set[Binder] = set()
-
-    def bind(self, name: str, binder: Term, context: None) -> tuple[str, int]:
-        return name, id(binder)
-
-    def enter(self, term: Term, context: None) -> tuple[Term, None]:
-        if (name := assigned_by(term)) is not None:
-            self.found.add((self.scope.get(name) or 0, name))
-        return term, None
+def free_and_assigned(term: Term) -> tuple[list[str], set[Binder]]:
+    uses = _uses(term)
+    free = dict.fromkeys([name for name, binder, _ in uses if not binder])
+    return list(free), {(binder, name) for name, binder, assigns in uses if assigns}
 
 
-class _Uses(_Assignments):
-    def variable(self, term: s.Var, context: None) -> Term:
-        self.found.add((self.scope.get(term.name) or 0, term.name))
-        return term
+def _uses(term: Term) -> list[tuple[str, int, bool]]:
+    """Of variables, from left to right: the name, the id of its binder, and whether it is assigned there."""
+    found = []
+    scope: dict[str, list[int]] = defaultdict(lambda: [0])
+    stack: list[Any] = [term]  # subterms; pairs of a binder and names that enter the scope; and lists that leave it
+    while stack:
+        top = stack.pop()
+        kind = type(top)
+        if kind is s.Var:
+            found.append((top.name, scope[top.name][-1], False))
+        elif kind is tuple:
+            for name in top[1]:
+                scope[name].append(top[0])
+        elif kind is list:
+            for name in top:
+                scope[name].pop()
+        elif (shape := top._shape).binders:
+            for field, reaching in reversed(shape.scopes.items()):
+                inside = (getattr(top, field),) if shape.places else members(top, field)[::-1]
+                names = [name for binder in reaching for name in bound_in(top, binder)] if reaching else None
+                stack += (names, *inside, (id(top), names)) if names else inside
+        elif shape.scopes:
+            if kind is not s.Prim and (assigned := assigned_by(top)) is not None:
+                found.append((assigned, scope[assigned][-1], True))
+            stack += shape.children(top)[::-1]
+        elif isinstance(top, s.Var):
+            found.append((top.name, scope[top.name][-1], False))
+    return found
 
 
 def bound_by_value(term: Term, lazy: Callable[[Term], bool]) -> Term:
