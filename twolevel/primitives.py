@@ -19,7 +19,7 @@ class Primitive:
     """A direct-style operation. Unless it is `pure`, it runs exactly once, in source order.
 
     `pure`: it has no effect and does not fail, so it may be moved or dropped.
-    `fold`: it may be run at compile time, on constants. If it raises there, the call stays.
+    `fold`: it may be run at compile time, on constants, and is quick on any. If it raises there, the call stays.
     `result`: the exact class of what it returns, so that no test is needed.
     `returns`: False if it always raises.
     `inline`: the Python back end may write its body in place.

@@ -306,6 +306,10 @@ def rebuild(term: Node, new_children: Sequence[Term], **changes: Any) -> Node:
             return term
         if remake := REMAKERS[type(term), ()]:
             return remake(term, new_children)  # type: ignore[no-any-return]
+    elif (
+        len(changes) == 1 and "position" in changes and shape.scopes and (remake := REMAKERS[type(term), ("position",)])
+    ):
+        return remake(term, new_children, changes["position"])  # type: ignore[no-any-return]
     if shape.nested:
         dealt = distribute(term, shape.scopes, new_children)
         for name in dealt.keys() & changes.keys():  # pairs of a name and a term

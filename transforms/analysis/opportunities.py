@@ -12,6 +12,7 @@ from twolevel.term import Term, children, walk
 from twolevel.values import FAILURES
 
 SMALL = 1500  # nodes. Such a program is specialized in a moment
+_PLAIN = frozenset([s.Var, s.Const, s.Sequence])
 _LOOKING = (s.If, s.Case, s.Switch, s.App, s.MultiApp, s.ShortCircuit)  # at their first child
 
 
@@ -24,7 +25,7 @@ def can_pay(term: Term) -> bool:
     arguments: dict[str, list[Term]] = defaultdict(list)  # that each parameter is given, by a known call
     named_data: dict[str, Term] = {}
     called = set()  # the variables that a handler's body calls
-    for part in parts:
+    for part in [part for part in parts if type(part) not in _PLAIN]:
         if isinstance(part, s.Prim) and (part.operator.fold or is_constructor(part.operator)):
             looked_at += [each.name for each in part.operands if isinstance(each, s.Var)]
         elif isinstance(part, _LOOKING) and isinstance(first := children(part)[0], s.Var):

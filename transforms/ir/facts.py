@@ -7,7 +7,7 @@ from typing import NamedTuple
 from transforms.ir import nodes as n
 from transforms.ir.dominators import Dominators
 from twolevel.datatypes import made_by
-from twolevel.operators.folding import result_kind
+from twolevel.operators.folding import follows_operands, result_kind
 from twolevel.operators.kinds import Kind, class_of, join, kind_of
 from twolevel.primitives import GET_CELL, NEW_CELL, SET_CELL, TAG, Standard
 
@@ -141,6 +141,9 @@ class Propagation:
 
     def computes(self, operation: n.Operation, given: Mapping[str, Kind | None]) -> None:
         operator = operation.operator
+        if not isinstance(operator, Standard) and not follows_operands(operator):
+            self.holds(operation.target, result_kind(operator, [None]))
+            return
         inputs = [name for name in n.variables(operation.operands) if name not in given]
         cell = cell_of(operation)
         if cell in self._cells and operator is SET_CELL:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import is_
 
 from transforms.ir import nodes as n
 from transforms.ir.verification import check_fields, verify
@@ -60,7 +61,16 @@ class Pass:
         for self.function in program.functions:
             self._blocks: list[n.Block] = []
             blocks = [self._rewritten(block) for block in self.function.blocks]
-            self._functions.append(replace(self.function, blocks=(*blocks, *self._blocks)))
+            is_same = not self._blocks and all(map(is_, blocks, self.function.blocks))
+            self._functions.append(
+                self.function if is_same else replace(self.function, blocks=(*blocks, *self._blocks))
+            )
+        if (
+            not check
+            and len(self._functions) == len(program.functions)
+            and all(map(is_, self._functions, program.functions))
+        ):
+            return program
         if check:
             check_fields(n.Program(program.entry, tuple(self._functions)))
         result = n.Program(program.entry, _tidied(program.entry, self._functions))
@@ -74,6 +84,9 @@ class Pass:
         for statement in block.statements:
             self.statement(statement)
         transfer = self.transfer(block.transfer)
+        is_same = len(self._statements) == len(block.statements) and all(map(is_, self._statements, block.statements))
+        if is_same and transfer is block.transfer:
+            return block
         return n.Block(block.label, block.parameters, tuple(self._statements), transfer)
 
 

@@ -131,16 +131,18 @@ class Operations:
         return self.repeatable(atom, at)
 
     def filled(self, template: Template, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
-        parts = []
+        texts = []
+        depth = 0
         for index, atom in enumerate(operands):
             if index in template.named:
-                parts.append(self.named(atom, at))
+                part = self.named(atom, at)
             elif index in template.repeated:
-                parts.append(self.repeatable(atom, at))
+                part = self.repeatable(atom, at)
             else:
-                parts.append(self.value(atom, at))
-        texts = [part.text if index in template.bare else part.enclosed() for index, part in enumerate(parts)]
-        return Expression(template.text.format(*texts), template.atomic, max([0, *[part.depth for part in parts]]))
+                part = self.value(atom, at)
+            texts.append(part.text if part.atomic or index in template.bare else part.enclosed())
+            depth = part.depth if part.depth > depth else depth
+        return Expression(template.text.format(*texts), template.atomic, depth)
 
     def call_of(self, operator: Primitive, operands: Sequence[ir.Atom], at: Position | None) -> Expression:
         arguments = self.values(operands, at)

@@ -17,6 +17,7 @@ from twolevel.scope.recursion import Task, each, run
 _RESERVED = ["depth", "k", "frame", "result", "error", "taken", "due", "variables", "next_block", "_"]
 _RESERVED += ["Function", "CpsFunction", "cps_function", "SOURCE_MAP", "CATCHES", "MODULE", "ENTRY", "UNIT", "LINK"]
 
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9_]")
 _BRACKETS = {
     list: "[{}]",
     tuple: "({})",
@@ -40,11 +41,10 @@ class Globals:
 
     def name(self, hint: str, key: object = None) -> str:
         """The same key, by default the hint, gets the same name. It is ASCII, which Python does not normalize."""
-        key = key or hint
-        if key not in self.identifiers:
-            stem = re.sub(r"[^A-Za-z0-9_]", "_", hint).strip("_").lstrip("0123456789_")
-            self.identifiers[key] = self.supply.fresh(stem or "x")
-        return self.identifiers[key]
+        if (name := self.identifiers.get(key or hint)) is None:
+            stem = _NOT_IN_A_NAME.sub("_", hint).strip("_").lstrip("0123456789_")
+            name = self.identifiers[key or hint] = self.supply.fresh(stem or "x")
+        return name
 
     def maker(self, function: str) -> str:
         """Of the Python function that makes a group of closures, of which that is the first."""

@@ -100,6 +100,7 @@ class Plan:
     def __init__(self, graph: Graph, frozen: ir.Program) -> None:
         """`frozen` is the program that the graph stands for. It may count its steps, where the graph does not."""
         self.graph = graph
+        self._used: dict[str, list[str]] = {}  # by the label of a block
         self.settings = graph.settings
         self.may_pause = may_pause = graph.settings.may_pause
         self.source = frozen
@@ -255,6 +256,11 @@ class Plan:
         return found
 
     def used(self, block: ir.Block) -> list[str]:
+        if block.label not in self._used:
+            self._used[block.label] = self.read_by(block)
+        return self._used[block.label]
+
+    def read_by(self, block: ir.Block) -> list[str]:
         transfer = block.transfer
         found = self.used_by_handler(transfer) if isinstance(transfer, ir.Handle) else variables(ir.atoms(transfer))
         for each in block.statements:
@@ -263,6 +269,8 @@ class Plan:
 
     def live(self, plan: FunctionPlan) -> dict[str, tuple[str, ...]] | None:
         homes: dict[str, str | None] = dict.fromkeys(plan.captured)
+        if len(plan.blocks) == 1:
+            return {plan.entry: tuple(dict.fromkeys(filter(homes.__contains__, self.used(plan.blocks[plan.entry]))))}
         homes |= {name: label for label, block in plan.blocks.items() for name in self.defined(block)}
         uses = sum(len(self.used(block)) for block in plan.blocks.values())
         limit = WORK_PER_NAME * (len(homes) + len(plan.blocks)) + uses + WORK_AT_LEAST
@@ -279,10 +287,12 @@ class Plan:
         Every other block belongs to one segment. So a join of two segments starts one, and so does the head of a
         loop that holds the start of another.
         """
-        tree = plan.tree
         waiting = [block.transfer for block in plan.blocks.values() if self.waits(block.transfer)]
         returns = [label for transfer in waiting if (label := ir.targets(transfer)[0])]
         starts = {plan.entry: False} | dict.fromkeys(returns, True)
+        if not returns:
+            return starts
+        tree = plan.tree
         next_return = tree.next_marked(returns)
         is_irreducible = bool(returns) and not tree.is_reducible()
         segment_of: dict[str, str] = {}

@@ -94,7 +94,8 @@ class Preparation(ir.Pass):
             self.emit(ir.Operation(statement.target, _SAME, self.values(statement.operands[:1])))
             return
         if isinstance(statement, ir.Operation):
-            self.emit(replace(statement, operands=self.values(statement.operands)) if self.boxed else statement)
+            is_same = self.boxed.isdisjoint(variables(statement.operands))
+            self.emit(statement if is_same else replace(statement, operands=self.values(statement.operands)))
             return
         boxed = [ir.Variable(name) for name in statement.functions if name in self.boxed]
         for function in boxed:  # the objects come first, since the functions may refer to them
@@ -126,6 +127,8 @@ class Preparation(ir.Pass):
 
     def with_objects(self, transfer: ir.Transfer) -> ir.Transfer:
         atoms = ir.atoms(transfer)
+        if self.boxed.isdisjoint(variables(atoms)):
+            return transfer
         called = len(atoms) - len(values_of(transfer, self.functions))
         return with_atoms(transfer, [*atoms[:called], *self.values(atoms[called:])])
 

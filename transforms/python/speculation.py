@@ -50,15 +50,22 @@ def _wanted_classes(plan: Plan) -> dict[str, type]:
 
 def speculate(plan: Plan) -> dict[str, Kind]:
     """Choose what each function assumes. Gives what then holds of a variable, in its own function's direct version."""
-    wanted = _wanted_classes(plan)
     groups = [each for block in plan.blocks for each in block.statements if isinstance(each, ir.Closures)]
+    repeating = []
     for group in (frozenset(each.functions) for each in groups):
         for function in map(plan.plans.__getitem__, group):
             recurs = not group.isdisjoint(function.function.free)
-            loops = any(map(function.tree.back_edges, function.blocks))
+            loops = any(map(function.successors, function.blocks)) and any(
+                map(function.tree.back_edges, function.blocks)
+            )
             if (recurs or loops) and not function.in_cps:
-                unknown = [name for name in function.function.parameters if class_of(plan.kinds.get(name)) is None]
-                function.assumed = {name: wanted[name] for name in unknown if name in wanted}
+                repeating.append(function)
+    wanted = _wanted_classes(plan) if repeating else {}
+    for function in repeating:
+        unknown = [name for name in function.function.parameters if class_of(plan.kinds.get(name)) is None]
+        function.assumed = {name: wanted[name] for name in unknown if name in wanted}
+    if not any(function.assumed for function in repeating):
+        return {}
     propagation = Propagation()
     for function in plan.plans.values():
         if function.has_general_version:

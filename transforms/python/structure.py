@@ -53,6 +53,10 @@ class _Context(NamedTuple):
 
 def write(blocks: Blocks, root: str) -> None:
     """Write all that the root reaches."""
+    if not blocks.successors(root):  # most segments are one block
+        for arm in blocks.block(root):
+            _leave(blocks, arm)
+        return
     tree = Dominators(root, blocks.successors)
     start = len(blocks.code.lines)
     indent = blocks.code.indent
@@ -67,6 +71,16 @@ def write(blocks: Blocks, root: str) -> None:
         blocks.code.loops = loops + 1
         _dispatch(blocks, tree)
         blocks.code.loops = loops
+
+
+def _leave(blocks: Blocks, arm: Arm) -> None:
+    """For a block in another Python function."""
+    if not arm.condition:
+        blocks.leaves(arm.label)
+        return
+    blocks.code.emit(f"if {arm.condition}:", arm.site)
+    with blocks.code.indented():
+        blocks.leaves(arm.label)
 
 
 class _Nesting:

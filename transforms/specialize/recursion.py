@@ -20,6 +20,7 @@ from twolevel.traversal import Task, descend, run
 LOOK_BACK = 300  # calls; a tenth of that for a function with no `let rec`. A longer cycle is left to the budget
 MAX_UNROLLED = 400  # operations that a recursion may write while only its numbers change
 MAX_VARIANTS = 100  # times that it may go round under a test at run time, if those numbers decide other tests
+MAX_REPEATS = 40  # times that a function may come round so, and one more for every two nodes of the program
 SIGNATURE_DEPTH = 2
 LOOK_INSIDE = 50  # parts of a value, for the value that it grew from
 
@@ -168,6 +169,7 @@ class Recursions:
             is_new_loop = self.restrictions.add(self.restrictions.loops, call.shapes)
             return not (self.generalize_differences(twin, call) or is_new_loop)
         is_long = before.repeats_code or self.out.emitted - recursion.emitted > MAX_UNROLLED
+        is_long |= self.repeats[function] > MAX_REPEATS + self.source.size // 2
         if call.context.branches > before.context.branches:
             recursion.variants += 1
             is_long |= recursion.variants > MAX_VARIANTS or not self.only_deciding_constants_differ(before, call)

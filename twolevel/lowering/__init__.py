@@ -87,6 +87,10 @@ def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     return Lowered(result, *survey(result), frozenset(expander.invented))
 
 
+def _placed_leaf(term: s.Var | s.Const, at: Position) -> Term:
+    return s.Var(term.name, position=at) if isinstance(term, s.Var) else s.Const(term.value, position=at)
+
+
 class _Expander:
     def __init__(self, whole: Term, names: Names, keep: Callable[[type[Term]], bool]) -> None:
         self.whole = whole
@@ -118,7 +122,7 @@ class _Expander:
             at = term.position or at
             term = self.expand(term, at)
         if type(term) is s.Var or type(term) is s.Const:
-            return term if term.position or not at else rebuild(term, (), position=at)
+            return term if term.position or not at else _placed_leaf(term, at)
         if not hasattr(term, "_shape") or not isinstance(term, Term):
             survey(term)  # which says what is wrong
         return self.compound(term, None if term.position else at)

@@ -16,6 +16,7 @@ LONGEST = 256  # bits or characters of a folded constant; squaring again and aga
 _CLOSED = (python.add, python.sub, python.mul, python.neg, python.pos)
 _ORDERING = (python.lt, python.le, python.gt, python.ge)
 _EQUALITY = (python.eq, python.ne)
+_NUMERIC = (*_CLOSED, *_ORDERING, *_EQUALITY)
 _LOGICAL = (python.not_, python.truth, python.contains, python.is_, python.is_not)
 _POWERS = (python.pow, python.ipow, pow)
 _PRODUCTS = (python.mul, python.imul)
@@ -33,16 +34,19 @@ def is_arithmetic(operator: Primitive) -> bool:
     return _is_among(operator, (*_CLOSED, *_ORDERING))
 
 
+def follows_operands(operator: Primitive) -> bool:
+    """Whether what is known of its result may depend on what is known of its operands."""
+    return operator.result is None and _is_among(operator, _NUMERIC)
+
+
 def numeric_result(operator: Primitive, operands: Sequence[Kind | None]) -> type | None:
     """The class of its result, if it is one of Python's operators and is sure to succeed on these numbers."""
-    if None in operands:
+    if not all(operands) or not _is_among(operator, _NUMERIC):
         return None
     classes = set(map(class_of, operands))
     if classes not in ({int}, {float}) or len(operands) != (1 if _is_among(operator, (python.neg, python.pos)) else 2):
         return None
-    if _is_among(operator, _CLOSED):
-        return classes.pop()
-    return bool if _is_among(operator, (*_ORDERING, *_EQUALITY)) else None
+    return classes.pop() if _is_among(operator, _CLOSED) else bool
 
 
 def result_kind(operator: Primitive, operands: Sequence[Kind | None]) -> Kind | None:

@@ -74,6 +74,10 @@ class Name(Expression):
     variable: Variable
     is_early: bool = False
 
+    @property
+    def may_fail(self) -> bool:
+        return self.is_early or self.variable.is_shared
+
     def expand(self, fresh: Fresh) -> Term:
         if self.variable.is_shared:
             return rt.get(Var(GLOBALS), rt.attribute(self.variable.name))

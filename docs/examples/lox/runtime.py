@@ -128,6 +128,12 @@ def subclass(name: str, base: type) -> type:
     return ForkableClass(name, (base,), {})
 
 
+def method(arity: int, code: Any, bind: Any, construct: Any) -> Method:
+    made = Method()
+    vars(made).update({"arity": arity, entry(arity): code, "bind": bind, "construct": construct})
+    return made
+
+
 def nil_for_unit(value: Any) -> Any:
     """Python's None comes into a program as unit."""
     return None if value == () else value
@@ -160,6 +166,7 @@ HAS_ATTRIBUTE = primitive(hasattr, 2, bool)
 NEW, SUBCLASS = primitive(operator.call, 1), primitive(subclass, 2)
 DEFINED, WRITE = primitive(defined, 1), primitive(write, 1)
 SET_ITEM = primitive(operator.setitem, 3)
+METHOD = primitive(method, 4)
 THROWN = primitive(Thrown, 1)
 NIL_FOR_UNIT = primitive(nil_for_unit, 1)
 _GET, _SET = primitive(getattr, 2), primitive(setattr, 3)

@@ -8,7 +8,7 @@ from functools import reduce
 
 from lox import runtime as rt
 from lox.building import NIL, Fresh, assign, function_value, in_order, record, with_values
-from lox.expressions import Expression, Superclass, code_name, truth_of
+from lox.expressions import Assignment, Expression, Literal, Superclass, code_name, truth_of
 from lox.resolving import Property, Variable
 from twolevel import App, Const, Derived, If, Lam, Let, LetRec, Term, Var, abstraction, application, node
 
@@ -18,6 +18,9 @@ class Statement(Term):
 
     def before(self, rest: Term, fresh: Fresh) -> Term:
         return rest
+
+    def may_return(self) -> bool:
+        return False
 
 
 @node("statement rest")
@@ -41,12 +44,17 @@ class Block(Statement):
         # Every variable has a name of its own, so the rest may stand in their scope.
         return reduce(lambda later, statement: then(statement, later), reversed(self.statements), rest)
 
+    def may_return(self) -> bool:
+        return any(statement.may_return() for statement in self.statements)
+
 
 @node("expression")
 class Evaluate(Statement):
     expression: Expression
 
     def before(self, rest: Term, fresh: Fresh) -> Term:
+        if isinstance(self.expression, Assignment) and not self.expression.target.may_fail:  # its value is not wanted
+            return in_order(assign(self.expression.target.variable, self.expression.value), rest)
         return in_order(self.expression, rest)
 
 
@@ -65,6 +73,9 @@ class Return(Statement):
     def before(self, rest: Term, fresh: Fresh) -> Term:
         return self.value
 
+    def may_return(self) -> bool:
+        return True
+
 
 @node("test consequent alternative")
 class Branch(Statement):
@@ -73,10 +84,17 @@ class Branch(Statement):
     alternative: Statement
 
     def before(self, rest: Term, fresh: Fresh) -> Term:
+        if isinstance(self.consequent, Return):
+            return If(truth_of(self.test), then(self.consequent, NIL), then(self.alternative, rest))
+        if not self.may_return():
+            return in_order(If(truth_of(self.test), then(self.consequent, NIL), then(self.alternative, NIL)), rest)
         after = fresh("after")
         go_on = application(Var(after), [])
         branch = If(truth_of(self.test), then(self.consequent, go_on), then(self.alternative, go_on))
         return Let(after, abstraction([], rest), branch)
+
+    def may_return(self) -> bool:
+        return self.consequent.may_return() or self.alternative.may_return()
 
 
 @node("test body")
@@ -88,6 +106,9 @@ class While(Statement):
         loop = fresh("loop")
         again = application(Var(loop), [])
         return LetRec((loop,), (abstraction([], If(truth_of(self.test), then(self.body, again), rest)),), again)
+
+    def may_return(self) -> bool:
+        return self.body.may_return()
 
 
 def declared(variable: Variable, is_first: bool, rest: Term, value: Term = NIL) -> Term:
@@ -106,7 +127,7 @@ class Declare(Statement):
     value: Expression
 
     def before(self, rest: Term, fresh: Fresh) -> Term:
-        if not self.variable.is_assigned:
+        if not self.variable.is_assigned or isinstance(self.value, Literal):
             return declared(self.variable, self.is_first, rest, self.value)
         if self.is_first and not self.variable.is_used_early:  # its own initializer may assign it
             return Let(self.variable.unique, NIL, in_order(assign(self.variable, self.value), rest))
@@ -167,10 +188,9 @@ class Method(Derived):
             return self.code.value(forward, fresh)
 
         this, cls = fresh("this"), fresh("cls")
-        parts = {"arity": Const(arity), rt.entry(arity): Var(name), "bind": Lam(this, applied_to(Var(this)))}
-        if self.property.name == "init":
-            parts["construct"] = Lam(cls, applied_to(rt.NEW(Var(cls))))
-        return Let(name, self.code.function(self.this), record(rt.Method, parts, fresh))
+        bind = Lam(this, applied_to(Var(this)))
+        construct = Lam(cls, applied_to(rt.NEW(Var(cls)))) if self.property.name == "init" else NIL
+        return Let(name, self.code.function(self.this), rt.METHOD(Const(arity), Var(name), bind, construct))
 
 
 @node("superclass methods")

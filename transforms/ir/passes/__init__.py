@@ -47,7 +47,8 @@ def run_passes(graph: Graph, passes: Sequence[Pass]) -> None:
     for each in islice(cycle(passes), MAX_ROUNDS * len(passes)):
         if each(graph):
             idle = 0
-            sweep(graph, drop_unused)
+            if each is not merge_blocks:  # which leaves the same code reachable
+                sweep(graph, drop_unused)
         elif (idle := idle + 1) == len(passes):
             return
 

@@ -1,5 +1,7 @@
 """Passes that tidy the control flow: unreachable code, straight lines of blocks, and eta-redexes."""
 
+from collections import defaultdict
+
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.editing import Graph, blocks_from
 
@@ -9,12 +11,17 @@ def sweep(graph: Graph, drop_unused: bool) -> None:
     reached: set[g.Block] = set()
     functions = {graph.main}
     waiting = [graph.main]
+    needed: dict[g.Block, list[g.Function]] = defaultdict(list)
+    for function in graph.functions:
+        users = [use.user for use in function.variable.uses] if drop_unused else [function.closures]
+        for user in filter(None, users):
+            needed[user.block].append(function)
     while waiting:
         blocks = blocks_from(waiting.pop().entry)
         reached.update(blocks)
         for block in blocks:
-            for function in [g.definition(use.atom) for use in block.uses()] if drop_unused else block.functions():
-                if type(function) is g.Function and function not in functions:
+            for function in needed.get(block, ()):
+                if function not in functions:
                     functions.add(function)
                     waiting.append(function)
     for function in [each for each in graph.functions if each not in functions]:
