@@ -19,6 +19,7 @@ from twolevel.lowering.exceptions import Finally, Raise, Try
 from twolevel.matching import Declare, Match
 from twolevel.matching.patterns import (
     Arm,
+    AsPattern,
     ConstantPattern,
     ConstructorPattern,
     NamePattern,
@@ -85,6 +86,7 @@ __all__ = [
     "PRIMITIVES",
     "App",
     "Arm",
+    "AsPattern",
     "Assign",
     "Builtin",
     "CallCC",

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import re
 
@@ -184,3 +185,18 @@ def test_unknown_code_is_still_called_in_its_own_way(r, chosen):
     closed = [substitute(each, {"unknown": parse(r"\f. \x. f (f 1) + x")}) for each in (term, back)]
     expected = observe_source(closed[0], **chosen)
     assert observe(closed[1], strategy=chosen["strategy"], order=chosen["order"]) == expected
+
+
+@given(randoms)
+def test_no_name_changes_the_verdict_of_the_check(r):
+    def verdict(term):
+        with contextlib.suppress(TransformError):
+            return check_cps(term) is None
+
+    def with_other_names(term):
+        numbers = itertools.count()
+        return map_variables(term, lambda name, _: (f"{r.choice('kjv')}{next(numbers)}",) * 2, renamed)
+
+    source = parse(Programs(r).program(r.randint(1, 4)))
+    assert verdict(with_other_names(cps(source)))
+    assert verdict(with_other_names(source)) == verdict(source)

@@ -276,7 +276,9 @@ def test_a_definition_does_not_capture_a_name_of_a_stand_in(host):
     assert host(inverse(text)) == "8"
 
 
-@pytest.mark.parametrize("case", cases("inverse", "scheme"), ids=lambda case: case["input"])
+@pytest.mark.parametrize(
+    "case", cases("inverse", "scheme") + cases("inverse", "helpers"), ids=lambda case: case["input"]
+)
 def test_what_people_write(case, host):
     back = inverse(case["input"])
     assert f"(define {case['has']}" in back and "shift" not in back and host(back) == case["prints"]
@@ -286,6 +288,17 @@ def test_what_people_write(case, host):
 def test_a_refusal_names_its_cause(case, cli):
     status, output, errors = cli("direct", "--syntax", "scheme", "-e", case["input"])
     assert (status, output) == (1, "") and case["says"] in errors.splitlines()[0]
+
+
+def test_a_helper_is_given_a_value_that_a_call_computes(host):
+    text = """(define (say n) (display n) n) (define (times-k n k) (lambda (r) (k (* n r))))
+    (define (fact n k) (if (= n 0) (k 1) (fact (say (- n 1)) (times-k (say n) k)))) (fact 3 display)"""
+    assert "(define (fact n)" in inverse(text) and host(inverse(text)) == "2312016"
+
+
+@pytest.mark.parametrize("case", cases("inverse", "round_trip"), ids=lambda case: case["input"])
+def test_the_runtime_survives_a_round_trip(case, host):
+    assert host(inverse(transformed(case["input"]))) == case["prints"]
 
 
 BUILDERS = """

@@ -264,6 +264,8 @@ class Typed:
         chance = self.r.random()
         if names and type[0] in ("int", "'a") and chance < 0.5:
             return ("var", names.pop())
+        if names and type[0] in ("int", "'a") and chance < 0.7:
+            return ("as", self.pattern(type, [], max(depth - 1, 0)), ("var", names.pop()))
         if depth <= 0 or (chance > 0.75 and depth < 3):
             return ("_",)
         if chance < 0.15:
@@ -293,6 +295,8 @@ class Typed:
 def text(tree, nil="nil"):
     head, *parts = tree
     inside = [each if head == "var" else text(each, nil) for each in parts]
+    if head == "as":
+        return f"({inside[0]} as {parts[1][1]})"
     if head in (",", "::", "|", "var"):
         return f"({f' {head} '.join(inside)})"
     return f"({head} ({', '.join(inside)}))" if parts else nil if head == "nil" else head
@@ -303,6 +307,8 @@ def fit(pattern, value):
     head, *parts = pattern
     if head in ("_", "var"):
         return dict.fromkeys(parts, value[0])
+    if head == "as":
+        return None if fit(parts[0], value) is None else fit(parts[1], value)
     if head == "|":
         return next((found for each in parts if (found := fit(each, value)) is not None), None)
     found = [fit(*each) for each in zip(parts, value[1:], strict=False)] if head == value[0] else [None]
@@ -592,3 +598,41 @@ def test_the_examples():
     )
     assert (evaluate(red_black), str(infer(red_black))) == ((list(range(1, 16)), 6), "int list * int")
     assert (evaluate(generator), str(infer(generator))) == ([1, 4, 9], "int list")
+
+
+PATTERNS_AS_IN_OCAML = [
+    "let f (x :: _) = x in f (7 :: nil)",
+    "let f ((a, b) :: _ as l) = a + b + (case l of _ :: nil -> 100 | _ -> 0) in f ((1, 2) :: nil)",
+    "case (1, 2) of (a, b as whole) -> a + snd whole",
+    "case 1 :: 2 :: nil of _ :: (_ :: _ as rest) | (nil as rest) -> (case rest of x :: _ -> x | _ -> 0) | _ -> 9",
+    "let p = 5 in let f (0 | 1) (_ :: q :: _) = p + q in f 1 (1 :: 2 :: nil)",
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("program", PATTERNS_AS_IN_OCAML)
+def test_aliases_and_patterns_as_parameters(program, tmp_path):
+    in_ocaml = program.replace("case", "match").replace(" of ", " with ").replace("nil", "[]")
+    (tmp_path / "p.ml").write_text(f"print_int ({in_ocaml})")
+    done = subprocess.run([tool("ocaml"), tmp_path / "p.ml"], capture_output=True, text=True, check=True)
+    term = parse(program)
+    assert on_machine(term) == in_python(term) == (done.stdout, []) and parse(show(term)) == term
+    assert show(infer(term)) == "int"
+
+
+def test_older_texts_keep_their_reading():
+    assert on_machine(parse("let as = 1 in case inl as of inl as -> as | inr as -> as")) == ("1", [])
+    assert on_machine(parse(r"type t = | A in (\(A). A) 3")) == ("3", [])
+
+
+@pytest.mark.parametrize(
+    ("program", "advice"),
+    [
+        ("type t = P of int * int in let P (a, b) = 1 in 2", "write let (P (...)) = ..."),
+        ("let l = [1] in l", "write a list as"),
+    ],
+)
+def test_what_an_ml_programmer_would_misread(program, advice):
+    found = []
+    parse(program, warn=found.append)
+    assert [advice in each.message for each in found] == [True]

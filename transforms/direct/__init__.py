@@ -20,13 +20,14 @@ from transforms.direct.unfolding import NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
-from twolevel.errors import OptionError
-from twolevel.lowering import advice, describe, is_foreign, lowered
+from twolevel.errors import OptionError, TransformError
+from twolevel.lowering import advice, describe, is_foreign, lower, lowered
 from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
-from twolevel.scope.binding import Apart, substitute
+from twolevel.scope.binding import Apart, names_for, renamed, substitute
+from twolevel.scope.rewriting import map_variables
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term
 from twolevel.type_syntax import ANNOTATED
@@ -168,4 +169,15 @@ def check_cps(
     Every call must be a tail call, unless `composable` admits what shift and reset translate to.
     """
     options = Options(strategy, convention, continuation, "left", context)
-    _read_uniformly(term, options, strategy == "name", "all" if composable else "jumps")
+    control: Control = "all" if composable else "jumps"
+    # The search takes a name as a hint of a continuation. Here every variable gets that hint, so no name can matter.
+    names = names_for(source := lower(term))
+    blind = map_variables(source, lambda name, _: (names.fresh("k"),) * 2, renamed)
+    try:
+        _read_uniformly(blind, options, strategy == "name", control)
+    except TransformError as error:
+        refusal = error
+    else:
+        return
+    _read_uniformly(source, options, strategy == "name", control)  # which says why in the user's own names
+    raise refusal

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from transforms.analysis.variables import definitions
 from transforms.direct.analysis import CallAnalysis
+from transforms.direct.evidence import is_identity
 from twolevel import syntax as s
 from twolevel.operators.effects import ANYTHING, READING, Effect, Effects, Evaluation
 from twolevel.scheme import nodes as n
@@ -47,6 +48,13 @@ class Inliner:
             name: value for name, value in bound if isinstance(value, s.Function) and name not in self.assigned
         }
         self.appliers = {name: value for name, value in functions.items() if _applies_first(value)}
+        wrapped = [part.function for part in parts if isinstance(part, s.App) and isinstance(part.argument, s.Function)]
+        called = {each.name for each in wrapped if isinstance(each, s.Var)}
+        self.wrappers = {
+            name
+            for name in called & functions.keys()
+            if isinstance(functions[name], n.Procedure) and is_identity(functions[name])
+        }
         procedures = [part.parameters for part in parts if isinstance(part, n.Procedure) and part.parameters[1:]]
         self.first_parameters = {each[0] for each in procedures}
         self.last_parameters = {each[-1] for each in procedures}
@@ -67,12 +75,11 @@ class Inliner:
         return {
             name: builder
             for name, builder in found.items()
-            if analysis.of(builder.continuation) in {analysis.named(each).find() for each in builder.parameters}
-            and self.assigned.isdisjoint(builder.parameters)
+            if self.assigned.isdisjoint(builder.parameters) and _builds_continuation(builder, analysis)
         }
 
     def result(self) -> Term:
-        return run(self._visit(self.term, ())) if self.appliers or self.builders else self.term
+        return run(self._visit(self.term, ())) if self.appliers or self.builders or self.wrappers else self.term
 
     def _visit(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
         """`within` has the builders whose copies the term is in, so that recursion ends."""
@@ -83,6 +90,9 @@ class Inliner:
         for name, value in reversed(named):
             result = s.Let(name, value, result, position=term.position)
         match result:
+            case s.App(s.Var(name), s.Lam() | s.MultiLam() as function) if name in self.wrappers:
+                self.inlined.add(name)
+                return function
             case s.App(s.Var(name), s.Var(k)) | s.MultiApp(s.Var(name), (s.Var(k), *_)):
                 if name in self.appliers and self._is_continuation(k, self.appliers[name]):
                     self.inlined.add(name)
@@ -94,18 +104,45 @@ class Inliner:
         return name in self.last_parameters or (name in self.first_parameters and isinstance(applier.body, n.Apply))
 
     def _call(self, call: s.Call, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
-        # A builder's arguments are computed before the call's other operands, so none of those may have an effect.
+        # A builder's arguments are computed before the call's other operands. So none of those may have an effect,
+        # unless there is nothing to compute, or the earlier operands are named first.
         levels = _levels(call)
         operands = [levels[0].function, *[each for level in levels for each in level.arguments]]
         may_move = self.builders and max(map(self.effects.of, operands)) <= Effect.READS
+        if self.builders and not may_move and isinstance(self.term, n.Program) and len(levels) == 1:
+            return (yield from self._call_in_order(call, within, named))
         result: Term = yield self._visit(operands[0], within)
         for level in levels:
             arguments = yield each(
-                lambda part: self._built(part, within, named) if may_move else self._visit(part, within),
+                lambda part: (
+                    self._built(part, within, named)
+                    if may_move or self._is_built_of_names(part)
+                    else self._visit(part, within)
+                ),
                 level.arguments,
             )
             result = rebuild(level, [result, *arguments])
         return result
+
+    def _is_name(self, term: Term) -> bool:
+        return isinstance(term, s.Var) and term.name not in self.assigned
+
+    def _is_built_of_names(self, term: Term) -> bool:
+        name, rows = _spine(term)
+        return name in self.builders and all(self._is_name(each) for row in rows for each in row)
+
+    def _call_in_order(self, call: s.Call, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
+        operands = children(call)
+        computing = [_spine(each)[0] in self.builders and not self._is_built_of_names(each) for each in operands]
+        last = max((index for index, computes in enumerate(computing) if computes), default=0)
+        results = []
+        for index, operand in enumerate(operands):
+            result = yield self._built(operand, within, named)
+            if index < last and not (self._is_name(result) or isinstance(result, s.Const | n.Literal | s.Function)):
+                named.append((self.names.fresh("v"), result))
+                result = s.Var(named[-1][0], position=operand.position)
+            results.append(result)
+        return rebuild(call, results)
 
     def _evaluation(self, term: Term) -> Evaluation:
         name, rows = _spine(term)
@@ -140,6 +177,13 @@ class Inliner:
             if name in names:
                 names.add(new)
         return new
+
+
+def _builds_continuation(builder: _Builder, analysis: CallAnalysis) -> bool:
+    """It extends the one that it is given; or it is given nothing, and makes the last."""
+    if not builder.parameters:
+        return is_identity(builder.continuation)
+    return analysis.of(builder.continuation) in {analysis.named(each).find() for each in builder.parameters}
 
 
 def _applies_first(function: s.Function) -> bool:

@@ -71,6 +71,10 @@ def _in_turn(
     if isinstance(pattern, p.Wildcard | p.Slot):
         return s.Let(names[pattern.index], part, success) if isinstance(pattern, p.Slot) else success
     value = s.Var(fresh("v"))
+    if isinstance(pattern, p.AsPattern):
+        for inner in p.subpatterns(pattern):
+            success = yield _in_turn(inner, value, success, failure, names, fresh)
+        return s.Let(value.name, part, success)
     if isinstance(pattern, Head):
         fields = projections(pattern.constructor) if isinstance(pattern, p.ConstructorPattern) else ()
         for project, inner in reversed(list(zip(fields, p.subpatterns(pattern), strict=True))):

@@ -72,6 +72,18 @@ class OrPattern(Pattern):
     right: Pattern
 
 
+@node("pattern alias")
+class AsPattern(Pattern):
+    """`pattern as name`. `alias` is a `NamePattern`, which names the whole of what the pattern fits."""
+
+    pattern: Pattern
+    alias: Pattern
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.alias, NamePattern | Slot):
+            raise ShapeError("AsPattern.alias must be a NamePattern", self.position)
+
+
 @node("pattern guard body", {"names": "guard body"})
 class Arm(Term):
     """`pattern if guard -> body`. Leave `names` out: they are taken from the pattern, whose names become slots."""
@@ -99,6 +111,8 @@ class Arm(Term):
 def subpatterns(pattern: Pattern) -> tuple[Pattern, ...]:
     if isinstance(pattern, OrPattern):
         return pattern.left, pattern.right
+    if isinstance(pattern, AsPattern):
+        return pattern.pattern, pattern.alias
     return pattern.fields if isinstance(pattern, ConstructorPattern) else ()
 
 

@@ -15,7 +15,7 @@ from twolevel.matching import patterns as p
 from twolevel.matching.patterns import Head
 from twolevel.primitives import PAIR, Primitive, Standard
 from twolevel.term import size
-from twolevel.traversal import Task, run
+from twolevel.traversal import Task, descend, run
 from twolevel.values import switch_key
 
 # In rows and tests that are looked at, for each node of the patterns.
@@ -127,11 +127,12 @@ class Tree:
         self.spend(1 + len(row.tests) + len(more))
         tests = []
         bindings = row.bindings
-        for occurrence, pattern in more:
+        parts = [(at, part) for at, whole in more for part in descend(whole, _without_alias)]
+        for occurrence, pattern in parts:
             if isinstance(pattern, p.Slot):
                 key = pattern.index, occurrence, bindings
                 bindings = self._bindings.setdefault(key, Binding(*key))
-            elif not isinstance(pattern, p.Wildcard):
+            elif not isinstance(pattern, p.Wildcard | p.AsPattern):
                 tests.append((occurrence, pattern))
         return Row(row.arm, (*tests, *row.tests), bindings)
 
@@ -165,14 +166,19 @@ class Tree:
 
     def split(self, row: Row, occurrence: Occurrence) -> list[tuple[Row, Head | None]]:
         """A row for each alternative at the occurrence, with no test there; and what that test was."""
-        pattern = next((pattern for at, pattern in row.tests if at is occurrence), None)
-        if pattern is None:
-            return [(row, None)]
-        rest = row._replace(tests=tuple(each for each in row.tests if each[0] is not occurrence))
-        return [
-            (rest, each) if isinstance(each, Head) else (self.with_tests(rest, [(occurrence, each)]), None)
-            for each in p.alternatives(pattern)
-        ]
+        found: list[tuple[Row, Head | None]] = []
+        waiting = [row]
+        while waiting:
+            row = waiting.pop()
+            pattern = next((pattern for at, pattern in row.tests if at is occurrence), None)
+            rest = (
+                row._replace(tests=tuple(each for each in row.tests if each[0] is not occurrence)) if pattern else row
+            )
+            if pattern is None or isinstance(pattern, Head):
+                found.append((rest, pattern))
+            else:
+                waiting += [self.with_tests(rest, [(occurrence, each)]) for each in reversed(p.alternatives(pattern))]
+        return found
 
     def joined(self, row: Row, occurrence: Occurrence, head: Head | None) -> Row:
         return self.with_tests(row, [(occurrence, head)]) if head else row
@@ -197,6 +203,10 @@ class Tree:
         for head, agreeing in branches.values():
             cases.append((head, (yield self.node(agreeing))))
         return Test(rows, occurrence, cases, (yield self.node(default)))
+
+
+def _without_alias(pattern: p.Pattern) -> tuple[p.Pattern, ...]:
+    return p.subpatterns(pattern) if isinstance(pattern, p.AsPattern) else ()
 
 
 def _is_pair(pattern: p.Pattern) -> bool:

@@ -44,6 +44,17 @@ class Constant(NamedTuple):
         return self.token.position
 
 
+class Aliased(NamedTuple):
+    """`p as name`, with no parentheses round it. As in OCaml, it takes in the earlier items of a tuple."""
+
+    pattern: p.Pattern
+    alias: p.NamePattern
+
+    @property
+    def position(self) -> Position | None:
+        return self.pattern.position
+
+
 class ClauseHeading(NamedTuple):
     operation: str
     parameter: str
@@ -60,7 +71,7 @@ class Guarded(NamedTuple):
         return self.pattern.position
 
 
-Written = p.Pattern | Parentheses | Bare | Constant
+Written = p.Pattern | Parentheses | Bare | Constant | Aliased
 Heading = Written | Guarded | ClauseHeading
 
 
@@ -95,6 +106,8 @@ def as_pattern(written: Written) -> p.Pattern:
     if isinstance(written, Bare):
         inner = p.Wildcard(position=at) if written.name == "_" else p.NamePattern(written.name, position=at)
         return p.ConstructorPattern(written.injection, (inner,), position=at) if written.injection else inner
+    if isinstance(written, Aliased):
+        return p.AsPattern(*written, position=at)
     if isinstance(written, Constant):
         return _applied(written.constructor, [], written.token)
     if not isinstance(written, Parentheses):
@@ -144,13 +157,26 @@ class CaseBuilder(DeclarationBuilder):
         return p.ConstantPattern(constant.value, position=constant.position)
 
     def parentheses(self, opening: Token, *items: Written) -> Written:
-        return Parentheses(list(map(as_pattern, items)), opening.position)
+        patterns: list[p.Pattern] = []
+        for item in items:
+            if isinstance(item, Aliased):
+                whole = as_pattern(Parentheses([*patterns, item.pattern], opening.position))
+                patterns = [p.AsPattern(whole, item.alias, position=opening.position)]
+            else:
+                patterns.append(as_pattern(item))
+        return Parentheses(patterns, opening.position)
 
     def cons_pattern(self, first: Written, colons: Token, rest: Written) -> Written:
         return p.ConstructorPattern(CONS, (as_pattern(first), as_pattern(rest)), position=first.position)
 
     def or_pattern(self, left: Written, right: Written) -> Written:
         return p.OrPattern(as_pattern(left), as_pattern(right), position=left.position)
+
+    def as_pattern(self, pattern: Written, name: Token) -> Written:
+        if name.text == "_" or self.named_constructor(name):
+            raise ParseError("expected a variable's name after as", name.position)
+        alias = p.NamePattern(name_of(name), position=name.position)
+        return Aliased(as_pattern(pattern), alias)
 
     def guarded(self, pattern: Written, keyword: Token, guard: Term) -> Heading:
         return Guarded(as_pattern(pattern), guard)

@@ -132,5 +132,6 @@ FORMS: dict[type, Callable[..., Layout]] = {
     p.NamePattern: lambda printer, term: (ATOM, ["`_`" if term.name == "_" else printer.name(term.name)]),
     p.ConstantPattern: lambda printer, term: (ATOM, [literal(term.value)]),
     p.ConstructorPattern: constructor_pattern,
+    p.AsPattern: lambda printer, term: (ATOM, ["(", (term.pattern, LOOSEST), " as ", (term.alias, ATOM), ")"]),
     p.OrPattern: lambda printer, term: (LOOSEST, [OPEN, (term.left, LOOSEST), LINE, "| ", (term.right, _LIST), CLOSE]),
 }

@@ -11,7 +11,7 @@ from twolevel import type_syntax as ts
 from twolevel.errors import ParseError, Position
 from twolevel.matching import Match
 from twolevel.matching import patterns as p
-from twolevel.notation.cases import Bare, CaseBuilder, Constant, Written, arm
+from twolevel.notation.cases import Aliased, Bare, CaseBuilder, Constant, Written, arm
 from twolevel.notation.scanner import Token
 from twolevel.notation.words import name_of
 from twolevel.scope.binding import Names
@@ -84,6 +84,8 @@ class ParameterBuilder(CaseBuilder):
 
     def several(self, opening: Token, *formals: Written | _Formal) -> Parameter:
         _check_order(formals)
+        for aliased in (each for each in formals[1:] if isinstance(each, Aliased)):
+            raise ParseError("these are separate parameters; put the one with as in parentheses", aliased.position)
         names: dict[str, Written | _Formal] = {}
         for formal in formals:
             name = _name(formal) or self.names.fresh("p")

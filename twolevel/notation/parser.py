@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable
 from functools import cache
+from itertools import chain, pairwise, repeat
 from typing import NamedTuple
 
 from twolevel.notation.builder import Builder
@@ -44,8 +45,12 @@ def parse_tokens(tokens: Iterable[Token], start: str, text: str) -> Term:
     builder = Builder(text)
     states = [first]
     values: list[object] = []
-    for token in tokens:
+    for token, following in pairwise(chain(tokens, [None])) if "as" in text else zip(tokens, repeat(None)):
+        assert token
         kind = token.type
+        # In no older text can two names follow a complete pattern, so `as` is an ordinary name anywhere else.
+        if following and token.text == "as" and following.type == "NAME" and _accepts(states, values, "_AS", last):
+            kind = "_AS"
         while (action := actions[states[-1]].get(kind)) is not None:
             if action >= 0:
                 if kind != "_BAR" or not _ends_a_case(values):

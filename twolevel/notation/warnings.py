@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import cache
 
 from twolevel.errors import ParseError, Position
+from twolevel.matching import Declare, Match
 from twolevel.notation.hints import COMMENT, LIST, SCHEME
 from twolevel.notation.match_warnings import match_warnings
 from twolevel.notation.scanner import Token, scan
-from twolevel.scope.binding import free_variables
-from twolevel.term import Term
+from twolevel.scope.binding import free_variables, survey
+from twolevel.syntax import Bind
+from twolevel.term import Term, walk
 
 _ATOMS = {"NAME", "INTEGER", "FLOAT", "STRING", "TRUE", "FALSE", "NIL"}
 _ENDS = {*_ATOMS, "_RPAREN", "_RBRACKET", "_RBRACE", "_RANGLE"}
@@ -25,7 +27,7 @@ _NEW_TERM = (
 
 def doubts(text: str, term: Term, line: int = 1) -> Iterator[ParseError]:
     """Those about matches, and then the first of each other kind. `term` is what the text was read as."""
-    if re.search(r"\bcase\b|(?:\blet|;)\s*\(", text):
+    if re.search(r"\bcase\b|(?:\blet|;)\s*\(", text) or Match in survey(term)[1]:
         yield from match_warnings(term)
     seen = set()
     for message, token in _doubts(text, term, line):
@@ -38,6 +40,8 @@ def doubts(text: str, term: Term, line: int = 1) -> Iterator[ParseError]:
 
 def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
     free = cache(lambda: free_variables(term))
+    is_monadic = cache(lambda: Bind in survey(term)[1])
+    constructors = cache(lambda: _constructors(term))
     recent: deque[Token] = deque([Token("", "", Position(1, 1))] * 5, maxlen=5)
     heading: list[Token] = []  # the names that start a line
     depth = 0
@@ -58,8 +62,11 @@ def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
                 ["RESET", "LPAREN", word, "LPAREN"] for word in ("FUN", "LAMBDA")
             ):
                 yield "this resets a function, which is not called; write reset (M), with no fun ()", recent[1]
-        elif kind == "LBRACKET" and last.type == "CONS":
+        elif kind == "LBRACKET" and (last.type == "CONS" or (last.type not in _ENDS and not is_monadic())):
             yield f"this is read as a computation of the meta-language; {LIST}", token
+        elif kind == "LPAREN" and recent[-2].type == "LET" and last.text in constructors():
+            advice = f"to take a value apart, write let ({last.text} (...)) = ..."
+            yield f"this defines a function that is named {last.text}; {advice}", last
         if _is_comment(recent, token, free):
             yield f"this is read as an operation; {COMMENT}", last if last.type == "OPERATION" else recent[-2]
         starts_line = token.position.line > last.position.line or not last.type
@@ -78,6 +85,11 @@ def _doubts(text: str, term: Term, line: int) -> Iterator[tuple[str, Token]]:
             heading = []
         depth += kind == "LPAREN"
         recent.append(token)
+
+
+def _constructors(term: Term) -> set[str]:
+    declared = [each for part in walk(term) if isinstance(part, Declare) for each in part.declaration.constructors]
+    return {"inl", "inr", *[each.name for each in declared]}
 
 
 def _is_comment(recent: deque[Token], token: Token, free: Callable[[], frozenset[str]]) -> bool:

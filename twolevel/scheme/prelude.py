@@ -43,7 +43,7 @@ def prelude() -> Prelude:
 def definitions_in(text: str) -> dict[str, str]:
     """The text of each definition, as the output has it, under its name."""
     found = re.finditer(r"^\(define \(?(\S+?)(@\w+)?[\s)].*(?:\n .*)*", text, re.MULTILINE)
-    return {match[1] + (match[2] or ""): match[0].replace(match[2] or "@", "", 1) for match in found}
+    return {match[1] + (match[2] or ""): match[0].replace(match[2] or "", "", 1) for match in found}
 
 
 @cache
