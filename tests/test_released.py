@@ -43,7 +43,9 @@ NAMED_BY_PICKLES = {
     "twolevel.scheme.nodes": "Program",
     "transforms.ir.nodes": "Program _operator",
     "transforms.python.pausing.forkable": "Forkable ForkableClass",
-    "transforms.python.pausing.records": "Snapshot blank_function blank_instance blank_class fill data",
+    "transforms.python.pausing.records": "SavedUnit NamedUnit State Adapted Snapshot blank_function blank_instance blank_class fill data",
+    "transforms.python.pausing.builders": "as_tuple cons data method proxy empty_class view iterator extend assign assign_hash append set_state insert try_to_insert insert_again check_members",
+    "transforms.python.loading": "load",
     "transforms.python.pausing.steps": "Done load",
 }
 

@@ -18,7 +18,8 @@ _LOOKING = (s.If, s.Case, s.Switch, s.App, s.MultiApp, s.ShortCircuit)  # at the
 
 def can_pay(term: Term) -> bool:
     parts = list(walk(term))
-    if len(parts) < SMALL:
+    folds = [part.operator.fold for part in parts if isinstance(part, s.Prim)]
+    if len(parts) < SMALL or 2 * sum(folds) >= len(folds):  # or most of its operations could be computed
         return True
     functions = _named_functions(parts)
     looked_at: list[str] = []

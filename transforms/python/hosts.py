@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib.util import MAGIC_NUMBER
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import BuiltinFunctionType, CodeType, FunctionType
 from typing import Any
 
 import transforms
 import twolevel
 from transforms.ir.nodes import Constant
+from twolevel.operators.kinds import kind_of
 from twolevel.primitives import Primitive
 from twolevel.values import abridged, is_constant
 
@@ -31,9 +32,15 @@ def _parts(host: Host) -> list[Any]:
     return [function, namespace, sys.modules.get(namespace.get("__name__", "")), *(function.__closure__ or ())]
 
 
+def _places(hosts: Sequence[Host]) -> dict[int, tuple[int, int]]:
+    """By the id of each part."""
+    numbered = [(number, *each) for number, host in enumerate(hosts) for each in enumerate(_parts(host))]
+    return {id(part): (number, index) for number, index, part in numbered if part is not None}
+
+
 def references(objects: Mapping[str, Any], hosts: Sequence[Host]) -> dict[str, Reference]:
-    found = {id(part): (number, index) for number, host in enumerate(hosts) for index, part in enumerate(_parts(host))}
-    return {name: found.get(id(value), (value,)) for name, value in objects.items()}
+    places = _places(hosts)
+    return {name: places.get(id(value), (value,)) for name, value in objects.items()}
 
 
 def resolved(given: Mapping[str, Reference], hosts: Sequence[Host]) -> dict[str, Any]:
@@ -48,10 +55,19 @@ def description(constant: Any) -> str:
 
 
 def code_version(hosts: Sequence[Host]) -> bytes:
-    """It changes with Python, with the library, and with any primitive that is written in place."""
-    inlined = [_meaning(host.implementation) for host in hosts if isinstance(host, Primitive) and host.inline]
-    text = repr([sys.implementation.cache_tag, MAGIC_NUMBER, _build(), inlined])
+    """It changes with Python, with the library, and with all that the back end reads off a primitive or a constant."""
+    places = _places(hosts)
+    sharing = [places.get(id(part)) for host in hosts for part in _parts(host)]  # code has one name for one object
+    text = repr([sys.implementation.cache_tag, MAGIC_NUMBER, _build(), sharing, *map(_declaration, hosts)])
     return hashlib.blake2b(text.encode(errors="backslashreplace"), digest_size=16).digest()
+
+
+def _declaration(host: Host) -> object:
+    if isinstance(host, Constant):
+        return kind_of(host.value)
+    function = host.implementation
+    built_in = (function.__module__, function.__qualname__) if isinstance(function, BuiltinFunctionType) else None
+    return host.arity, host.pure, host.result, host.returns, built_in, host.inline and _meaning(function)
 
 
 def _meaning(function: object) -> object:
