@@ -1,5 +1,7 @@
 """Pickles of compiled programs."""
 
+import base64
+import json
 import multiprocessing
 import operator
 import os
@@ -13,7 +15,7 @@ from hypothesis import given
 from language import behaviour, on_the_machine, open_programs
 
 from transforms import Compiler
-from transforms.python import Done, SnapshotError, hosts, loading, to_callable, to_resumable, units
+from transforms.python import Done, SnapshotError, hosts, loading, loads, to_callable, to_resumable, units
 from twolevel import parse
 
 LARGE = "".join(f"let rec f{n} x = if x < {n} then own x else 1 + f{n} (x - 1) in print (f{n} p); " for n in range(20))
@@ -78,3 +80,11 @@ def test_a_resumable_program_keeps_its_options():
 def test_a_later_format_is_refused():
     with pytest.raises(SnapshotError, match="upgrade"):
         loading.load(loading.VERSION + 1)
+
+
+def test_what_was_stored_in_the_current_formats_still_opens(capsys):
+    stored = json.loads((ROOT / "tests" / "cases" / "stored.json").read_text())
+    step, named, program = (base64.b64decode(stored[key]) for key in ("pickle", "dumps", "program"))
+    assert pickle.loads(step).resume(10) == loads(named, outside={"size": len}).resume(10) == Done(16)
+    assert capsys.readouterr().out == "10\n10\n"
+    assert pickle.loads(program)(20) == 241

@@ -13,7 +13,18 @@ from transforms.ir.verification import field_types, verify
 from twolevel import values
 from twolevel.datatypes import Constructor, Projection, constructor_of, projection
 from twolevel.errors import ParseError, Position, TransformError
-from twolevel.primitives import CHECKED, GUARDED, OPERATORS, TESTS, Primitive, Standard, attempted, is_standard
+from twolevel.primitives import (
+    ACCEPTING,
+    CHECKED,
+    GUARDED,
+    OPERATORS,
+    SPREADING,
+    TESTS,
+    Primitive,
+    Standard,
+    attempted,
+    is_standard,
+)
 from twolevel.text.source import decode, normalize
 
 VERSION = 2  # a program that needs nothing of it is written as version 1
@@ -65,6 +76,7 @@ class _Writer:
         if isinstance(item, Projection):
             return {"constructor": item.constructor.tag, "field": item.index}
         if isinstance(item, Primitive):
+            self.version = 2 if item in (ACCEPTING, SPREADING) else self.version
             return item.name if is_standard(item) else self.primitive(item, at)
         if not is_dataclass(item):
             return item

@@ -18,12 +18,11 @@ from twolevel.runtime.control import (
     check_call,
     divert,
     postpone,
-    raising,
-    resumer_of_errors,
     thread,
     without_adapters,
 )
 from twolevel.runtime.failures import with_stack
+from twolevel.runtime.handlers import raising, resumer_of_errors
 from twolevel.runtime.limits import meter_for
 from twolevel.runtime.module import Link, Module, module_of
 from twolevel.runtime.running import run_direct

@@ -9,7 +9,8 @@ from typing import Any
 
 from twolevel.errors import EvaluationError
 from twolevel.operators.operations import write
-from twolevel.runtime.control import HANDLER, Run, Step, Thrown, Unwinding, divert, jump_exit, thread
+from twolevel.runtime.continuations import jump_exit
+from twolevel.runtime.control import HANDLER, Run, Step, Thrown, Unwinding, divert, thread
 from twolevel.runtime.failures import as_seen, calls_inside, with_stack, wrong_call
 from twolevel.values import ERROR, RAISE, UNWIND, Failure, Fault, error_argument, mismatch
 

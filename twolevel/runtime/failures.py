@@ -10,19 +10,8 @@ from types import FrameType, TracebackType
 
 from twolevel.errors import EvaluationError
 from twolevel.operators.failures import reported
-from twolevel.runtime.control import (
-    EMPTY,
-    Delimiters,
-    Frame,
-    Run,
-    check_call,
-    directly,
-    failing,
-    is_trampoline,
-    pause,
-    perform,
-    raising,
-)
+from twolevel.runtime.control import EMPTY, Delimiters, Frame, Run, check_call, directly
+from twolevel.runtime.handlers import failing, is_trampoline, pause, perform, raising
 from twolevel.runtime.module import Module, Site, module_of
 from twolevel.stacks import (
     CaughtStack,

@@ -14,7 +14,8 @@ from types import FrameType
 from typing import Any, NoReturn
 
 from twolevel.errors import LimitError
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, Run, is_trampoline, raising, thread
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, Run, thread
+from twolevel.runtime.handlers import is_trampoline, raising
 from twolevel.runtime.module import Limits, Link
 
 KNOWN_AT_LEAST = 1000  # frames whose depth is remembered

@@ -7,9 +7,10 @@ from typing import Any
 
 from twolevel.errors import EvaluationError, LimitError
 from twolevel.operators.failures import reported
-from twolevel.runtime.control import EMPTY, Code, Run, Thrown, directly, pause, thread
+from twolevel.runtime.control import EMPTY, Code, Run, Thrown, directly, thread
 from twolevel.runtime.exits import caught
 from twolevel.runtime.failures import explained
+from twolevel.runtime.handlers import pause
 from twolevel.runtime.limits import OutOfSteps, drive, meter_for, waits_with
 from twolevel.runtime.module import Module
 from twolevel.stacks import is_shallow, show_stack, source_stack

@@ -10,11 +10,22 @@ from twolevel import errors, stacks, values
 from twolevel.operators import arguments as signatures
 from twolevel.operators import failures as reporting
 from twolevel.operators import operations
-from twolevel.runtime import arguments, boundary, control, exits, failures, limits, module, running
+from twolevel.runtime import (
+    arguments,
+    boundary,
+    continuations,
+    control,
+    exits,
+    failures,
+    handlers,
+    limits,
+    module,
+    running,
+)
 
 # Each comes after those that it imports.
 _MODULES = [errors, stacks, values, reporting, signatures, operations]
-_MODULES += module, control, failures, exits, limits, running, boundary, arguments
+_MODULES += module, control, continuations, handlers, failures, exits, limits, running, boundary, arguments
 LIBRARY = {name: value for each in _MODULES for name, value in vars(each).items() if name[:2] != "__"}
 
 

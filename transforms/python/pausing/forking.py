@@ -15,7 +15,8 @@ from transforms.python.pausing.rebuilding import FILL, MAKE, USERS, Call, Rebuil
 from transforms.python.pausing.records import SnapshotError
 from transforms.python.units import Unit
 from twolevel.runtime.boundary import CompiledFunction, is_imported, note_import
-from twolevel.runtime.control import Continuation, Escape, Run
+from twolevel.runtime.continuations import Continuation, Escape
+from twolevel.runtime.control import Run
 
 _NEVER_COPIED = (type, ModuleType, FunctionType, Run, CompiledFunction, bytes, complex, range, type(None))
 
@@ -114,7 +115,7 @@ class _Forker:
         """Whether it came in as a binding, an argument or an answer, and not from a primitive or the run time."""
         if self.module.shares:
             return is_imported(self.module, function)
-        return getattr(function, "__module__", None) != Escape.__module__
+        return not str(getattr(function, "__module__", "")).startswith("twolevel.runtime.")
 
     def of_closure(self, function: FunctionType) -> Recipe | None:
         unit = function.__globals__.get("UNIT")

@@ -15,18 +15,8 @@ from transforms.python.pausing.outside import fetched, named_unit
 from transforms.python.units import Unit, loaded
 from twolevel.runtime.arguments import call_adapted
 from twolevel.runtime.boundary import CompiledFunction, note_import
-from twolevel.runtime.control import (
-    CALLBACK,
-    EMPTY,
-    HANDLER,
-    Code,
-    Continuation,
-    Delimiters,
-    Escape,
-    Frame,
-    as_cps,
-    as_direct,
-)
+from twolevel.runtime.continuations import Continuation, Escape
+from twolevel.runtime.control import CALLBACK, EMPTY, HANDLER, Code, Delimiters, Frame, as_cps, as_direct
 
 
 def restore(version: object, payload: bytes, named: Mapping[str, Any], handed_on: list[Any]) -> Execution:

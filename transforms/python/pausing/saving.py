@@ -21,19 +21,9 @@ from transforms.python.pausing.outside import Outside
 from transforms.python.pausing.rebuilding import CHECK, MAKE, Call, Rebuilder, Recipe
 from transforms.python.units import Unit
 from twolevel.runtime.boundary import ATOMIC, CompiledFunction, is_imported
-from twolevel.runtime.control import (
-    CALLBACK,
-    EMPTY,
-    HANDLER,
-    Code,
-    Continuation,
-    Escape,
-    Frame,
-    delimiters_between,
-    level_of,
-    split,
-    without_adapters,
-)
+from twolevel.runtime.continuations import Continuation, Escape, split
+from twolevel.runtime.control import CALLBACK, EMPTY, HANDLER, Code, Frame, level_of, without_adapters
+from twolevel.runtime.handlers import delimiters_between
 
 _BY_NAME = (type, FunctionType, BuiltinFunctionType, bytes, type(None), type(...), type(NotImplemented))
 _OWN_DATA = (tuple, list, dict, *[kind for kind in recipes.BY_TYPE if kind.__module__.startswith("twolevel")])

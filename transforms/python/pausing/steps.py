@@ -15,8 +15,9 @@ from transforms.python.units import Unit
 from twolevel import values
 from twolevel.errors import EvaluationError
 from twolevel.runtime.boundary import ATOMIC, call_value, inward
-from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, failing, pause, raising, thread
+from twolevel.runtime.control import EMPTY, Code, Delimiters, Frame, directly, thread
 from twolevel.runtime.failures import waiting_in, waiting_outside
+from twolevel.runtime.handlers import failing, pause, raising
 from twolevel.runtime.running import trampoline
 from twolevel.stacks import StackEntry
 from twolevel.values import ERROR, PREEMPT
