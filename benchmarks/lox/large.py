@@ -8,6 +8,7 @@ import pickle
 import resource
 import sys
 import time
+from pathlib import Path
 
 FUNCTIONS = """fun f{i}(a, b) {{
   var s = 0;
@@ -66,6 +67,14 @@ def repeated(part: str, count: int) -> str:
     return "".join(part.format(i=i, before=max(i - 1, 0)) for i in range(count))
 
 
+def _peak_memory() -> int:
+    """On Linux, `getrusage` would give that of the parent process."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def _measured(root: str, name: str, count: str) -> dict[str, float]:
     sys.path[:1] = [root, f"{root}/docs/examples"]
     if name == "hy":
@@ -81,11 +90,11 @@ def _measured(root: str, name: str, count: str) -> dict[str, float]:
     part, ending = PROGRAMS[name]
     to_callable(read(repeated(part, 1) + ending))  # so that all is imported
     program = read(repeated(part, int(count)) + ending)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    memory = _peak_memory()
     begun = time.process_time()
     compiled = to_callable(program)
     found = {"seconds": time.process_time() - begun}
-    found["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - memory
+    found["memory"] = _peak_memory() - memory
     if hasattr(compiled, "_unit"):
         data = pickle.dumps(compiled)
         begun = time.process_time()

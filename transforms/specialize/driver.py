@@ -63,6 +63,9 @@ def specialized(source: Lowered, settings: Settings) -> Specialized | None:
     restrictions = Restrictions()
     for part in filter(takes_exits, walk(term)) if s.Handle in source.kinds else ():
         restrictions.staying[id(part)] = "anything under it may raise"
+    if effects and settings.for_python and _only_throws_from_recursion(effects, source):
+        for handler in (part for part in walk(term) if isinstance(part, s.Handle)):
+            restrictions.staying.setdefault(id(handler), "Python's own try is quicker than a closure for each call")
     if effects and effects.packs_arguments:
         _keep_delimiters(
             term, restrictions, "a continuation that is handed on may be called with other than one argument"
@@ -85,6 +88,12 @@ def specialized(source: Lowered, settings: Settings) -> Specialized | None:
         if steps_left < 0:
             break
     return None
+
+
+def _only_throws_from_recursion(effects: Effects, source: Lowered) -> bool:
+    """Removing a handler may put a recursion in CPS. That pays only if something takes a continuation."""
+    captures = s.Shift in source.kinds or any(clause.continuation for clause in effects.clauses)
+    return s.LetRec in source.kinds and not captures
 
 
 def as_term(term: Term, settings: Settings) -> Term:
