@@ -106,7 +106,7 @@ def _ordinary(results: Results, baseline: Callable[[], object], nodes: int) -> N
     work: dict[str, tuple[Callable[[], object], list[Term], float]] = {
         "one-pass, on ordinary programs": (lambda: list(map(onepass.cps, lets)), lets, 3),
         "one-pass, on those with shift, reset and escape": (lambda: list(map(onepass.cps, control)), control, 3.5),
-        "`direct`, on the CPS of ordinary programs": (lambda: list(map(direct_style, passing)), lets, 11),
+        "`direct`, on the CPS of ordinary programs": (lambda: list(map(direct_style, passing)), lets, 15),
         "`monadic`, on ordinary programs": (lambda: list(map(monadic.cps, lets)), lets, 20),
     }
     times = rounds({BASELINE: baseline} | {name: row[0] for name, row in work.items()}, 1 if results.quick else 15)
