@@ -11,7 +11,8 @@ from twolevel.term import children, rebuild
 def cut(term, r, compile_unit):
     """The main unit, and its bindings. A subterm becomes a call of another unit, on its free variables."""
     term = lower(term)
-    assigned = assigned_names(walk(term))
+    # An argument is passed by value, so these stay in their own unit.
+    assigned = assigned_names(walk(term)) | {part.name for part in walk(term) if isinstance(part, s.Def)}
     bindings = {}
 
     def visit(part, may_cut):
@@ -23,6 +24,6 @@ def cut(term, r, compile_unit):
             return part
         name = f"unit#{len(bindings)}"
         bindings[name] = compile_unit(abstraction(free, part), bindings)()
-        return application(Var(name), list(map(Var, free)))
+        return application(Var(name), list(map(Var, free)), part.position)
 
     return visit(term, False), bindings
