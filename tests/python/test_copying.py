@@ -3,6 +3,7 @@
 import collections
 import functools
 import io
+import itertools
 import pickle
 import sqlite3
 import threading
@@ -14,7 +15,7 @@ from hypothesis import given
 
 from transforms import Compiler
 from transforms.python import Done, Forkable, ForkableClass, SnapshotError, dumps, loads, to_resumable
-from twolevel import parse
+from twolevel import evaluate, parse
 
 
 class Key(Forkable):
@@ -187,6 +188,14 @@ def test_a_class_is_not_initialized_again(copy):
     instance = copied(copy, cls())
     assert type(instance) is not cls and type(instance).__mro__[1:] == cls.__mro__[1:]
     assert (instance.kind, instance.twice(-1), MADE[id(copy)]) == (id(copy), 1, 1)
+
+
+@each_way
+@pytest.mark.parametrize("taken", range(4))
+def test_an_iterator_of_a_linked_list_goes_on(copy, taken):
+    items = iter(evaluate(parse("1 :: 2 :: nil")))
+    list(itertools.islice(items, taken))
+    assert list(copied(copy, items)) == list(items) == [1, 2][taken:]
 
 
 def test_a_generator_cannot_be_forked():

@@ -7,7 +7,7 @@ from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain
-from types import BuiltinMethodType, MappingProxyType, MethodType, MethodWrapperType, ModuleType
+from types import BuiltinMethodType, GeneratorType, MappingProxyType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
 from transforms.python.pausing import builders as b
@@ -93,6 +93,13 @@ def _dict_iterator(value: Any) -> Recipe | None:
     return Recipe(Call(USERS, b.iterator, (mapping, _DICT_ITERATORS[type(value)], len(mapping) - left), value))
 
 
+def _list_iterator(generator: Any) -> Recipe:
+    """That of a linked list is a generator, which is quickest. Its `rest` is the cell that it has just given."""
+    variables = generator.gi_frame.f_locals if generator.gi_frame else {"self": NIL}
+    remaining = variables["rest"].tail if "rest" in variables else variables["self"]
+    return Recipe(Call(MAKE, iter, (remaining,), generator))
+
+
 def _method(value: Any) -> Recipe | None:
     if value.__self__ is None or isinstance(value.__self__, ModuleType):
         return None
@@ -137,6 +144,8 @@ def is_iterator(value: Any) -> bool:
 
 def reduced(value: Any, keeps_strings: bool = True) -> Recipe | None:
     """By the protocol of `pickle` and `copy`. None for an object that is known by its name."""
+    if type(value) is GeneratorType and value.gi_code is List.__iter__.__code__:
+        return _list_iterator(value)
     reducer = copyreg.dispatch_table.get(type(value))
     parts: Any = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(parts, str):
