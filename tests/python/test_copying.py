@@ -6,6 +6,7 @@ import io
 import itertools
 import pickle
 import sqlite3
+import sys
 import threading
 from random import Random
 
@@ -274,3 +275,15 @@ def test_a_picklers_own_ids_are_honoured(base):
     file = io.BytesIO()
     Saver(file).dump(holding([*old]))
     assert Loader(io.BytesIO(file.getvalue())).load().resume().value == [*new]
+
+
+@pytest.mark.skipif(sys.version_info[:3] == (3, 13, 0), reason="its Pickler takes no such attribute")
+@pytest.mark.parametrize("base", [pickle.Pickler, pickle._Pickler])
+def test_so_is_one_that_is_assigned(base):
+    old, new = Plain(), Plain()
+    pickler = base(file := io.BytesIO())
+    pickler.persistent_id = lambda value: "it" if value is old else None
+    pickler.dump(holding(old))
+    unpickler = pickle._Unpickler(io.BytesIO(file.getvalue()))
+    unpickler.persistent_load = {"it": new}.get
+    assert unpickler.load().resume().value is new

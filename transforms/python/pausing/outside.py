@@ -3,6 +3,7 @@
 import gc
 import pickle
 from collections.abc import Mapping
+from types import FrameType
 from typing import Any
 
 from transforms.python.pausing.records import SnapshotError
@@ -57,13 +58,17 @@ def named_unit(name: str, named: Mapping[str, Any]) -> Unit:
     raise SnapshotError(f"outside[{name!r}] must be the compiled program that was saved")
 
 
-def picklers_with_ids() -> list[Any]:
-    """Those of the user's that exist now. Python does not tell `__reduce__` which pickler has called it."""
+def picklers_with_ids(caller: FrameType | None) -> list[Any]:
+    """Those of the user's that may be at work. Python does not tell `__reduce__` which pickler has called it.
+
+    One is found by its class, if that defines the method; or else among the variables of the code that is pickling.
+    """
     classes: list[type] = [pickle.Pickler, vars(pickle)["_Pickler"]]
     for cls in classes:
         classes += cls.__subclasses__()
-    definers = [
-        cls for cls in classes[2:] if "persistent_id" in vars(cls) and not cls.__module__.startswith("transforms.")
-    ]
-    wanted = [cls for cls in classes if issubclass(cls, tuple(definers))]
-    return [each for each in gc.get_referrers(*wanted) if type(each) in wanted] if wanted else []
+    own = [cls for cls in classes[2:] if not cls.__module__.startswith("transforms.")]
+    definers = tuple([cls for cls in own if "persistent_id" in vars(cls)])
+    wanted = [cls for cls in own if issubclass(cls, definers)]
+    found = [each for each in gc.get_referrers(*wanted) if type(each) in wanted] if wanted else []
+    variables = list(caller.f_locals.values()) if caller else []
+    return found + [each for each in variables if type(each) in classes and hasattr(each, "persistent_id")]

@@ -1,5 +1,6 @@
 """What a user holds: the function that starts a program, and the `Done` or `Paused` that each step of it gives."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -136,7 +137,7 @@ class Paused:
         return self.fork()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        outside = Outside({}, picklers_with_ids())
+        outside = Outside({}, picklers_with_ids(sys._getframe().f_back))
         payload = save(self._waiting_execution(), outside)
         return load, (VERSION, payload, *outside.handed_on)
 
