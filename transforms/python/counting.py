@@ -52,5 +52,5 @@ _RESUMED = (ir.Escape, ir.Shift, ir.Perform)
 def _loop_heads(function: ir.Function) -> list[str]:
     """Every cycle, even one with two ways in, has an edge that does not go forwards in reverse postorder."""
     edges = {block.label: successors(block) for block in function.blocks}
-    rank = Dominators(function.blocks[0].label, edges.__getitem__).rank
-    return [target for label, targets in edges.items() for target in targets if rank[target] <= rank[label]]
+    tree = Dominators(function.blocks[0].label, edges.__getitem__)
+    return list(filter(tree.back_edges, tree.order))

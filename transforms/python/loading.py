@@ -36,7 +36,8 @@ class CompiledProgram:
         self._bindings = {name: inward(unit.module, value) for name, value in bindings.items()}
         self._mutable = mutable
         self._entry = unit.namespace["ENTRY"]
-        self._given = [(self._bindings | mutable)[name] for name in parameters]
+        inputs = self._bindings | mutable
+        self._given = [inputs[name] for name in parameters]
         if unit.settings.may_pause:
             unit.binding_names = {id(value): name for name, value in self._bindings.items()}
             self._entry = direct_entry(run_direct(Run(unit.module, None, None), self._entry))

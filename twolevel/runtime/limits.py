@@ -75,9 +75,8 @@ class Meter:
 
     def depth(self, k: Frame, delimiters: Delimiters) -> int:
         """It takes time only for the frames that are new."""
-        if len(self.depths) > KNOWN_AT_LEAST + 4 * (
-            self.limits.max_depth or 0
-        ):  # most are finished, and this keeps them alive
+        most_known = KNOWN_AT_LEAST + 4 * (self.limits.max_depth or 0)
+        if len(self.depths) > most_known:  # most are finished, and this keeps them alive
             self.depths.clear()
         return self.depth_of_frames(k) + self.depth_of_delimiters(delimiters)
 

@@ -10,7 +10,7 @@ from typing import Any
 from transforms.python.pausing import builders, recipes
 from transforms.python.pausing.execution import Execution
 from transforms.python.pausing.forkable import Forkable, ForkableClass, attributes_of
-from transforms.python.pausing.layout import closed_over, empty_closure
+from transforms.python.pausing.layout import close_over, closed_over, empty_closure
 from transforms.python.pausing.rebuilding import FILL, MAKE, USERS, Call, Rebuilder, Recipe
 from transforms.python.pausing.records import SnapshotError
 from transforms.python.units import Unit
@@ -46,11 +46,6 @@ def fork(original: Execution, deep: bool) -> Execution:
         raise SnapshotError(f"cannot fork the program: {error}") from error
     execution.paused_at, execution.delimiters, execution.arguments = forker.copies.get(id(state), state)
     return execution
-
-
-def _close_over(function: FunctionType, *values: Any) -> None:
-    for cell, value in zip(function.__closure__ or (), values, strict=True):
-        cell.cell_contents = value
 
 
 class _Forker:
@@ -101,7 +96,7 @@ class _Forker:
         if kind is FunctionType:
             return self.of_closure(value)
         if kind in (Continuation, Escape) or kind in self.module.link.classes:
-            items = [part for item in attributes_of(value).items() for part in item]
+            items = recipes.flat(attributes_of(value).items())
             return Recipe(Call(MAKE, object.__new__, (kind,), value), [Call(FILL, builders.assign, (value, *items))])
         if value is self.original:  # an escape knows the run that it was taken in
             return Recipe(Call(MAKE, lambda: self.execution, (), value))
@@ -125,7 +120,7 @@ class _Forker:
         if not function.__closure__:
             return None
         blank = partial(empty_closure, function.__code__, unit.namespace, function.__defaults__)
-        fill = Call(FILL, _close_over, (function, *closed_over(function).values()))
+        fill = Call(FILL, close_over, (function, *closed_over(function).values()))
         return Recipe(Call(MAKE, blank, (), function), [fill])
 
     def of_ordinary(self, value: Any) -> Recipe | None:

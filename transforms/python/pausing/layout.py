@@ -4,7 +4,6 @@ In such code every function that is used as a value is a `CompiledFunction`, so 
 is held. A variable that names a function holds the bare Python function too, for calls.
 """
 
-from collections.abc import Mapping
 from types import CellType, CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -75,6 +74,7 @@ def empty_closure(code: CodeType, namespace: dict[str, Any], defaults: tuple[Any
     return FunctionType(code, namespace, None, defaults, tuple([CellType() for _ in code.co_freevars]))
 
 
-def close_over(function: FunctionType, variables: Mapping[str, Any]) -> None:
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        cell.cell_contents = variables[name]
+def close_over(function: FunctionType, *values: Any) -> None:
+    """In the order of its code's `co_freevars`."""
+    for cell, value in zip(function.__closure__ or (), values, strict=True):
+        cell.cell_contents = value

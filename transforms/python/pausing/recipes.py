@@ -29,7 +29,7 @@ def _immutable(value: Any, function: Callable[..., Any], *operands: Any) -> Reci
     return Recipe(Call(MAKE, function, operands, value), (), True)
 
 
-def _flat(items: Iterable[tuple[Any, Any]]) -> tuple[Any, ...]:
+def flat(items: Iterable[tuple[Any, Any]]) -> tuple[Any, ...]:
     return tuple(chain.from_iterable(items))
 
 
@@ -63,7 +63,7 @@ def _frozen_set(value: frozenset[Any]) -> Recipe:
 
 
 def _mapping(value: dict[Any, Any]) -> Recipe:
-    fills = _inserts(value, value, _flat(value.items()))
+    fills = _inserts(value, value, flat(value.items()))
     if type(value) is defaultdict:
         fills.append(Call(FILL, b.assign, (value, "default_factory", value.default_factory)))
     return Recipe(Call(MAKE, type(value), (), value), fills)
@@ -164,7 +164,7 @@ def reduced(value: Any, keeps_strings: bool = True) -> Recipe | None:
         fills.append(Call(USERS, b.append, (value, *appended)))
     if assigned is not None:
         items = list(assigned)
-        inserts = _inserts(value, [key for key, _ in items], _flat(items))
+        inserts = _inserts(value, [key for key, _ in items], flat(items))
         fills += [each._replace(phase=max(USERS, each.phase)) for each in inserts]
     return Recipe(make, fills)
 
@@ -178,7 +178,7 @@ def _assignments(owner: Any, attributes: dict[str, Any], keeps_strings: bool) ->
             others = {key: value for key, value in attributes.items() if key != name}
             fills += _for_cached_hash(owner, name, others, keeps_strings)
             attributes = others
-    return [Call(FILL, b.assign, (owner, *_flat(attributes.items()))), *fills]
+    return [Call(FILL, b.assign, (owner, *flat(attributes.items()))), *fills]
 
 
 def _for_cached_hash(owner: Any, name: str, others: dict[str, Any], keeps_strings: bool) -> list[Call]:

@@ -95,7 +95,8 @@ class _Restorer:
             self.frames.append(self.built_frame(frame))
         for closure, record in zip(self.closures, state.closures, strict=True):
             unit = self.units[record.unit]
-            close_over(closure, _by_python_name(unit, self.variables(unit, record.variables)))
+            variables = _by_python_name(unit, self.variables(unit, record.variables))
+            close_over(closure, *[variables[name] for name in closure.__code__.co_freevars])
         for function in state.functions:
             self.fill_function(function)
         for each in state.imported:
