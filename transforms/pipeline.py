@@ -35,7 +35,7 @@ def specialized(source: Lowered, settings: Settings) -> tuple[Lowered, Settings]
 
 def graph_of(source: Lowered, settings: Settings) -> Graph:
     graph = translation.flattened(source, settings)
-    if graph.has_control() or not settings.for_python:  # or else the passes that follow do as well
+    if graph.has_captures() or not settings.for_python:  # or else the passes that follow do as well
         run_passes(graph, LOCAL)
     return graph
 

@@ -180,7 +180,15 @@ def _children_getter(names: list[str], types: list[str] | None) -> Callable[[Any
     if last_is_tuple and are_single == [True, False]:  # a call and its arguments
         first, rest = map(attrgetter, names)
         return lambda term: (first(term), *rest(term))
-    return lambda term: tuple([child for name in names for child in members(term, name)])
+
+    def children(term: Term) -> tuple[Term, ...]:
+        found: list[Term] = []
+        for name in names:
+            held = getattr(term, name)
+            found += (held,) if isinstance(held, Term) else members(term, name)
+        return tuple(found)
+
+    return children
 
 
 @node()

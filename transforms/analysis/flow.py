@@ -4,7 +4,7 @@ Values that may meet are merged into one class, part by part, as in Steensgaard'
 travel along dependencies between regions of code and classes of functions. Each language only states its rules.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from typing import TypeVar
 
@@ -22,12 +22,11 @@ MAX_BITS = 40  # a region's effects change once for each bit at most, so this ke
 class Region:
     """Code, or a class of functions. `cause` is the first reason that it had an effect, and where that came from."""
 
-    __slots__ = ("cause", "dependents", "effects")
+    __slots__ = ("cause", "effects")
 
     def __init__(self) -> None:
         self.effects = 0
         self.cause: tuple[object, Region | None] | None = None
-        self.dependents: list[tuple[Region, int, object]] = []
 
     def reasons(self) -> Iterator[object]:
         region: Region | None = self
@@ -162,8 +161,11 @@ class Flow:
 
     def solve(self) -> None:
         """Breadth first, so that a chain of reasons is a shortest one."""
+        if not self._causes:
+            return
+        dependents: dict[Region, list[tuple[Region, int, object]]] = defaultdict(list)
         for region, source, passing, reason in self._dependencies:
-            _root(source).dependents.append((_root(region), passing, reason))
+            dependents[_root(source)].append((_root(region), passing, reason))
         waiting: deque[tuple[Region, int, object, Region | None]] = deque(
             (_root(region), effects, reason, None) for region, effects, reason in self._causes
         )
@@ -172,7 +174,9 @@ class Flow:
             if new := effects & self.any_effect & ~region.effects:
                 region.effects |= new
                 region.cause = region.cause or (reason, origin)
-                waiting += [(other, region.effects & passing, why, region) for other, passing, why in region.dependents]
+                waiting += [
+                    (other, region.effects & passing, why, region) for other, passing, why in dependents[region]
+                ]
 
 
 def _root(region: Region) -> Region:

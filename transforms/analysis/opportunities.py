@@ -6,6 +6,7 @@ removed. The IR's passes do the rest. Names are not told apart by scope, which e
 
 from collections import defaultdict
 
+from transforms.analysis.variables import definitions
 from twolevel import syntax as s
 from twolevel.primitives import is_constructor
 from twolevel.term import Term, children, walk
@@ -18,50 +19,50 @@ _LOOKING = (s.If, s.Case, s.Switch, s.App, s.MultiApp, s.ShortCircuit)  # at the
 
 def can_pay(term: Term) -> bool:
     parts = list(walk(term))
-    folds = [part.operator.fold for part in parts if isinstance(part, s.Prim)]
-    if len(parts) < SMALL or 2 * sum(folds) >= len(folds):  # or most of its operations could be computed
+    if len(parts) < SMALL:
         return True
-    functions = _named_functions(parts)
-    looked_at: list[str] = []
+    parts = [part for part in parts if type(part) not in _PLAIN]
+    operations = [part for part in parts if isinstance(part, s.Prim)]
+    if 2 * sum(each.operator.fold for each in operations) >= len(operations):  # most could be computed
+        return True
+    others = [part for part in parts if not isinstance(part, s.Prim)]
+    named = [each for part in others if isinstance(part, s.Let | s.LetRec) for each in definitions(part)]
+    named += [(part.name, part.value) for part in others if isinstance(part, s.Def)]
+    functions = {name: value for name, value in named if isinstance(value, s.Function)}
+    if any(_may_be_removed(part, functions) for part in others if isinstance(part, s.Shift | s.Reset | s.Handle)):
+        return True
+    data = {name: value for name, value in named if isinstance(value, s.Var | s.Prim)}
     arguments: dict[str, list[Term]] = defaultdict(list)  # that each parameter is given, by a known call
-    named_data: dict[str, Term] = {}
-    called = set()  # the variables that a handler's body calls
-    for part in [part for part in parts if type(part) not in _PLAIN]:
-        if isinstance(part, s.Prim) and (part.operator.fold or is_constructor(part.operator)):
-            looked_at += [each.name for each in part.operands if isinstance(each, s.Var)]
-        elif isinstance(part, _LOOKING) and isinstance(first := children(part)[0], s.Var):
-            looked_at.append(first.name)
-        if isinstance(part, s.Let) and isinstance(part.value, s.Var | s.Prim):  # data that is named, and then passed
-            named_data[part.name] = part.value
-        elif isinstance(part, s.Call):
-            for parameter, argument in _passed(part, functions):
-                arguments[parameter].append(argument)
-        elif isinstance(part, s.Shift | s.Reset):
+    for call in [part for part in others if isinstance(part, s.Call)]:
+        for parameter, argument in _passed(call, functions):
+            arguments[parameter].append(data.get(argument.name, argument) if isinstance(argument, s.Var) else argument)
+    waiting = _looked_at(operations, others)
+    for name in waiting:
+        given = arguments.pop(name, ())
+        if any(_is_known(argument, functions) for argument in given):
             return True
-        elif isinstance(part, s.Handle) and any(
-            each.continuation or each.operation not in FAILURES for each in part.clauses
-        ):
-            if not isinstance(part.body, s.Call) or isinstance(part.body.function, s.Call | s.Function):
-                return True
-            called |= {part.body.function.name} if isinstance(part.body.function, s.Var) else set()
-    seen = set(looked_at)
-    for name in looked_at:
-        for argument in arguments.pop(name, ()):
-            argument = named_data.get(argument.name, argument) if isinstance(argument, s.Var) else argument
-            if _is_known(argument, functions):
-                return True
-            if isinstance(argument, s.Var) and argument.name not in seen:
-                seen.add(argument.name)
-                looked_at.append(argument.name)
-    return not called.isdisjoint(functions)
+        waiting += [argument.name for argument in given if isinstance(argument, s.Var)]
+    return False
 
 
-def _named_functions(parts: list[Term]) -> dict[str, s.Function]:
-    named = [(part.name, part.value) for part in parts if isinstance(part, s.Let | s.Def)]
-    named += [
-        each for part in parts if isinstance(part, s.LetRec) for each in zip(part.names, part.functions, strict=True)
-    ]
-    return {name: value for name, value in named if isinstance(value, s.Function)}
+def _looked_at(operations: list[s.Prim], others: list[Term]) -> list[str]:
+    """The variables whose values, if they were known, would decide something."""
+    folding = [each for each in operations if each.operator.fold or is_constructor(each.operator)]
+    subjects = [operand for each in folding for operand in each.operands]
+    subjects += [children(part)[0] for part in others if isinstance(part, _LOOKING)]
+    return [each.name for each in subjects if isinstance(each, s.Var)]
+
+
+def _may_be_removed(control: Term, functions: dict[str, s.Function]) -> bool:
+    """A handler of failures alone costs nothing already. Any other needs its body to be in sight."""
+    if not isinstance(control, s.Handle):
+        return True
+    if not any(clause.continuation or clause.operation not in FAILURES for clause in control.clauses):
+        return False
+    if not isinstance(control.body, s.Call):
+        return True
+    callee = control.body.function
+    return callee.name in functions if isinstance(callee, s.Var) else isinstance(callee, s.Call | s.Function)
 
 
 def _passed(call: s.Call, functions: dict[str, s.Function]) -> list[tuple[str, Term]]:

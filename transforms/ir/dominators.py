@@ -4,6 +4,7 @@ One node *dominates* another if every path from the root to the other passes it.
 """
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
 from typing import Generic, TypeVar
 
 T = TypeVar("T", bound=Hashable)
@@ -38,26 +39,32 @@ class Dominators(Generic[T]):
         self.predecessors = {node: [nodes[n] for n in sources] for node, sources in zip(nodes, incoming, strict=True)}
         self.parent = {nodes[n]: nodes[above] for n, above in enumerate(_immediate(tree, incoming)) if n}
         self.children: dict[T, list[T]] = {node: [] for node in nodes}
-        # Each subtree of the dominator tree is an interval of numbers, so `dominates` is a comparison.
-        self._extent = dict.fromkeys(nodes, 1)
-        for node in self.order[:0:-1]:
-            self._extent[self.parent[node]] += self._extent[node]
-        self._start = {root: 0}
-        free = {root: 1}
         for node in self.order[1:]:
-            above = self.parent[node]
-            self.children[above].append(node)
-            self._start[node] = free[above]
-            free[node] = free[above] + 1
-            free[above] += self._extent[node]
+            self.children[self.parent[node]].append(node)
+        self.loops: dict[T, list[T]] = {}  # for the head of each, the predecessors that close it
+        for node, rank in self.rank.items():
+            for before in self.predecessors[node]:
+                if self.rank[before] >= rank:
+                    self.loops.setdefault(node, []).append(before)
+
+    @cached_property
+    def _intervals(self) -> tuple[dict[T, int], dict[T, int]]:
+        """Each subtree of the dominator tree is an interval of numbers. These are its start and its length."""
+        length = dict.fromkeys(self.order, 1)
+        for node in self.order[:0:-1]:
+            length[self.parent[node]] += length[node]
+        start = {self.order[0]: 0}
+        for node in self.order:
+            free = start[node] + 1
+            for child in self.children[node]:
+                start[child] = free
+                free += length[child]
+        return start, length
 
     def dominates(self, above: T, below: T) -> bool:
         """Whether every path from the root to `below` passes `above`."""
-        return 0 <= self._start[below] - self._start[above] < self._extent[above]
-
-    def back_edges(self, node: T) -> list[T]:
-        """The predecessors that close a loop."""
-        return [source for source in self.predecessors[node] if self.rank[source] >= self.rank[node]]
+        start, length = self._intervals
+        return 0 <= start[below] - start[above] < length[above]
 
     def frontiers(self, limit: int) -> dict[T, dict[T, None]] | None:
         """For each node, the joins where its dominance ends. None if there are more than `limit` in all."""
@@ -74,15 +81,15 @@ class Dominators(Generic[T]):
 
     def is_reducible(self) -> bool:
         """Whether every loop is entered only at its head."""
-        return all(self.dominates(node, source) for node in self.order for source in self.back_edges(node))
+        return all(self.dominates(node, source) for node, sources in self.loops.items() for source in sources)
 
     def next_marked(self, marked: Iterable[T]) -> list[int]:
         """For each rank, the first marked one from there on. The head of a loop counts if the loop may hold a mark."""
         ranks = {self.rank[node] for node in marked}
         after = [len(self.order)] * (len(self.order) + 1)
-        for rank in reversed(range(len(self.order))):
-            end = max(map(self.rank.__getitem__, self.back_edges(self.order[rank])), default=-1)
-            after[rank] = rank if rank in ranks or after[rank + 1] <= end else after[rank + 1]
+        ends = {self.rank[head]: max(map(self.rank.__getitem__, sources)) for head, sources in self.loops.items()}
+        for rank in reversed(range(len(self.order))) if ranks else ():
+            after[rank] = rank if rank in ranks or after[rank + 1] <= ends.get(rank, -1) else after[rank + 1]
         return after
 
 
@@ -92,6 +99,9 @@ def _immediate(tree: list[int], incoming: list[list[int]]) -> list[int]:
     ancestor = tree[:]
     least = semi[:]
     for node in range(len(tree) - 1, 0, -1):
+        if len(incoming[node]) == 1:
+            least[node] = semi[node] = tree[node]
+            continue
         for source in incoming[node]:
             path = []
             at = source

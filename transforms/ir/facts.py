@@ -24,8 +24,7 @@ def immediate_dominators(function: n.Function) -> dict[str, str]:
 
 def loop_headers(function: n.Function) -> tuple[str, ...]:
     """The blocks that a loop goes back to. Every cycle has one, even a cycle that can be entered in two places."""
-    tree = _tree(function)
-    return tuple(label for label in tree.order if tree.back_edges(label))
+    return tuple(_tree(function).loops)
 
 
 def live_variables(program: n.Program) -> dict[str, tuple[str, ...]]:

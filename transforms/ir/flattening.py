@@ -6,6 +6,7 @@ term evaluates them.
 
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 from transforms.ir import nodes as n
@@ -21,9 +22,10 @@ from twolevel.primitives import GET_CELL, IS_LEFT, NEW_CELL, PAYLOAD, SET_CELL, 
 from twolevel.scope.assignments import Binder
 from twolevel.stacks import PROGRAM
 from twolevel.term import Term
-from twolevel.traversal import Scope, Task, each, run
+from twolevel.traversal import Task, each, run
 
 ANONYMOUS = "<function>"  # in stack traces
+_LEAVES = (s.Var, s.Const)
 
 Unfinished = Callable[[g.Edge], g.Transfer]  # a transfer that still lacks its label
 
@@ -60,8 +62,8 @@ class Flattener:
         self.invented = invented
         self.foreign = graph.settings.rules is not None
         self.taken: set[str] = set()
-        self.scope: Scope[Meaning] = Scope()
-        self.bound: list[str] = []  # the names in `scope`, innermost last
+        self.scope: dict[str, Meaning | None] = {}
+        self.bound: list[tuple[str, Meaning | None]] = []  # the names in scope, innermost last, with what each hides
         self.function: g.Function
         self.block: g.Block
 
@@ -78,7 +80,7 @@ class Flattener:
         """It keeps the source's name if it is the first to have that."""
         unique = self.names.fresh(name) if name in self.taken or name in self.free else name
         self.taken.add(unique)
-        self.names.reserve([unique])
+        self.names.reserve((unique,))
         return g.Variable(unique)
 
     def new_block(self, hint: str, *parameters: str) -> g.Block:
@@ -104,8 +106,8 @@ class Flattener:
     # Scopes
 
     def declare(self, name: str, meaning: Meaning) -> None:
-        self.scope.push(name, meaning)
-        self.bound.append(name)
+        self.bound.append((name, self.scope.get(name)))
+        self.scope[name] = meaning
 
     def bind(self, binder: Term | None, name: str, value: g.Atom) -> None:
         if (id(binder) if binder else 0, name) in self.assigned:
@@ -130,8 +132,16 @@ class Flattener:
 
     def value(self, term: Term, name: str | None = None) -> Task[g.Atom] | g.Atom:
         """`name` is that of the variable that it is bound to, if any."""
-        if not isinstance(term, s.Var):
-            return Constant(term.value) if isinstance(term, s.Const) else self.compound(term, name)
+        if isinstance(term, _LEAVES):
+            return self.leaf(term, name)
+        if isinstance(term, s.Prim) and all(map(isinstance, term.operands, repeat(_LEAVES))):  # this needs no task
+            return self.operation(term.operator, list(map(self.leaf, term.operands)), term.position, name)
+        return self.compound(term, name)
+
+    def leaf(self, term: Term, name: str | None = None) -> g.Atom:
+        if isinstance(term, s.Const):
+            return Constant(term.value)
+        assert isinstance(term, s.Var)
         meaning = self.meaning(term)
         if isinstance(meaning, Cell):
             return self.operation(GET_CELL, [meaning.location], term.position, name)
@@ -148,7 +158,7 @@ class Flattener:
                 cell = self.scope.get(variable)
                 assert isinstance(cell, Cell)
                 self.operation(SET_CELL, [cell.location, (yield self.named_value(assigned, variable))], term.position)
-                value = Constant(())
+                value = n.UNIT
             case s.Lam() if self.foreign:
                 yield self.join(k := self.names.fresh("k"), term)
                 value = yield self.value(s.Var(k))
@@ -194,7 +204,7 @@ class Flattener:
             for name, function in zip(term.names, term.functions, strict=True)
         ]
         for name, function in zip(term.names, group, strict=True):
-            self.bind(term, name, Constant(()) if (id(term), name) in self.assigned else function.variable)
+            self.bind(term, name, n.UNIT if (id(term), name) in self.assigned else function.variable)
         self.graph.append(self.block, g.Closures(dict.fromkeys(group)))
         for name, function, source in zip(term.names, group, term.functions, strict=True):
             if not isinstance(source, r.Procedure):
@@ -263,7 +273,8 @@ class Flattener:
 
     def close_scopes(self, mark: int) -> None:
         while len(self.bound) > mark:
-            self.scope.pop(self.bound.pop())
+            name, hidden = self.bound.pop()
+            self.scope[name] = hidden
 
     def answer(self, start: Term, mark: int) -> Task[None]:
         """Translate up to the end of each path, then close the scopes that were opened since `mark`."""

@@ -6,7 +6,7 @@ is used only in its own function. Where a transfer's `label` is None, the value 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from itertools import zip_longest
+from itertools import filterfalse, zip_longest
 from typing import Any, TypeVar
 
 from twolevel import values
@@ -39,6 +39,7 @@ class Constant:
 
 
 Atom = Variable | Constant
+UNIT = Constant(())
 
 
 @dataclass(frozen=True, slots=True)
@@ -225,11 +226,13 @@ def _operator(name: str) -> Primitive:
 def atoms(transfer: Transfer) -> tuple[Atom, ...]:
     """Its operands."""
     match transfer:
-        case Jump(_, arguments):
-            return arguments
-        case Call(function, arguments):
-            return (function, *arguments)
-        case Branch(atom) | Switch(atom) | Return(atom) | Reset(_, atom) | Shift(_, atom):
+        case Jump():
+            return transfer.arguments
+        case Branch():
+            return (transfer.test,)
+        case Call():
+            return (transfer.function, *transfer.arguments)
+        case Return(atom) | Switch(atom) | Reset(_, atom) | Shift(_, atom):
             return (atom,)
         case Perform(_, argument, cause):
             return (argument,) if cause is None else (argument, cause)
@@ -266,8 +269,10 @@ def arities(transfer: Transfer) -> list[int]:
 def targets(transfer: Transfer) -> tuple[str | None, ...]:
     """Where it can go next. None is the function's return."""
     match transfer:
-        case Branch(_, consequent, alternative):
-            return consequent, alternative
+        case Branch():
+            return transfer.consequent, transfer.alternative
+        case Jump() | Call():
+            return (transfer.label,)
         case Switch(_, cases, default):
             return (*[label for _, label in cases], default)
         case Escape(body, label):
@@ -291,8 +296,8 @@ def size(program: Program) -> int:
     return total
 
 
-def operations(block: Block) -> Iterator[Operation]:
-    return (each for each in block.statements if isinstance(each, Operation))
+def operations(block: Block) -> list[Operation]:
+    return [each for each in block.statements if isinstance(each, Operation)]
 
 
 def made_by(function: Function) -> list[str]:
@@ -328,15 +333,18 @@ def with_free_lists(functions: Sequence[Function]) -> tuple[Function, ...]:
     """The functions, with `free` worked out from their code. Each must come after the one that makes it."""
     done: dict[str, Function] = {}
     for function in reversed(functions):
-        used: dict[str, None] = {}
+        used: list[Atom] = []
         bound = set(function.parameters)
         for block in function.blocks:
             bound.update(block.parameters)
             for statement in block.statements:
                 bound.update(bound_by(statement))
-                used |= dict.fromkeys(used_by(statement, done))
-            used |= dict.fromkeys(used_by(block.transfer, done))
-        done[function.name] = replace(function, free=tuple([name for name in used if name not in bound]))
+                used += (
+                    statement.operands if isinstance(statement, Operation) else map(Variable, used_by(statement, done))
+                )
+            used += atoms(block.transfer)
+        free = filterfalse(bound.__contains__, dict.fromkeys(variables(used)))
+        done[function.name] = replace(function, free=tuple(free))
     return tuple(reversed(done.values()))
 
 

@@ -97,14 +97,14 @@ def flattened(source: Lowered, settings: Settings) -> Graph:
         transformer.catches_errors = transformer.resumes_errors
     assert isinstance(transformer, Labelling)
     transformer.is_linked = settings.linked
-    result = transformer.transform(term)
+    term = transformer.transform(term)
     names = transformer.names
     renamed = {new: source.originals.get(old, old) for new, old in names.originals.items()}
     names.originals = {**source.originals, **renamed}
     if own is not None:
-        names.reserve(survey(result)[0])
-    free, assigned = free_and_assigned(result)
-    return Flattener(Graph(names, free, settings), assigned, source.invented).flatten(result)
+        names.reserve(survey(term)[0])
+    free, assigned = free_and_assigned(term)
+    return Flattener(Graph(names, free, settings), assigned, source.invented).flatten(term)
 
 
 class _SeenInCps(Exception):

@@ -15,6 +15,7 @@ class Style(Protocol):
     """Each method that writes a transfer says where the code may go on."""
 
     operations: Operations
+    is_whole: bool  # it writes a Python function of all the blocks
     is_inlined: bool  # its blocks stand in another function, so a return is a jump to their end
 
     def is_elsewhere(self, label: str) -> bool:
@@ -34,7 +35,8 @@ class Style(Protocol):
 def write(style: Style, root: str) -> None:
     """Write all the blocks that the root reaches."""
     mark = style.operations.code.mark()
-    structure.write(BlockWriter(style), root)
+    function = style.operations.function
+    structure.write(BlockWriter(style), root, function.tree if style.is_whole and len(function.blocks) > 1 else None)
     style.operations.code.forget(mark)
 
 

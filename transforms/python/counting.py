@@ -53,4 +53,4 @@ def _loop_heads(function: ir.Function) -> list[str]:
     """Every cycle, even one with two ways in, has an edge that does not go forwards in reverse postorder."""
     edges = {block.label: successors(block) for block in function.blocks}
     tree = Dominators(function.blocks[0].label, edges.__getitem__)
-    return list(filter(tree.back_edges, tree.order))
+    return list(tree.loops)

@@ -37,6 +37,7 @@ class DirectStyle:
         self.plan = operations.plan
         self.calls = Calls(operations)
         self.surroundings = surroundings
+        self.is_whole = surroundings is None
         self.is_inlined = surroundings is not None
         self.tested: dict[str, bool] = {}  # it has "depth" on a path that has tested that
 

@@ -166,7 +166,7 @@ class Operations:
             return
         expression, is_movable = self.expression(operation.operator, operation)
         if is_movable and target in self.nestable and expression.depth < MAX_NESTED:
-            self.pending[target] = expression._replace(depth=expression.depth + 1)
+            self.pending[target] = Expression(expression.text, expression.atomic, expression.depth + 1)
         elif target not in self.plan.all_used:
             if not is_movable:
                 self.code.emit(expression.text, self.site(at))

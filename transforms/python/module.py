@@ -33,7 +33,7 @@ def _with_counted_loops(lines: Sequence[Line]) -> list[Line]:
 
 
 def _text(lines: Sequence[Line]) -> str:
-    return "\n".join(("    " * line.indent + line.text).rstrip() for line in lines)
+    return "\n".join([line.text and "    " * line.indent + line.text for line in lines])
 
 
 class ModuleWriter:
@@ -101,7 +101,7 @@ class ModuleWriter:
     def maker(self, members: Sequence[FunctionPlan], needed: Sequence[str]) -> list[Line]:
         """A function that makes a group of closures. Its parameters give each group its own copy of the variables."""
         heading = called(self.names.maker(members[0].name), *map(self.names.name, needed))
-        inside = [line._replace(indent=line.indent + 1) for member in members for line in self.function(member)]
+        inside = [Line(line.indent + 1, line.text) for member in members for line in self.function(member)]
         result = ", ".join(self.names.name(member.name) for member in members)
         return [Line(0, f"def {heading}:"), *inside, Line(1, f"return {result}")] if inside else []
 

@@ -5,6 +5,7 @@ after a call that may be put off is also written as a *segment*: a Python functi
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -47,6 +48,16 @@ class FunctionPlan:
     def successors(self, label: str) -> list[str]:
         return successors(self.blocks[label])
 
+    def reached_from(self, labels: Iterable[str]) -> dict[str, ir.Block]:
+        """Those blocks, and all that they lead to."""
+        found: dict[str, ir.Block] = {}
+        waiting = list(labels)
+        for label in waiting:
+            if label not in found:
+                found[label] = self.blocks[label]
+                waiting += self.successors(label)
+        return found
+
     @cached_property
     def calls(self) -> list[ir.Call]:
         return [block.transfer for block in self.blocks.values() if isinstance(block.transfer, ir.Call)]
@@ -71,6 +82,9 @@ class FunctionPlan:
         return not first.statements and [first.transfer] == [ir.Return(ir.Variable(name)) for name in first.parameters]
 
 
+Made = tuple[list[FunctionPlan], list[str]]
+
+
 def _with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
     """If it ends in a tail call of its own function, it jumps to the first block instead."""
     match block.transfer:
@@ -81,7 +95,7 @@ def _with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block
 
 def _first_plan(function: ir.Function, capturing: bool) -> FunctionPlan:
     first, *others = function.blocks
-    with_parameters = (replace(first, parameters=function.parameters), *others)
+    with_parameters = (ir.Block(first.label, function.parameters, first.statements, first.transfer), *others)
     blocks = {block.label: _with_jump_for_self_call(block, function) for block in with_parameters}
     controls = [block.transfer for block in function.blocks if isinstance(block.transfer, ir.Control)]
     in_cps = capturing or not all(isinstance(each, ir.Perform) or is_catching(each) for each in controls)
@@ -101,6 +115,7 @@ class Plan:
         """`frozen` is the program that the graph stands for. It may count its steps, where the graph does not."""
         self.graph = graph
         self._used: dict[str, list[str]] = {}  # by the label of a block
+        self._closures: dict[tuple[str, ...], Made] = {}
         self.settings = graph.settings
         self.may_pause = may_pause = graph.settings.may_pause
         self.source = frozen
@@ -242,17 +257,25 @@ class Plan:
         """Whether a value that Python can see may be a function in CPS, or a continuation."""
         return self.settings.linked or not self.summary.controlling.isdisjoint(self.exposed)
 
-    def closures(self, group: ir.Closures) -> tuple[list[FunctionPlan], list[str]]:
+    def closures(self, group: ir.Closures) -> Made:
         """Those of the functions that are no globals, and the other variables that they need."""
+        if group.functions not in self._closures:
+            self._closures[group.functions] = self.made_by(group)
+        return self._closures[group.functions]
+
+    def made_by(self, group: ir.Closures) -> Made:
         members = [self.plans[name] for name in group.functions if self.plans[name].captured and name not in self.parts]
         own = set(group.functions)
-        return members, list(dict.fromkeys(name for each in members for name in each.captured if name not in own))
+        return members, list(dict.fromkeys([name for each in members for name in each.captured if name not in own]))
 
     def defined(self, block: ir.Block) -> list[str]:
         """The Python variables that a block binds."""
         found = list(block.parameters)
         for each in block.statements:
-            found += [each.target] if isinstance(each, ir.Operation) else [f.name for f in self.closures(each)[0]]
+            if isinstance(each, ir.Operation):
+                found.append(each.target)
+            else:
+                found += [member.name for member in self.closures(each)[0]]
         return found
 
     def used(self, block: ir.Block) -> list[str]:
@@ -285,7 +308,7 @@ class Plan:
         """The blocks at which a segment starts, and whether each is entered from a frame.
 
         Every other block belongs to one segment. So a join of two segments starts one, and so does the head of a
-        loop that holds the start of another.
+        loop that holds the start of another. Code that only the direct version can reach is in no segment.
         """
         waiting = [block.transfer for block in plan.blocks.values() if self.waits(block.transfer)]
         returns = [label for transfer in waiting if (label := ir.targets(transfer)[0])]
@@ -294,12 +317,13 @@ class Plan:
             return starts
         tree = plan.tree
         next_return = tree.next_marked(returns)
-        is_irreducible = bool(returns) and not tree.is_reducible()
+        is_irreducible = not tree.is_reducible()
+        reached = plan.reached_from(starts if plan.in_cps or plan.assumed else returns)
         segment_of: dict[str, str] = {}
-        for label in tree.order:
+        for label in filter(reached.__contains__, tree.order):
             sources = {segment_of[source] for source in tree.predecessors[label] if source in segment_of}
             holds_return = next_return[tree.rank[label]] == tree.rank[label]
-            if len(sources) > 1 or (tree.back_edges(label) and (holds_return or is_irreducible)):
+            if len(sources) > 1 or (label in tree.loops and (holds_return or is_irreducible)):
                 starts.setdefault(label, False)
             segment_of[label] = label if label in starts else sources.pop()
         return {label: starts[label] for label in tree.order if label in starts}

@@ -24,7 +24,7 @@ class Segments(NamedTuple):
 
 
 class SegmentStyle:
-    is_inlined = False
+    is_whole = is_inlined = False
 
     def __init__(self, operations: Operations, segments: Segments, start: str) -> None:
         self.operations = operations

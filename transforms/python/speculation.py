@@ -55,9 +55,7 @@ def speculate(plan: Plan) -> dict[str, Kind]:
     for group in (frozenset(each.functions) for each in groups):
         for function in map(plan.plans.__getitem__, group):
             recurs = not group.isdisjoint(function.function.free)
-            loops = any(map(function.successors, function.blocks)) and any(
-                map(function.tree.back_edges, function.blocks)
-            )
+            loops = any(map(function.successors, function.blocks)) and function.tree.loops
             if (recurs or loops) and not function.in_cps:
                 repeating.append(function)
     wanted = _wanted_classes(plan) if repeating else {}

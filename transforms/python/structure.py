@@ -50,14 +50,17 @@ class _Context(NamedTuple):
     loop: str | None = None
     after_loop: str | None = None
 
+    def before(self, label: str) -> "_Context":
+        return _Context(label, self.loop, self.after_loop)
 
-def write(blocks: Blocks, root: str) -> None:
-    """Write all that the root reaches."""
+
+def write(blocks: Blocks, root: str, tree: Dominators[str] | None) -> None:
+    """Write all that the root reaches. `tree` is its dominator tree, if that is known."""
     if not blocks.successors(root):  # most segments are one block
         for arm in blocks.block(root):
             _leave(blocks, arm)
         return
-    tree = Dominators(root, blocks.successors)
+    tree = tree or Dominators(root, blocks.successors)
     start = len(blocks.code.lines)
     indent = blocks.code.indent
     loops = blocks.code.loops
@@ -94,12 +97,12 @@ class _Nesting:
             raise _Unstructured
 
     def is_join(self, label: str) -> bool:
-        return len(self.tree.predecessors[label]) - len(self.tree.back_edges(label)) > 1
+        return len(self.tree.predecessors[label]) - len(self.tree.loops.get(label, ())) > 1
 
     def exit_of(self, head: str, context: _Context) -> str | None:
         """Where `break` is to lead. The loop's other exits are written inside it."""
         inside = {head}
-        worklist = self.tree.back_edges(head)
+        worklist = list(self.tree.loops[head])
         for label in worklist:
             if label not in inside:
                 inside.add(label)
@@ -129,15 +132,15 @@ class _Nesting:
         current: str | None = label
         while True:
             while current is not None:
-                here = context._replace(follow=later[-1][0]) if later else context
-                if self.tree.back_edges(current) and context.loop != current:
+                here = context.before(later[-1][0]) if later else context
+                if current in self.tree.loops and context.loop != current:
                     current, falls = yield from self.loop(current, here)
                     continue
                 arms = blocks.block(current)
                 joins = [each for each in self.tree.children[current] if self.is_join(each) and each not in self.placed]
                 self.placed.update(joins)
                 later += [(each, blocks.code.mark()) for each in reversed(joins)]
-                current, falls = yield from self.arms(arms, context._replace(follow=later[-1][0]) if later else context)
+                current, falls = yield from self.arms(arms, context.before(later[-1][0]) if later else context)
             if not later:
                 return falls
             current, mark = later.pop()

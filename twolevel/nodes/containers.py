@@ -13,8 +13,8 @@ def leaves(held: object, kind: type) -> Iterator[Any]:
     if isinstance(held, kind):
         yield held
     elif isinstance(held, tuple | list | Mapping):
-        for item in held.items() if isinstance(held, Mapping) else held:
-            yield from leaves(item, kind)
+        for item in held if isinstance(held, tuple | list) else held.items():
+            yield from (item,) if isinstance(item, kind) else leaves(item, kind)
 
 
 def refilled(held: object, kind: type, new: Iterator[object]) -> Any:

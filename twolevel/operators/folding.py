@@ -13,7 +13,8 @@ LONGEST = 256  # bits or characters of a folded constant; squaring again and aga
 
 
 # Python's own operators, which a user's primitive may be. On operands of one numeric class these cannot fail.
-_CLOSED = (python.add, python.sub, python.mul, python.neg, python.pos)
+_UNARY = (python.neg, python.pos)
+_CLOSED = (python.add, python.sub, python.mul, *_UNARY)
 _ORDERING = (python.lt, python.le, python.gt, python.ge)
 _EQUALITY = (python.eq, python.ne)
 _NUMERIC = (*_CLOSED, *_ORDERING, *_EQUALITY)
@@ -43,10 +44,11 @@ def numeric_result(operator: Primitive, operands: Sequence[Kind | None]) -> type
     """The class of its result, if it is one of Python's operators and is sure to succeed on these numbers."""
     if not all(operands) or not _is_among(operator, _NUMERIC):
         return None
-    classes = set(map(class_of, operands))
-    if classes not in ({int}, {float}) or len(operands) != (1 if _is_among(operator, (python.neg, python.pos)) else 2):
+    function = operator.implementation
+    cls = class_of(operands[0]) if len(operands) == (1 if function in _UNARY else 2) else None
+    if cls not in (int, float) or class_of(operands[-1]) is not cls:
         return None
-    return classes.pop() if _is_among(operator, _CLOSED) else bool
+    return cls if function in _CLOSED else bool
 
 
 def result_kind(operator: Primitive, operands: Sequence[Kind | None]) -> Kind | None:

@@ -1,7 +1,6 @@
 """Which variables are assigned. Each of them is a location, so no pass may copy its value or move a read of it."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 from twolevel import syntax as s
@@ -35,39 +34,46 @@ def used_binders(term: Term) -> set[Binder]:
 
 
 def free_and_assigned(term: Term) -> tuple[list[str], set[Binder]]:
-    uses = _uses(term)
-    free = dict.fromkeys([name for name, binder, _ in uses if not binder])
-    return list(free), {(binder, name) for name, binder, assigns in uses if assigns}
+    free: dict[str, None] = {}
+    assigned = set()
+    for name, binder, assigns in _uses(term):
+        if not binder:
+            free[name] = None
+        if assigns:
+            assigned.add((binder, name))
+    return list(free), assigned
 
 
-def _uses(term: Term) -> list[tuple[str, int, bool]]:
+def _uses(term: Term) -> Iterator[tuple[str, int, bool]]:
     """Of variables, from left to right: the name, the id of its binder, and whether it is assigned there."""
-    found = []
-    scope: dict[str, list[int]] = defaultdict(lambda: [0])
-    stack: list[Any] = [term]  # subterms; pairs of a binder and names that enter the scope; and lists that leave it
+    scope: dict[str, int] = {}
+    stack: list[Any] = [term]  # subterms; and pairs of a name and the binder that it has from there on
     while stack:
         top = stack.pop()
         kind = type(top)
         if kind is s.Var:
-            found.append((top.name, scope[top.name][-1], False))
+            yield top.name, scope.get(top.name, 0), False
         elif kind is tuple:
-            for name in top[1]:
-                scope[name].append(top[0])
-        elif kind is list:
-            for name in top:
-                scope[name].pop()
+            scope[top[0]] = top[1]
+        elif kind is s.Let:
+            name = top.name
+            stack += (name, scope.get(name, 0)), top.body, (name, id(top)), top.value
+        elif kind is s.Prim:
+            stack += top.operands[::-1]
+        elif kind is s.Const:
+            continue
         elif (shape := top._shape).binders:
             for field, reaching in reversed(shape.scopes.items()):
-                inside = (getattr(top, field),) if shape.places else members(top, field)[::-1]
-                names = [name for binder in reaching for name in bound_in(top, binder)] if reaching else None
-                stack += (names, *inside, (id(top), names)) if names else inside
+                names = [name for binder in reaching for name in bound_in(top, binder)]
+                stack += [(name, scope.get(name, 0)) for name in names]
+                stack += members(top, field)[::-1]
+                stack += [(name, id(top)) for name in names]
         elif shape.scopes:
-            if kind is not s.Prim and (assigned := assigned_by(top)) is not None:
-                found.append((assigned, scope[assigned][-1], True))
+            if (assigned := assigned_by(top)) is not None:
+                yield assigned, scope.get(assigned, 0), True
             stack += shape.children(top)[::-1]
         elif isinstance(top, s.Var):
-            found.append((top.name, scope[top.name][-1], False))
-    return found
+            yield top.name, scope.get(top.name, 0), False
 
 
 def bound_by_value(term: Term, lazy: Callable[[Term], bool]) -> Term:

@@ -42,7 +42,8 @@ class Analysis:
         self.primitives = Values(is_open=True)  # what users' primitives take and give
         self.callbacks = Region()  # whatever code outside the program may call
         self.classes: dict[g.Variable, Values] = {}
-        self.regions: dict[g.Function | g.Transfer, Region] = {each: Region() for each in (*layout, *transfers)}
+        calls = [each for each in transfers if isinstance(each, g.Returning)]
+        self.regions: dict[g.Function | g.Transfer, Region] = {each: Region() for each in (*layout, *calls)}
         self.continuations: list[Values] = []
         self.several: set[int] = set()  # how many arguments an unknown call gives, where that is more than one
         self.unknown_calls: list[tuple[Region, Values, int]] = []
@@ -91,7 +92,7 @@ class Analysis:
                 flow.causes(region, flow.operations[ERROR] & passing if catches_errors else 0, None)
 
     def effects(self, code: g.Function | g.Transfer) -> int:
-        return self.regions[code].effects
+        return self.regions[code].effects if code in self.regions else 0
 
     def of_statements(self, block: g.Block) -> int:
         return (effects(self.callbacks) if calls_back(block) else 0) | self.failure_in(block)
@@ -110,20 +111,28 @@ class Analysis:
             return Values() if is_constant(atom.value) else self.primitives
         return self.classes.get(atom) or self.classes.setdefault(atom, Values())
 
+    def holds(self, atom: g.Atom, values: Values) -> None:
+        """As merging its class with that one, but it makes no class where the atom has none."""
+        if isinstance(atom, g.Variable):
+            if (known := self.classes.setdefault(atom, values)) is not values:
+                self.flow.merge(known, values)
+        elif not is_constant(atom.value):
+            self.flow.merge(self.primitives, values)
+
     def of_all(self, uses: Sequence[g.Use]) -> list[Values]:
         return [self.of(use.atom) for use in uses]
 
     def function(self, function: g.Function) -> None:
         values = self.of(function.variable)
         for index, parameter in enumerate(function.parameters):
-            self.flow.merge(values[index], self.of(parameter))
+            self.holds(parameter, values[index])
         self.flow.merge(values[RESULT], self.of(function.returns.parameters[0]))
         self.flow.depends(values, self.regions[function])
 
     def block(self, block: g.Block, function: Region) -> None:
         for statement in block.statements:
             if isinstance(statement, g.Operation):
-                self.flow.merge(self.of(statement.target), self.operation(statement))
+                self.holds(statement.target, self.operation(statement))
         if self.through_outside and calls_back(block):
             self.flow.depends(function, self.callbacks)
         if failure := self.failure_in(block):
@@ -131,17 +140,16 @@ class Analysis:
         transfer = block.transfer
         if isinstance(transfer, g.Jump):
             for parameter, argument in zip(transfer.label.target.parameters, transfer.arguments, strict=True):
-                self.flow.merge(self.of(parameter), self.of(argument.atom))
+                self.holds(argument.atom, self.of(parameter))
         elif not isinstance(transfer, g.Branch | g.Switch):
             self.flow.depends(function, self.regions[transfer])
             self.transfer(transfer, self.regions[transfer], self.of(transfer.label.target.parameters[0]))
 
     def operation(self, operation: g.Operation) -> Values:
-        operands = self.of_all(operation.operands)
         if isinstance(operation.operator, Standard):
-            return self.flow.primitive(operation.operator, operands)
-        for operand in operands:
-            self.flow.merge(operand, self.primitives)
+            return self.flow.primitive(operation.operator, self.of_all(operation.operands))
+        for use in operation.operands:
+            self.holds(use.atom, self.primitives)
         return self.primitives
 
     def call(self, region: Region, callee: g.Use, arguments: list[Values], passing: int = EVERYTHING) -> Values:

@@ -39,6 +39,10 @@ class Graph:
     def has_control(self) -> bool:
         return any(isinstance(transfer, g.Escape | g.Control) for transfer in self.transfers())
 
+    def has_captures(self) -> bool:
+        """Whether anything in it makes a value of a continuation."""
+        return any(map(g.captures, self.transfers()))
+
     def layout(self) -> Layout:
         """The blocks of each function, each after its dominators. The functions are in preorder of their nesting."""
         found: Layout = {}
@@ -46,7 +50,8 @@ class Graph:
         while waiting:
             function = waiting.pop()
             found[function] = blocks_from(function.entry)
-            waiting += [made for block in found[function] for made in block.functions()][::-1]
+            statements = [each for block in found[function] for each in block.statements if type(each) is g.Closures]
+            waiting += [made for each in statements for made in each.functions][::-1]
         return found
 
     # Adding
@@ -255,8 +260,8 @@ def blocks_from(entry: g.Block) -> list[g.Block]:
     waiting = [entry]
     while waiting:
         found.append(block := waiting.pop())
-        for successor in reversed(block.successors()):
-            if successor not in seen:
+        for edge in reversed(block.transfer.edges()):
+            if type(successor := edge.target) is g.Block and successor not in seen:
                 seen.add(successor)
                 waiting.append(successor)
     return found

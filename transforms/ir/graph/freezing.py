@@ -96,15 +96,6 @@ def _names(variables: Iterable[g.Variable]) -> tuple[str, ...]:
     return tuple([variable.name for variable in variables])
 
 
-def _atom(use: g.Use) -> n.Atom:
-    atom = use.atom
-    return n.Variable(atom.name) if isinstance(atom, g.Variable) else atom
-
-
-def _atoms(uses: Iterable[g.Use]) -> tuple[n.Atom, ...]:
-    return tuple(map(_atom, uses))
-
-
 def _label(edge: g.Edge) -> str | None:
     target = edge.target
     return target.name if isinstance(target, g.Block) else None
@@ -120,6 +111,16 @@ class _Freezer:
     def __init__(self) -> None:
         self.inlinings: dict[g.Origin, Inlining | None] = {}
         self.nestings: dict[tuple[Inlining, Inlining], Inlining] = {}
+        self.variables: dict[g.Variable, n.Variable] = {}  # its uses share one
+
+    def atom(self, use: g.Use) -> n.Atom:
+        atom = use.atom
+        if isinstance(atom, n.Constant):
+            return atom
+        return self.variables.get(atom) or self.variables.setdefault(atom, n.Variable(atom.name))
+
+    def atoms(self, uses: Iterable[g.Use]) -> tuple[n.Atom, ...]:
+        return tuple(map(self.atom, uses))
 
     def function(self, function: g.Function, blocks: list[g.Block]) -> n.Function:
         name = function.variable.name
@@ -135,7 +136,7 @@ class _Freezer:
         if isinstance(statement, g.Closures):
             functions = list(statement.functions)
             return n.Closures(_names(each.variable for each in functions), position=functions[0].position)
-        operands = _atoms(statement.operands)
+        operands = self.atoms(statement.operands)
         return n.Operation(statement.target.name, statement.operator, operands, position=self.position(statement))
 
     def transfer(self, transfer: g.Transfer) -> n.Transfer:
@@ -143,19 +144,19 @@ class _Freezer:
         match transfer:
             case g.Jump(label, arguments):
                 if isinstance(label.target, g.ReturnLabel):
-                    return n.Return(_atom(arguments[0]), position=at)
-                return n.Jump(_block(label), _atoms(arguments), position=at)
+                    return n.Return(self.atom(arguments[0]), position=at)
+                return n.Jump(_block(label), self.atoms(arguments), position=at)
             case g.Call(function, arguments):
-                return n.Call(_atom(function), _atoms(arguments), _label(transfer.label), position=at)
+                return n.Call(self.atom(function), self.atoms(arguments), _label(transfer.label), position=at)
             case g.Branch(test, consequent, alternative):
-                return n.Branch(_atom(test), _block(consequent), _block(alternative), position=at)
+                return n.Branch(self.atom(test), _block(consequent), _block(alternative), position=at)
             case g.Switch(subject, cases, default):
                 named = tuple([(constant, _block(edge)) for constant, edge in cases])
-                return n.Switch(_atom(subject), named, _block(default), position=at)
+                return n.Switch(self.atom(subject), named, _block(default), position=at)
             case g.Escape(body):
                 return n.Escape(_block(body), _label(transfer.label), position=at)
         return replace(
-            n.with_atoms(transfer.form, _atoms(transfer.operands)), label=_label(transfer.label), position=at
+            n.with_atoms(transfer.form, self.atoms(transfer.operands)), label=_label(transfer.label), position=at
         )
 
     def position(self, instruction: g.Instruction) -> Position | None:

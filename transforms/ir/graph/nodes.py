@@ -62,9 +62,11 @@ class Use:
     user: Operation | Transfer
 
     def __init__(self, atom: Atom) -> None:
+        if type(atom) is Variable and atom.replacement is not None:
+            atom = resolve(atom)
         self._atom = atom
-        if type(current := self.atom) is Variable:
-            current.uses[self] = None
+        if type(atom) is Variable:
+            atom.uses[self] = None
 
     attach = __init__  # once it has been released
 
@@ -117,10 +119,6 @@ class Block(Label):
         operations = [each for each in self.statements if type(each) is Operation]
         return [*[use for each in operations for use in each.operands], *self.transfer.uses()]
 
-    def functions(self) -> list[Function]:
-        """Those whose closures it makes."""
-        return [function for each in self.statements if type(each) is Closures for function in each.functions]
-
     def successors(self) -> list[Block]:
         return [target for edge in self.transfer.edges() if type(target := edge.target) is Block]
 
@@ -149,6 +147,8 @@ class Edge:
     @property
     def target(self) -> Label:
         label = final = self._target
+        if label.replacement is None:
+            return label
         while final.replacement is not None:
             final = final.replacement
         while label.replacement is not None:
@@ -294,3 +294,10 @@ Transfer = Jump | Branch | Switch | Call | Escape | Control
 
 def form_of(transfer: Transfer) -> Reset | Shift | Perform | Handle | None:
     return transfer.form if type(transfer) is Control else None
+
+
+def captures(transfer: Transfer) -> bool:
+    if type(transfer) is not Control:
+        return type(transfer) is Escape
+    form = transfer.form
+    return isinstance(form, Shift) or (isinstance(form, Handle) and any(clause.resumes for clause in form.clauses))

@@ -11,7 +11,7 @@ from transforms.ir.dominators import Dominators
 from transforms.ir.graph import nodes as g
 from transforms.ir.graph.analysis import Analysis
 from transforms.ir.graph.editing import Graph, Layout
-from transforms.ir.nodes import Constant, Handle, Shift
+from transforms.ir.nodes import UNIT
 from twolevel.primitives import GET_CELL, NEW_CELL, SET_CELL
 from twolevel.traversal import Task, run
 
@@ -40,11 +40,9 @@ def promote_cells(graph: Graph, grow: bool) -> bool:
         return False
     layout = graph.layout()
     candidates = _candidates(layout)
-    captures = any(type(each) is g.Escape or isinstance(g.form_of(each), Shift | Handle) for each in graph.transfers())
-    analysis = Analysis(graph, layout) if candidates and (captures or graph.settings.linked) else None
+    analysis = Analysis(graph, layout) if candidates and (graph.has_captures() or graph.settings.linked) else None
     limit = COST_PER_ACCESS_GROWING if grow else COST_PER_ACCESS
-    promotions = [_Promotion(graph, layout[function], analysis) for function in candidates]
-    changes = [each.promote(cells, limit) for each, cells in zip(promotions, candidates.values(), strict=True)]
+    changes = [_Promotion(graph, layout[owner], analysis).promote(cells, limit) for owner, cells in candidates.items()]
     return any(changes)
 
 
@@ -57,13 +55,13 @@ def _candidates(layout: Layout) -> dict[g.Function, list[_Cell]]:
     for function, blocks in layout.items():
         depth = depths[function]
         nest[depth:] = [function]
-        for statement in (each for block in blocks for each in block.statements):
+        for statement in [each for block in blocks for each in block.statements]:
             if isinstance(statement, g.Closures):
                 depths |= dict.fromkeys(statement.functions, depth + 1)
             elif statement.operator is NEW_CELL:
                 cells[statement.target] = new = _Cell(statement, depth)
                 owners[new] = function
-            elif statement.operator in (GET_CELL, SET_CELL) and (cell := cells.get(statement.operands[0].atom)):
+            elif _is_access(statement) and (cell := cells.get(statement.operands[0].atom)):
                 if cell.depth == depth:
                     cell.accesses.append(statement)
                 elif statement.operator is GET_CELL and (maker := nest[cell.depth + 1].closures):
@@ -85,9 +83,9 @@ class _Promotion:
         transfers = [block.transfer for block in blocks if analysis and analysis.may_return_twice(block.transfer)]
         labels = [each.edges()[0].target for each in transfers]
         self.next_reentry = tree.next_marked(label for label in labels if isinstance(label, g.Block))
-        self.loops_up_to = list(accumulate(bool(tree.back_edges(block)) for block in tree.order))
+        self.loops_up_to = list(accumulate(block in tree.loops for block in tree.order))
         self.frontiers = tree.frontiers(FRONTIER_PER_BLOCK * len(blocks))
-        self.costs = {block: _parameter_cost(block) for block in blocks}
+        self.costs = {block: _parameter_cost(block) for block in blocks if len(block.predecessors) > 1}
         self.joins: dict[g.Label, list[g.Atom]] = {}  # the cells that each block gets a parameter for
         self.arities: dict[g.Label, int] = {}  # of those blocks, before
         self.values: dict[g.Atom, list[g.Atom]] = {}  # of each promoted cell, the one that is current last
@@ -158,7 +156,7 @@ class _Promotion:
                 self.values[cell].append(statement.operands[-1].atom)
                 written.append(cell)
                 if statement.operator is SET_CELL:
-                    self.graph.replace(statement.target, Constant(()))
+                    self.graph.replace(statement.target, UNIT)
                 self.graph.remove(statement)
         for edge in block.transfer.edges():
             if edge.target in self.joins:
@@ -184,5 +182,9 @@ def _parameter_cost(block: g.Block) -> int:
     return 1 + sum(1 if isinstance(edge.source, g.Jump) else 1 + EDGE_BLOCK_COST for edge in block.predecessors)
 
 
+def _is_access(operation: g.Operation) -> bool:
+    return operation.operator is GET_CELL or operation.operator is SET_CELL
+
+
 def _cell_of(operation: g.Operation) -> g.Atom:
-    return operation.operands[0].atom if operation.operator in (GET_CELL, SET_CELL) else operation.target
+    return operation.operands[0].atom if _is_access(operation) else operation.target

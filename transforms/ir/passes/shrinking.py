@@ -41,14 +41,15 @@ class _Shrinker:
         return self.changed
 
     def visit(self, item: g.Operation | g.Transfer | g.Function | g.Label) -> None:
-        if isinstance(item, g.Label):
+        if isinstance(item, g.Operation):
+            if not item.removed:
+                self.operation(item)
+        elif isinstance(item, g.Label):
             self.label(item)
         elif isinstance(item, g.Function):
             self.function(item)
         elif item.removed:
             return
-        elif isinstance(item, g.Operation):
-            self.operation(item)
         elif isinstance(item, g.Jump):
             self.label(item.label.target)
         elif isinstance(item, g.Branch | g.Switch) and (chosen := _chosen(item)):
@@ -81,6 +82,10 @@ class _Shrinker:
 
     def operation(self, operation: g.Operation) -> None:
         operator = operation.operator
+        if not (
+            operator.fold or operator.pure or operator.attempts or isinstance(operator, Standard)
+        ):  # nothing is known of it
+            return
         target = operation.target
         operands = [use.atom for use in operation.operands]
         if not target.uses and is_removable(operator, list(map(g.known_kind, operands))):

@@ -53,10 +53,7 @@ def layout_of(plan: Plan, names: Globals) -> Layout:
 def read_after(plan: Plan, wait: Wait) -> list[str]:
     """The variables that the code from its label on may read, and does not bind first."""
     function = plan.plans[wait.function]
-    waiting = dict(function.blocks)
-    reached = [waiting.pop(wait.label)]
-    for block in reached:
-        reached += [waiting.pop(label) for label in function.successors(block.label) if label in waiting]
+    reached = function.reached_from([wait.label]).values()
     used = dict.fromkeys(name for block in reached for name in plan.used(block))
     above = [label for label in function.blocks if label != wait.label and function.tree.dominates(label, wait.label)]
     bound = {*function.captured, *[name for label in above for name in plan.defined(function.blocks[label])]}
