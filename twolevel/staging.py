@@ -13,7 +13,7 @@ from twolevel.errors import Position
 from twolevel.nodes.constructors import draft
 from twolevel.scope.binding import Names, names_for
 from twolevel.scope.recursion import T
-from twolevel.syntax import App, Lam, Let, Var
+from twolevel.syntax import App, Const, Lam, Let, Var
 from twolevel.term import Term, children, distribute
 
 __all__ = ["Stage", "app"]
@@ -177,7 +177,10 @@ def _fill_holes(root: Term) -> None:
     seen: set[int] = set()  # types are shared, so the term may be far larger as a tree
     while stack:
         parent = stack.pop()
-        if type(parent) is Var:
+        if type(parent) is Var or type(parent) is Const:
+            continue
+        if type(parent) is Let and type(parent.value) is not Hole and type(parent.body) is not Hole:
+            stack += parent.value, parent.body
             continue
         if type(parent) is Lam and type(parent.body) is not Hole:
             stack.append(parent.body)

@@ -143,7 +143,7 @@ class Propagation:
         if not isinstance(operator, Standard) and not follows_operands(operator):
             self.holds(operation.target, result_kind(operator, [None]))
             return
-        inputs = [name for name in n.variables(operation.operands) if name not in given]
+        inputs = [atom.name for atom in operation.operands if type(atom) is n.Variable and atom.name not in given]
         cell = cell_of(operation)
         if cell in self._cells and operator is SET_CELL:
             self.flows(operation.operands[1], cell)
@@ -205,7 +205,7 @@ class Propagation:
 def cell_of(operation: n.Operation) -> str:
     """The variable of the cell that it makes, reads or writes; or else the empty string."""
     if operation.operator is GET_CELL or operation.operator is SET_CELL:
-        return next(iter(n.variables(operation.operands[:1])), "")
+        return cell.name if isinstance(cell := operation.operands[0], n.Variable) else ""
     return operation.target if operation.operator is NEW_CELL else ""
 
 

@@ -4,13 +4,15 @@ Control is not translated away: each operator becomes a transfer, with its conti
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 from transforms.ir import nodes as n
 from transforms.onepass.continuations import Continuation, Dynamic
 from transforms.onepass.handlers import Failed, checked
+from transforms.onepass.rules import atom, read
 from transforms.onepass.scopes import Capturing
 from transforms.onepass.table import Rules
-from transforms.onepass.transformer import Transformer
+from transforms.onepass.transformer import Mutable, Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.lowering.building import part
@@ -40,6 +42,11 @@ _ESCAPE = n.Escape("", None)  # its body is a label, so its one operand is a lam
 
 class Labelling(Transformer):
     is_linked = False  # another unit may resume a failure. To allow that of a user's primitives would cost too much
+
+    @cached_property
+    def atoms(self) -> frozenset[type[Term]]:
+        """The kinds of node whose rule only passes on a constant, or the value of a variable."""
+        return frozenset(kind for kind in (s.Const, s.Var, Mutable) if self.by_node[kind] in (atom, read))
 
     def procedure(
         self, parameters: Sequence[str], body: Callable[[Continuation], Term], position: Position | None = None
@@ -89,6 +96,8 @@ def primitive(t: Labelling, term: s.Prim, kappa: Continuation) -> Term:
     # Every primitive is named where it stands, so even a type error keeps its turn.
     if term.operator.performs_error and (t.catches_errors or (t.is_linked and is_standard(term.operator))):
         return t.apply_rule(checked(t, term), kappa)
+    if all(map(t.atoms.__contains__, map(type, term.operands))):  # nothing runs between their reads and the operation
+        return t.perform(term, kappa)
     return t.all(term.operands, lambda ms: t.perform(rebuild(term, ms), kappa))
 
 

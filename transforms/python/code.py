@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from twolevel.runtime.module import Site
 
@@ -19,7 +20,8 @@ def tuple_of(items: Sequence[str]) -> str:
     return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
 
 
-class Line(NamedTuple):
+@dataclass(slots=True)
+class Line:
     indent: int
     text: str
     site: Site | None = None

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from itertools import chain
 
 from transforms import ir
 from transforms.ir.facts import cell_of
@@ -41,7 +41,8 @@ class Context:
     handlers: dict[str, str] = field(default_factory=dict)  # the definitions of the functions that give their clauses
 
 
-class Expression(NamedTuple):
+@dataclass(slots=True)
+class Expression:
     text: str
     atomic: bool = True
     depth: int = 0
@@ -53,7 +54,7 @@ class Expression(NamedTuple):
 def _used_once(plan: Plan, function: FunctionPlan) -> set[str]:
     """The variables whose only use is in the block that binds them."""
     uses = {label: plan.used(block) for label, block in function.blocks.items()}
-    counts = Counter(name for names in uses.values() for name in names)
+    counts = Counter(chain.from_iterable(uses.values()))
     local = [set(uses[label]).intersection(plan.defined(block)) for label, block in function.blocks.items()]
     return {name for names in local for name in names if counts[name] == 1}
 
@@ -113,7 +114,7 @@ class Operations:
             return Expression(text, atomic=not text.startswith("-"))
         if atom.name in self.plan.plans:
             return Expression(self.entry(atom.name, self.plan.held_in_cps(atom.name)))
-        return self.pending.pop(atom.name, None) or Expression(self.variable(atom.name))
+        return self.pending.pop(atom.name, None) or Expression(self.names.name(atom.name))
 
     def values(self, atoms: Iterable[ir.Atom], at: Position | None) -> list[str]:
         return [self.value(atom, at).text for atom in atoms]

@@ -11,14 +11,16 @@ import inspect
 import linecache
 import sys
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from types import CodeType, FunctionType
-from typing import cast
+from typing import NamedTuple, cast
 
 from transforms.python import templates
 from transforms.python.names import Globals
 from transforms.python.templates import Template
 from twolevel.traversal import descend
 
+FILES_KEPT = 8  # so that a prompt does not parse its primitives for each line
 MAX_NODES = 200  # a larger body gains little, and is copied at each use
 _OWN_SCOPE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _NOT_MOVABLE = (*_OWN_SCOPE, ast.Yield, ast.YieldFrom, ast.Await, ast.JoinedStr, ast.NamedExpr)
@@ -28,11 +30,10 @@ _UNUSUAL = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_GENERATOR | 
 
 
 class Inliner:
-    """One for each compilation, so that a file is read once."""
+    """One for each compilation."""
 
     def __init__(self, names: Globals) -> None:
         self.names = names
-        self.files: dict[str, tuple[ast.Module, set[CodeType]] | None] = {}
         self.bodies: dict[CodeType, ast.expr | None] = {}
         self.templates: dict[tuple[object, ...], Template | None] = {}
 
@@ -57,42 +58,40 @@ class Inliner:
 
     def body(self, function: FunctionType) -> ast.expr | None:
         code = function.__code__
-        if code.co_filename not in self.files:
-            self.files[code.co_filename] = _parsed(function)
-        parsed = self.files[code.co_filename]
-        if parsed is None or code not in parsed[1] or code.co_flags & _UNUSUAL or code.co_kwonlyargcount:
+        source = _read(code.co_filename, "".join(linecache.getlines(code.co_filename, function.__globals__)))
+        if code not in source.codes or code.co_flags & _UNUSUAL or code.co_kwonlyargcount:
             return None
-        found = [body for body in _bodies(parsed[0], code) if _spans(body, code)]
+        found = [body for body in source.bodies.get((code.co_name, code.co_firstlineno), ()) if _spans(body, code)]
         # Of lambdas that nest on one line, the code's own is the innermost that spans it.
         body = min(found, key=lambda each: sum(1 for _ in ast.walk(each)), default=None)
         return body if body and _is_movable(body) else None
 
 
-def _parsed(function: FunctionType) -> tuple[ast.Module, set[CodeType]] | None:
-    """The tree of its file, and every code object that the file compiles to now."""
-    filename = function.__code__.co_filename
+class _File(NamedTuple):
+    codes: set[CodeType]  # all that it compiles to now
+    bodies: dict[tuple[str, int], list[ast.expr]]  # of the functions that are one expression, by name and first line
+
+
+@lru_cache(FILES_KEPT)
+def _read(filename: str, text: str) -> _File:
     try:
-        tree = ast.parse("".join(linecache.getlines(filename, function.__globals__)), filename)
-        module = compile(tree, filename, "exec", dont_inherit=True)
+        tree = ast.parse(text, filename)
+        file = _File(set(codes_in(compile(tree, filename, "exec", dont_inherit=True))), {})
     except (SyntaxError, ValueError, RecursionError):
-        return None
-    return tree, set(codes_in(module))
+        return _File(set(), {})
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Lambda):
+            file.bodies.setdefault(("<lambda>", node.lineno), []).append(node.body)
+        elif isinstance(node, ast.FunctionDef):
+            match node.body if ast.get_docstring(node) is None else node.body[1:]:
+                case [ast.Return(ast.expr() as value)]:
+                    first_line = min([node.lineno, *[each.lineno for each in node.decorator_list]])
+                    file.bodies.setdefault((node.name, first_line), []).append(value)
+    return file
 
 
 def codes_in(whole: CodeType) -> Iterator[CodeType]:
     return descend(whole, lambda code: [each for each in code.co_consts if isinstance(each, CodeType)])
-
-
-def _bodies(tree: ast.Module, code: CodeType) -> Iterator[ast.expr]:
-    """Those of the functions that start on the code's line, and are one expression."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Lambda) and code.co_name == "<lambda>" and node.lineno == code.co_firstlineno:
-            yield node.body
-        elif isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-            first_line = min([node.lineno, *[each.lineno for each in node.decorator_list]])
-            match node.body if ast.get_docstring(node) is None else node.body[1:]:
-                case [ast.Return(ast.expr() as value)] if first_line == code.co_firstlineno:
-                    yield value
 
 
 def _spans(body: ast.expr, code: CodeType) -> bool:

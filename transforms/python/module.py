@@ -1,6 +1,7 @@
 """A program as the text of a Python module: a function for each of the IR's, their segments, and the source map."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from transforms import ir
 from transforms.python import blocks
@@ -25,8 +26,8 @@ def _with_counted_loops(lines: Sequence[Line]) -> list[Line]:
     for line in lines:
         is_first = bool(result) and result[-1].text == "while True:"
         if is_first and line.text in (step, f"if {step}:"):
-            result[-1] = result[-1]._replace(text="for due in LINK.steps:", site=line.site)
-            result += [] if line.text == step else [line._replace(text="if due:")]
+            result[-1] = replace(result[-1], text="for due in LINK.steps:", site=line.site)
+            result += [] if line.text == step else [replace(line, text="if due:")]
         else:
             result.append(line)
     return result

@@ -42,7 +42,8 @@ class Globals:
     def name(self, hint: str, key: object = None) -> str:
         """The same key, by default the hint, gets the same name. It is ASCII, which Python does not normalize."""
         if (name := self.identifiers.get(key or hint)) is None:
-            stem = _NOT_IN_A_NAME.sub("_", hint).strip("_").lstrip("0123456789_")
+            plain = hint if hint.isascii() and hint.isalnum() else _NOT_IN_A_NAME.sub("_", hint)
+            stem = plain.strip("_").lstrip("0123456789_")
             name = self.identifiers[key or hint] = self.supply.fresh(stem or "x")
         return name
 

@@ -94,7 +94,7 @@ class Preparation(ir.Pass):
             self.emit(ir.Operation(statement.target, _SAME, self.values(statement.operands[:1])))
             return
         if isinstance(statement, ir.Operation):
-            is_same = self.boxed.isdisjoint(variables(statement.operands))
+            is_same = not self.boxed or self.boxed.isdisjoint(variables(statement.operands))
             self.emit(statement if is_same else replace(statement, operands=self.values(statement.operands)))
             return
         boxed = [ir.Variable(name) for name in statement.functions if name in self.boxed]

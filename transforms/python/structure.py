@@ -4,6 +4,7 @@ Where those cannot express the graph, or would nest too deeply for Python, one l
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from transforms.ir.dominators import Dominators
@@ -248,6 +249,6 @@ def _dispatch(blocks: Blocks, tree: Dominators[str]) -> None:
             outer.append(Line(indent, f"if {NEXT} < {middle}:"))
             search(low, middle, indent + 1)
             low = middle
-        outer.extend(line._replace(indent=line.indent + indent) for line in bodies[low])
+        outer.extend(replace(line, indent=line.indent + indent) for line in bodies[low])
 
     search(0, len(bodies), indent + 1)

@@ -51,7 +51,7 @@ def _uses(term: Term) -> Iterator[tuple[str, int, bool]]:
     while stack:
         top = stack.pop()
         kind = type(top)
-        if kind is s.Var:
+        if isinstance(top, s.Var):
             yield top.name, scope.get(top.name, 0), False
         elif kind is tuple:
             scope[top[0]] = top[1]
@@ -72,8 +72,6 @@ def _uses(term: Term) -> Iterator[tuple[str, int, bool]]:
             if (assigned := assigned_by(top)) is not None:
                 yield assigned, scope.get(assigned, 0), True
             stack += shape.children(top)[::-1]
-        elif isinstance(top, s.Var):
-            yield top.name, scope.get(top.name, 0), False
 
 
 def bound_by_value(term: Term, lazy: Callable[[Term], bool]) -> Term:
