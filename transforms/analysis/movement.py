@@ -9,7 +9,7 @@ from twolevel.term import Term, children
 _VALUES = (s.Const, s.Lam, s.MultiLam, s.Builtin)
 
 
-def movement(variable: Callable[[s.Var], Evaluation], otherwise: Rule = lambda term: ANYTHING) -> Effects:
+def movement(variable: Callable[[s.Var], Evaluation], otherwise: Rule) -> Rule:
     """Constants, functions and pure primitives may move. The two rules are for variables, and for any other node."""
 
     def rule(term: Term) -> Evaluation:
@@ -19,12 +19,13 @@ def movement(variable: Callable[[s.Var], Evaluation], otherwise: Rule = lambda t
             return Effect.NONE, term.operands
         return INERT if isinstance(term, _VALUES) else otherwise(term)
 
-    return Effects(rule)
+    return rule
 
 
 def movement_among(assigned: Container[str], harmless: Callable[[Term], bool] = lambda term: False) -> Effects:
     """Where binders are named apart. A `harmless` node does no more than its children do."""
-    return movement(
+    rule = movement(
         lambda variable: READING if variable.name in assigned else INERT,
         lambda term: (Effect.NONE, children(term)) if harmless(term) else ANYTHING,
     )
+    return Effects(rule)

@@ -24,6 +24,7 @@ from twolevel.type_syntax import ANNOTATED
 
 MAX_ITERATED_LEVEL = 8
 RULES = {"value": Rules(rules.BY_VALUE, CONTROL), "name": Rules(rules.BY_NAME, CONTROL)}
+_OTHER_CALCULI = (ANNOTATED, s.META_NODES)
 T = TypeVar("T", bound=Transformer)
 
 
@@ -57,9 +58,10 @@ def prepare(
     if s.Prim in kinds and (options.strategy == "name" or options.continuation == "first"):
         refuse_adapters(term, "call by name" if options.strategy == "name" else 'continuation="first"')
     for kind, example in kinds.items():
-        if not table.declares(kind):
+        if issubclass(kind, _OTHER_CALCULI) and not table.declares(kind):
             refuse_foreign_calculus(kind, example)
-    if not table.declares(s.Perform) and has_exits(term, kinds):
+    lowers_operations = (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform)
+    if lowers_operations and has_exits(term, kinds):
         term = with_plain_exits(term)
         taken, kinds = survey(term)
     by_name = options.strategy == "name"

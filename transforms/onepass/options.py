@@ -1,6 +1,7 @@
 """The choices that shape a CPS term."""
 
-from typing import Literal, NamedTuple
+from operator import contains
+from typing import Literal, NamedTuple, get_args
 
 from twolevel.errors import check_choice
 from twolevel.semantics.options import Order, Strategy
@@ -19,8 +20,9 @@ class Options(NamedTuple):
     keep_eta: bool = False
 
     def checked(self) -> "Options":
-        for name, literal in CHOICES.items():
-            check_choice(name, getattr(self, name), literal)
+        if not all(map(contains, _ALLOWED, self)):
+            for name, literal in CHOICES.items():
+                check_choice(name, getattr(self, name), literal)
         return self
 
 
@@ -31,3 +33,4 @@ CHOICES = {
     "order": Order,
     "context": Context,
 }
+_ALLOWED = [get_args(literal) for literal in CHOICES.values()]  # in the order of the fields

@@ -21,7 +21,7 @@ from twolevel.scope.rewriting import Rewriter
 from twolevel.term import Role, Term, binders, node
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Uses:
     """How one captured continuation is used. `target` is set when its rule runs."""
 
@@ -101,8 +101,11 @@ _UNKNOWN = Role.UNKNOWN
 
 def needs_resolving(kinds: Iterable[type[Term]], by_name: bool) -> bool:
     """False if resolving would leave any term of these nodes as it is."""
-    known = (_OWN[by_name].get(kind) or facts(kind, by_name) for kind in kinds)
-    return any(each.captures or not each.sheltered or each.variable is not s.Var for each in known)
+    for kind in kinds:
+        known = _OWN[by_name].get(kind) or facts(kind, by_name)
+        if known.captures or not known.sheltered or known.variable is not s.Var:
+            return True
+    return False
 
 
 def resolve(
@@ -122,6 +125,7 @@ class Resolver(Rewriter[Meaning, Place]):
     """With `naive`, a captured continuation is always a function."""
 
     places_variables = False
+    not_entered = frozenset(kind for kind, known in _OWN[False].items() if not known.captures) - {s.App}
 
     def __init__(self, names: Names, by_name: bool, naive: bool, assigned: Container[Binder] = ()) -> None:
         super().__init__()
@@ -187,18 +191,20 @@ class Resolver(Rewriter[Meaning, Place]):
                 self.in_use[term.parameter] -= 1
             elif term._shape.binders:
                 known = self.facts[type(term)]
-                for name in binders(term) if known.sheltered or (tail and known.sheltered_in_tail) else ():
-                    self.in_use[name] -= 1
+                if known.sheltered or (tail and known.sheltered_in_tail):
+                    for name in binders(term):
+                        self.in_use[name] -= 1
             while tail and region:  # the region ends with its last node
                 self.in_use[region.pop()] -= 1
         return Capturing(term, uses, position=term.position) if uses else term
 
     def inside(self, term: Term, field: str, context: Place) -> Place:
         tail, mobile, region, strand, uses = context
-        if uses and uses.escapes:
-            return tail, mobile, region, uses.strand, None
-        if uses and not tail and isinstance(term, s.Shift) and term.level == 1:
-            return False, True, region, object(), None
+        if uses:
+            if uses.escapes:
+                return tail, mobile, region, uses.strand, None
+            if not tail and isinstance(term, s.Shift) and term.level == 1:
+                return False, True, region, object(), None
         role = self.facts[type(term)].roles[field]
         if role is _OPERAND:
             return (False, mobile, region, strand, None) if tail else context

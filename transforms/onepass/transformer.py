@@ -1,6 +1,7 @@
 """What a rule is written with: the translation itself, and the constructors that know the options."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 from transforms.analysis.movement import movement
 from transforms.onepass.continuations import EMPTY, Binding, Continuation, Discarding, Dynamic, Empty, Immediate
@@ -43,11 +44,10 @@ class _Operands:
         self.immediate = immediate  # the operands whose result `then` may be given as it is
         self.values: list[Term] = []
 
-    def __call__(self, value: Term) -> Term:
-        self.values.append(value)
-        return self.proceed()
-
-    def proceed(self) -> Term:
+    def __call__(self, value: Term | None = None) -> Term:
+        """With no value it starts."""
+        if value is not None:
+            self.values.append(value)
         index = len(self.values)
         if index == len(self.terms):
             return self.then(self.values[::-1] if self.t.leftward else self.values)
@@ -82,7 +82,7 @@ class Transformer(Stage):
         self.catches_errors = False  # the source has a clause for #error
         self.resumes_errors = False  # and one with a continuation
         self.delimit: Term | None = None  # the function that stands for a reset, in a program with operations
-        self._movement, self._movement_at_once = _movements(self.by_name)
+        self._movement = Effects(_MOVEMENT[self.by_name])
 
     def transform(self, term: Term) -> Term:
         """The whole result, in the context that the options ask for."""
@@ -92,10 +92,13 @@ class Transformer(Stage):
 
     def apply_rule(self, term: Term, kappa: Continuation) -> Term:
         """[[M]] κ: the CPS form of the term, which gives its value to `kappa`. A rule calls it as `t.cps`."""
-        if self.fuel:
-            self.fuel -= 1
-            return self.by_node[type(term)](self, term, kappa)
-        return self.later(self.apply_rule, term, kappa)
+        fuel = self.fuel
+        if not fuel:
+            return self.later(self.apply_rule, term, kappa)
+        self.fuel = fuel - 1
+        result = self.by_node[type(term)](self, term, kappa)
+        self.fuel = fuel
+        return result
 
     cps = apply_rule
 
@@ -110,7 +113,7 @@ class Transformer(Stage):
             simple = self.only_reads if self.assigns else self.is_trivial
             last = max([index for index, term in enumerate(ordered) if not simple(term)], default=-1)
             nested = range(last + 1, len(ordered)) if self.assigns else range(last, last + 1)
-        return _Operands(self, ordered, then, nested).proceed()
+        return _Operands(self, ordered, then, nested)()
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""
@@ -118,10 +121,11 @@ class Transformer(Stage):
 
     def suspend(self, term: Term) -> Term:
         """λk. [[M]] k: the term as a computation that waits for its continuation."""
-        if isinstance(term, s.Var) and self.holds_computation(term) and not self.keep_eta:
+        if isinstance(term, s.Var) and _holds_computation(term, self.by_name) and not self.keep_eta:
             return s.Var(term.name, position=term.position)
-        k = self.fresh("k", term.position)
-        return self.close(k.name, self.cps(term, Dynamic(k)), term.position)
+        at = term.position
+        k = self.fresh("k", at)
+        return self.close(k.name, self.cps(term, Dynamic(k)), at)
 
     def holds_computation(self, term: Term) -> bool:
         """Whether it is a variable that must be run to get a value."""
@@ -235,27 +239,33 @@ class Transformer(Stage):
 
     def is_trivial(self, term: Term) -> bool:
         """Whether the term translates to a value, with no code before it."""
-        return not self._movement.of(term)
+        return type(term) is s.Const or not self._movement.of(term)
 
     def only_reads(self, term: Term) -> bool:
         """Whether it would be trivial if no variable were assigned."""
         return self._movement_at_once.of(term) <= Effect.READS
 
+    @cached_property
+    def _movement_at_once(self) -> Effects:
+        """For what is evaluated at once. A `&&` that reads is not, since it becomes a conditional."""
+        whole = self._movement
+        return Effects(
+            movement(partial(_of_variable, self.by_name), lambda term: ANYTHING if whole.of(term) else INERT)
+        )
 
-def _movements(by_name: bool) -> tuple[Effects, Effects]:
-    """The second is for what is evaluated at once. A `&&` that reads is not, since it becomes a conditional."""
 
-    def variable(term: s.Var) -> Evaluation:
-        if type(term) is Mutable:
-            return READING
-        return ANYTHING if _holds_computation(term, by_name) else INERT
+def _of_variable(by_name: bool, term: s.Var) -> Evaluation:
+    if type(term) is Mutable:
+        return READING
+    return ANYTHING if _holds_computation(term, by_name) else INERT
 
-    def short_circuit(term: Term) -> Evaluation:
-        return (Effect.NONE, children(term)) if isinstance(term, s.ShortCircuit) else ANYTHING
 
-    whole = movement(variable, short_circuit)
-    return whole, movement(variable, lambda term: ANYTHING if whole.of(term) else INERT)
+def _of_short_circuit(term: Term) -> Evaluation:
+    return (Effect.NONE, children(term)) if isinstance(term, s.ShortCircuit) else ANYTHING
 
 
 def _holds_computation(term: Term, by_name: bool) -> bool:
     return type(term) is Suspended or (by_name and type(term) is s.Var)
+
+
+_MOVEMENT = {by_name: movement(partial(_of_variable, by_name), _of_short_circuit) for by_name in (False, True)}

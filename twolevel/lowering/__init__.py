@@ -80,7 +80,7 @@ def lowered(term: Term, keep: Callable[[type[Term]], bool] = lambda kind: False)
 
 def _expanded(term: Term, keep: Callable[[type[Term]], bool]) -> Lowered:
     taken, kinds = survey(term)
-    if not any(not keep(kind) for kind in kinds if issubclass(kind, Derived)):
+    if all(map(keep, [kind for kind in kinds if issubclass(kind, Derived)])):
         return Lowered(term, taken, kinds)
     expander = _Expander(term, Names(taken), keep)
     result = run(expander.visit(term, None))

@@ -7,9 +7,11 @@ from typing import Any
 from twolevel.errors import TwoLevelError
 from twolevel.scope.rewriting import map_variables
 from twolevel.syntax import App, Case, Const, Lam, Var
-from twolevel.term import Term, binders, bound_in, members, outline
+from twolevel.term import Term, bound_in, members, outline
 from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
+
+_FIRST_SUFFIXES = ("", *map(str, range(1, 200)))  # a name is made for most nodes, and `str` would take half that time
 
 
 class _Series(dict[str, Iterator[str]]):
@@ -19,8 +21,8 @@ class _Series(dict[str, Iterator[str]]):
     def __missing__(self, hint: str) -> Iterator[str]:
         stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
         if stem not in self:
-            numbered = map(stem.__add__, map(str, count(1)))
-            self[stem] = filterfalse(self.taken.__contains__, chain([stem], numbered))
+            suffixes = chain(_FIRST_SUFFIXES, map(str, count(len(_FIRST_SUFFIXES))))
+            self[stem] = filterfalse(self.taken.__contains__, map(stem.__add__, suffixes))
         return self[stem]
 
 
@@ -63,15 +65,17 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
         if kind is Var:
             names.add(top.name)
         elif kind in kinds or (isinstance(top, Term) and hasattr(kind, "_shape")):
-            kinds.setdefault(kind, top)
+            if kind not in kinds:
+                kinds[kind] = top
             if kind is Const:
                 continue
             shape = top._shape
-            if shape.binders:
-                names.update(binders(top))
-            elif not shape.scopes and isinstance(top, Var):
+            for binder in shape.binders:
+                names.update((held,) if type(held := getattr(top, binder)) is str else bound_in(top, binder))
+            if shape.scopes:
+                stack += shape.children(top)[::-1]
+            elif isinstance(top, Var):
                 names.add(top.name)
-            stack += shape.children(top)[::-1]
         else:
             hint = "read text with parse(), and declare a new kind of term with @node()"
             raise TwoLevelError(f"expected a term, but found a {kind.__name__}; {hint}")

@@ -17,20 +17,10 @@ Meaning = TypeVar("Meaning")
 Context = TypeVar("Context")
 
 Step = tuple[str, tuple[str, ...]]  # a child's field, and the binder fields that reach it
-_NONE: list[str] = []
 Bound = dict[str, list[tuple[str, str, Meaning | None]]]  # for each binder field: old name, new name and meaning
 # A node, its context, its parts and their steps; how far it is, and whether any changed; and the state of its scope.
 Waiting = tuple[
-    Term,
-    Context,
-    list[Term],
-    Sequence[Step],
-    int,
-    bool,
-    tuple[str, ...],
-    list[str],
-    Bound[Meaning] | None,
-    tuple[str, ...],
+    Term, Context, list[Term], Sequence[Step], int, bool, tuple[str, ...], Sequence[str], Bound[Meaning] | None
 ]
 
 
@@ -38,6 +28,7 @@ class Rewriter(Generic[Meaning, Context]):
     """Rebuilds a term from left to right. A context is whatever a subclass hands down from parent to child."""
 
     places_variables = True  # whether `variable` needs the context of its own field
+    not_entered: frozenset[type[Term]] = frozenset()  # the kinds of node that `enter` would leave as they are
 
     def __init__(self, outermost: Iterable[tuple[str, Meaning]] = ()) -> None:
         self.scope: Scope[Meaning | None] = Scope(outermost)
@@ -70,6 +61,7 @@ class Rewriter(Generic[Meaning, Context]):
         bind = self.bind
         meanings = self.scope.meanings
         placed = self.places_variables
+        not_entered = self.not_entered
         stack: list[Waiting[Context, Meaning]] = []
         # The node whose children are being rewritten. Its parts are new before `index`, and old from there on.
         parts = [term]
@@ -77,68 +69,73 @@ class Rewriter(Generic[Meaning, Context]):
         changed = False
         steps: Sequence[Step] = [("", ())]
         opened: tuple[str, ...] = ()  # the binder fields that are in scope now
-        active = _NONE  # and their names
+        active: Sequence[str] = ()  # and their names
         bound: Bound[Meaning] | None = None
-        renamed: tuple[str, ...] = ()
         while True:
             if index < len(parts):
                 child = parts[index]
                 field, reaching = steps[index]
                 index += 1
                 if reaching != opened:
-                    bound = bound or {}
-                    for old in active:
-                        meanings[old].pop()
-                    active = []
-                    for binder in reaching:
-                        if binder not in bound:
-                            entries = bound[binder] = []
-                            for old in (
-                                (held,) if type(held := getattr(term, binder)) is str else bound_in(term, binder)
-                            ):
-                                new, meaning = bind(old, term, context)
-                                entries.append((old, new, meaning))
-                                if new != old and binder not in renamed:
-                                    renamed += (binder,)
-                        for old, _, meaning in bound[binder]:
-                            meanings[old].append(meaning)
-                            active.append(old)
                     opened = reaching
+                    is_last = bound is None and index == len(parts) and len(reaching) == 1
+                    if is_last and type(old := getattr(term, reaching[0])) is str:  # as in a function, or a let
+                        new, meaning = bind(old, term, context)
+                        meanings[old].append(meaning)
+                        active = (old,)
+                        bound = None if new == old else {reaching[0]: [(old, new, meaning)]}
+                    else:
+                        bound = bound or {}
+                        active = self._change_scope(term, context, active, reaching, bound)
                 if type(child) is Const:
                     continue
                 if isinstance(child, Var):
                     result = variable(child, inside(term, field, context) if placed and inside and stack else context)
                 else:
                     inner = inside(term, field, context) if inside and stack else context
-                    if bound and not renamed and index == len(parts):
-                        bound = None  # a million of these may be waiting
-                    stack.append((term, context, parts, steps, index, changed, opened, active, bound, renamed))
-                    term, context = enter(child, inner) if enter else (child, inner)
+                    stack.append((term, context, parts, steps, index, changed, opened, active, bound))
+                    if enter and type(child) not in not_entered:
+                        child, inner = enter(child, inner)
+                    term = child
+                    context = inner
                     shape = term._shape
-                    parts = list(shape.children(term))
+                    parts = [*shape.children(term)]
                     steps = shape.steps or _steps(term, len(parts))
                     index = 0
                     changed = False
-                    opened = ()
-                    active = _NONE
+                    opened = active = ()
                     bound = None
-                    renamed = ()
                     continue
             elif not stack:
                 return parts[0]
             else:
                 for old in active:
                     meanings[old].pop()
-                if renamed and bound:
-                    term = _renamed(term, parts, renamed, bound)
+                if bound:
+                    term = _renamed(term, parts, bound)
                 elif changed:
                     remake = REMAKERS[type(term), ()]
                     term = remake(term, parts) if remake else rebuild(term, parts)
                 result = leave(term, context) if leave else term
-                term, context, parts, steps, index, changed, opened, active, bound, renamed = stack.pop()
+                term, context, parts, steps, index, changed, opened, active, bound = stack.pop()
             if result is not parts[index - 1]:
                 parts[index - 1] = result
                 changed = True
+
+    def _change_scope(
+        self, term: Term, context: Context, active: Sequence[str], reaching: tuple[str, ...], bound: Bound[Meaning]
+    ) -> list[str]:
+        """End the scope of the `active` names, and begin that of those binder fields. Gives their names."""
+        for name in active:
+            self.scope.pop(name)
+        names = []
+        for binder in reaching:
+            if binder not in bound:
+                bound[binder] = [(old, *self.bind(old, term, context)) for old in bound_in(term, binder)]
+            for old, _, meaning in bound[binder]:
+                self.scope.push(old, meaning)
+                names.append(old)
+        return names
 
 
 def _steps(term: Term, number: int) -> list[Step]:
@@ -148,12 +145,15 @@ def _steps(term: Term, number: int) -> list[Step]:
     return [step for step in scopes.items() for _ in members(term, step[0])]
 
 
-def _renamed(term: Term, parts: list[Term], fields: tuple[str, ...], bound: Bound[Meaning]) -> Term:
-    if len(fields) == 1 and type(getattr(term, fields[0])) is str and (remake := REMAKERS[type(term), fields]):
-        return remake(term, parts, bound[fields[0]][0][1])  # type: ignore[no-any-return]
+def _renamed(term: Term, parts: list[Term], bound: Bound[Meaning]) -> Term:
     changes: dict[str, object] = {}
-    for binder in fields:
-        changes |= distribute(term, [binder], [new for _, new, _ in bound[binder]])
+    for binder, entries in bound.items():
+        names = [new for _, new, _ in entries]
+        if names == [old for old, _, _ in entries]:
+            continue
+        if len(bound) == 1 and type(getattr(term, binder)) is str and (remake := REMAKERS[type(term), (binder,)]):
+            return remake(term, parts, *names)  # type: ignore[no-any-return]
+        changes |= distribute(term, [binder], names)
     return rebuild(term, parts, **changes)
 
 
