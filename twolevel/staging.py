@@ -8,6 +8,7 @@ No hole is left in the term that `build` returns.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from twolevel.errors import Position
 from twolevel.nodes.constructors import draft
@@ -173,20 +174,24 @@ class Stage:
 
 
 def _fill_holes(root: Term) -> None:
-    stack: list[Term] = [root]
+    stack: list[Any] = [root]
     seen: set[int] = set()  # types are shared, so the term may be far larger as a tree
     while stack:
         parent = stack.pop()
-        if type(parent) is Var or type(parent) is Const:
-            continue
-        if type(parent) is Let and type(parent.value) is not Hole and type(parent.body) is not Hole:
-            stack += parent.value, parent.body
-            continue
-        if type(parent) is Lam and type(parent.body) is not Hole:
-            stack.append(parent.body)
-            continue
-        if type(parent) is App and type(parent.function) is not Hole and type(parent.argument) is not Hole:
-            stack += parent.function, parent.argument
+        while True:  # most of the output is of these three kinds
+            kind = type(parent)
+            if kind is App and (other := type(parent.function)) is not Hole and type(parent.argument) is not Hole:
+                if other is not Var:
+                    stack.append(parent.function)
+                parent = parent.argument
+            elif kind is Lam and type(parent.body) is not Hole:
+                parent = parent.body
+            elif kind is Let and type(parent.value) is not Hole and type(parent.body) is not Hole:
+                stack.append(parent.value)
+                parent = parent.body
+            else:
+                break
+        if kind is Var or kind is Const:
             continue
         if not (inside := parent._shape.children(parent)) or id(parent) in seen:
             continue

@@ -92,13 +92,10 @@ class Transformer(Stage):
 
     def apply_rule(self, term: Term, kappa: Continuation) -> Term:
         """[[M]] κ: the CPS form of the term, which gives its value to `kappa`. A rule calls it as `t.cps`."""
-        fuel = self.fuel
-        if not fuel:
-            return self.later(self.apply_rule, term, kappa)
-        self.fuel = fuel - 1
-        result = self.by_node[type(term)](self, term, kappa)
-        self.fuel = fuel
-        return result
+        if self.fuel:
+            self.fuel -= 1
+            return self.by_node[type(term)](self, term, kappa)
+        return self.later(self.apply_rule, term, kappa)
 
     cps = apply_rule
 
@@ -121,7 +118,7 @@ class Transformer(Stage):
 
     def suspend(self, term: Term) -> Term:
         """λk. [[M]] k: the term as a computation that waits for its continuation."""
-        if isinstance(term, s.Var) and _holds_computation(term, self.by_name) and not self.keep_eta:
+        if isinstance(term, s.Var) and self.holds_computation(term) and not self.keep_eta:
             return s.Var(term.name, position=term.position)
         at = term.position
         k = self.fresh("k", at)
