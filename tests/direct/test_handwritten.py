@@ -320,7 +320,7 @@ def test_helpers_that_build_continuations(host):
 def test_a_helper_that_builds_a_continuation_in_the_notation():
     text = r"let plus n k v = k (n + v) in let rec sum l k = if null l then k 0 else sum (tl l) (plus (hd l) k) in sum (1 :: 2 :: nil) (\r. r)"
     back = direct_style(parse(text))
-    assert "let n = hd l in n + sum (tl l)" in " ".join(show(back).split()) and evaluate(back) == 3
+    assert "else hd l + sum (tl l)" in " ".join(show(back).split()) and evaluate(back) == 3
 
 
 def test_a_builder_does_not_move_past_an_effect(host):

@@ -11,6 +11,7 @@ from transforms.direct.by_name import ByName
 from transforms.direct.dialects import Notation
 from transforms.direct.evidence import Origin
 from transforms.direct.faults import TAKES_NONE, Fault
+from transforms.direct.grammar import by_the_grammar
 from transforms.direct.helpers import Inliner
 from transforms.direct.monadic import MetaLanguage
 from transforms.direct.reading import Reading, Warn, best_reading
@@ -26,13 +27,14 @@ from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
+from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Apart, names_for, renamed, substitute
 from twolevel.scope.rewriting import map_variables
 from twolevel.semantics.options import Order, Strategy
-from twolevel.term import Term
+from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
-__all__ = ["check_cps", "direct_style", "eliminate"]
+__all__ = ["TransformError", "check_cps", "direct_style", "eliminate", "lower", "map_variables", "names_for", "renamed"]
 
 
 def with_halt(term: Term, halt: str | None) -> Term:
@@ -40,7 +42,8 @@ def with_halt(term: Term, halt: str | None) -> Term:
     return term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})
 
 
-def _prepared(term: Term, options: Options) -> Apart:
+def _prepared(term: Term, options: Options) -> tuple[Apart, bool]:
+    """And whether it assigns."""
     term, taken, kinds, *_ = lowered(term)
     refuse_adapters(term, "direct")
     for example in kinds.values():
@@ -50,7 +53,7 @@ def _prepared(term: Term, options: Options) -> Apart:
             raise Fault(example, f"{describe(example)} has no place here").error()
     if options.context == "dynamic" and not isinstance(term, s.Lam | s.Var):
         raise Fault(term, r"expected a computation, \k. ..., that takes its continuation").error()
-    return Apart(term, taken)
+    return Apart(term, taken), s.Assign in kinds
 
 
 def _analysed(term: Term, options: Options) -> CallAnalysis:
@@ -65,7 +68,7 @@ def _read(term: Term, analysis: CallAnalysis, layout: Layout, origin: Origin) ->
 
 
 def _read_uniformly(term: Term, options: Options, by_name: bool | None, control: Control) -> tuple[Apart, Reading]:
-    apart = _prepared(term, options.checked())
+    apart, _ = _prepared(term, options.checked())
     curried = options.convention == "curried"
     layout = Layout(
         last=options.continuation == "last",
@@ -112,7 +115,13 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    apart = _prepared(with_halt(term, halt), options)
+    apart, assigns = _prepared(with_halt(term, halt), options)
+    assigned = assigned_names(walk(apart.term)) if assigns else set()
+    if strategy == "value":
+        result = by_the_grammar(apart.term, assigned, convention, options.continuation == "last", context == "dynamic")
+        if result is not None:
+            natural = NotationUnfolder(result, assigned, (), apart.names, order == "right").unfold()
+            return redeclared(term, apart.restore(natural))
     inliner = Inliner(apart.term, {}, apart.names, set())
     source = inliner.result()
     apart.originals |= {new: apart.originals.get(old, old) for new, old in inliner.copied.items()}
@@ -170,14 +179,4 @@ def check_cps(
     """
     options = Options(strategy, convention, continuation, "left", context)
     control: Control = "all" if composable else "jumps"
-    # The search takes a name as a hint of a continuation. Here every variable gets that hint, so no name can matter.
-    names = names_for(source := lower(term))
-    blind = map_variables(source, lambda name, _: (names.fresh("k"),) * 2, renamed)
-    try:
-        _read_uniformly(blind, options, strategy == "name", control)
-    except TransformError as error:
-        refusal = error
-    else:
-        return
-    _read_uniformly(source, options, strategy == "name", control)  # which says why in the user's own names
-    raise refusal
+    _read_uniformly(term, options, strategy == "name", control)

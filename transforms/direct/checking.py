@@ -21,7 +21,7 @@ from transforms.analysis.tails import never_returns, tails
 from transforms.analysis.variables import definitions
 from transforms.direct.faults import Fault, last_continuation_fault
 from transforms.direct.roles import Roles
-from transforms.direct.shapes import Group, Member, Shape, is_named_continuation
+from transforms.direct.shapes import Group, Member, Shape
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
@@ -224,7 +224,9 @@ class Check:
             self.continuations[pairs[0][0]] = original
             return (yield from later(self._answer(term.body, scope)))
         labels = {
-            name: self.groups.functions[id(value)] for name, value in pairs if self._may_be_label(name, value, scope)
+            name: self.groups.functions[id(value)]
+            for name, value in pairs
+            if self._may_be_label(name, value, scope, isinstance(term, s.Let))
         }
         inside = self._scope(scope) if labels else scope
         for name in labels:
@@ -249,13 +251,13 @@ class Check:
             return None
         return self.continuations.get(term.value.name)
 
-    def _may_be_label(self, name: str, value: Term, scope: Scope) -> bool:
+    def _may_be_label(self, name: str, value: Term, scope: Scope, is_plain: bool) -> bool:
         function = self.groups.functions.get(id(value))
         if not function or function.spreads or function.group in self.chosen or name in self.groups.assigned:
             return False
         if self.roles.origin.by_name and not function.items:  # it is a suspension
             return False
-        return scope.in_cps or name in self.roles.times_passed or is_named_continuation(name)
+        return scope.in_cps or name in self.roles.times_passed or (is_plain and self.groups.uses[name] > 1)
 
     # The rules
 

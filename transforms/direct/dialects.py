@@ -1,6 +1,6 @@
 """What the rewriting writes differently in the notation and in Scheme: functions, calls, and several values."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import islice
 
 from transforms.direct.shapes import Item, Member, Shape
@@ -9,7 +9,7 @@ from twolevel.errors import Position
 from twolevel.primitives import PRIMITIVES
 from twolevel.scheme import nodes as n
 from twolevel.scope.binding import Names
-from twolevel.term import Term
+from twolevel.term import Term, rebuild
 
 
 def without(shape: Shape, items: Sequence[Item], index: int) -> tuple[Shape, list[Item]]:
@@ -20,6 +20,20 @@ def without(shape: Shape, items: Sequence[Item], index: int) -> tuple[Shape, lis
     if widths[level] == 0 and len(widths) > 1:
         del widths[level]
     return tuple(widths), [item for place, item in enumerate(items) if place != index]
+
+
+def named(let: s.Let, value: Term, body: Term, assigned: Container[str]) -> Term:
+    """The let over new parts. It is a `Bind` if it names a result, as a transformation must to keep that in order."""
+    match value:
+        case s.Var(name):
+            is_result = name in assigned
+        case s.Prim(operator):
+            is_result = not operator.pure
+        case n.HostCall():
+            is_result = value.writes
+        case _:
+            is_result = isinstance(value, s.Assign | s.Bind | s.Reset)
+    return s.Bind(let.name, value, body, position=let.position) if is_result else rebuild(let, [value, body])
 
 
 def _rows(shape: Shape, items: Sequence[Item]) -> list[tuple[Item, ...]]:

@@ -8,7 +8,6 @@ groups, the meaning is kept by
 The rules here are those two, with the operators left out where the check has shown that they cancel.
 """
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,17 +15,15 @@ from transforms.analysis.tails import never_returns, tails
 from transforms.analysis.variables import definitions
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
-from transforms.direct.dialects import Notation
+from transforms.direct.dialects import Notation, named
 from transforms.direct.faults import changes
-from transforms.direct.shapes import Member, Shape, is_named_continuation
+from transforms.direct.shapes import Member, Shape
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.scheme import nodes as n
 from twolevel.scope.binding import free_variables
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, later, run
-
-GENERATED_VALUE = re.compile(r"v\d*")
 
 
 @dataclass(eq=False)
@@ -43,6 +40,7 @@ class Frame:
     """Code with an answer of its own. A delimiter has an exit for that; a function in CPS has none."""
 
     answer: Exit | None = None
+    is_direct: bool = False  # it is the body of a function that is left as it is
     calls: bool = False  # a function in CPS
 
 
@@ -84,10 +82,12 @@ class Eliminator:
             return self.function(self.groups.functions[id(term)])
         return self.delimited(term) if children(term) else term
 
-    def delimited(self, term: Term, is_statement: bool = False, has_reset: bool = False) -> Task[Term]:
+    def delimited(
+        self, term: Term, is_statement: bool = False, has_reset: bool = False, is_direct: bool = False
+    ) -> Task[Term]:
         # α, where its answer is wanted  =  reset [[α]]
         exit = Exit("")
-        frame = Frame(exit)
+        frame = Frame(exit, is_direct)
         result: Term = yield self.answer(term, Here(frame, exit))
         outside = []  # the definitions of functions that need not be under the escape
         while is_statement and exit.is_jumped_to and isinstance(result, s.Let | s.LetRec):
@@ -106,7 +106,7 @@ class Eliminator:
     def function(self, function: Member[str]) -> Task[Term]:
         convention = self.check.chosen.get(function.group)
         if convention is None:
-            return self.dialect.function(function, (yield self.delimited(function.rest)))
+            return self.dialect.function(function, (yield self.delimited(function.rest, is_direct=True)))
         place = convention.place(function)
         k = function.items[place]
         if k in self.check.composed:
@@ -167,10 +167,10 @@ class Eliminator:
             else:
                 operands.append(item if index == place and (target or literal) else (yield self.value(item)))
         # Any function will do as the last continuation. It is evaluated before the call is made, so it may need a name.
-        named = {}
+        names = {}
         if not (target or literal) and changes(k, self.groups.assigned):
-            named = {self.dialect.names.fresh("v"): operand for operand in operands}
-            operands = [s.Var(name) for name in named]
+            names = {self.dialect.names.fresh("v"): operand for operand in operands}
+            operands = [s.Var(name) for name in names]
         computation = self.dialect.returning_call(call, place, operands[0], operands[1:])
         if target:
             # f (V, k)  =  f V
@@ -181,7 +181,7 @@ class Eliminator:
             return self.dialect.receive(literal.items, computation, (yield self.answer(literal.rest, here)), k.position)
         # f (V, g)  =  g (f V)
         result = self.dropped(self.dialect.feed(operands[place + 1], shape, computation, at), here)
-        for name, operand in reversed(named.items()):
+        for name, operand in reversed(names.items()):
             result = s.Bind(name, operand, result, position=at)
         return result
 
@@ -223,13 +223,15 @@ class Eliminator:
             else:
                 bound.append((yield self.value(value)))
         body = yield self.answer(term.body, here)
-        if type(term) is s.Let and GENERATED_VALUE.fullmatch(term.name) and not isinstance(term.value, s.Function):
-            return s.Bind(term.name, bound[0], body, position=term.position)  # the name is not worth keeping
+        if type(term) is s.Let and self.roles.is_from_scheme and not isinstance(term.value, s.Function):
+            return s.Bind(term.name, bound[0], body, position=term.position)  # there `onepass` names any operand
+        if type(term) is s.Let and not here.frame.is_direct:
+            return named(term, bound[0], body, self.groups.assigned)
         return rebuild(term, [*bound, body])
 
     def join(self, term: s.Let, here: Here) -> Member[str] | None:
         """The label's function, if it can become the context of the let's body."""
-        is_shared = self.roles.times_passed[term.name] > 1 or is_named_continuation(term.name)
+        is_shared = self.groups.uses[term.name] > 1
         if not self.delimiters.is_join(term.name) or (here.frame.answer and not is_shared):
             return None
         return self.check.literal(term.value, self.roles.shape(self.groups.analysis.of(term.value)))

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from transforms.analysis.flow import Values
 from transforms.analysis.tails import leaves, never_returns
-from transforms.analysis.variables import definitions, use_counts
-from transforms.direct.shapes import AnyMember, Group, Groups, Shape, is_named_continuation
+from transforms.direct.shapes import AnyMember, Group, Groups, Shape
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
@@ -56,22 +55,14 @@ class Survey(dict[Group, "Evidence"]):
         self.results = set(map(id, leaves(groups.term)))
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
-        self.uses = use_counts(groups.parts)
-        lets = [part for part in groups.parts if isinstance(part, s.Let | s.LetRec | n.Define)]
-        self.named_joins = {
-            id(value) for let in lets for name, value in definitions(let) if is_named_continuation(name)
-        }
-
-        may_continue = [let.value for let in lets if isinstance(let, s.Let)]
+        self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
+        self.unused = {id(value) for name, value in groups.let_bound.items() if name not in groups.uses}
         self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
         for call in groups.calls.values():
-            number = 2 if len(call.items) > 2 else 1  # there may be a failure continuation
-            may_continue += call.rest, *(call.items[-number:] if self.plain.last else call.items[:number])
             given = groups.functions.get(id(call.items[self.plain.place(call)])) if call.items else None
             if given and given.items and id(call.term) in self.tail_calls:
                 ends = filter(None, [groups.calls.get(id(leaf)) for leaf in leaves(given.rest)])
                 self.extended.update(end.group for end in ends if end.group is given.group)
-        self.used_as_data = set(self.uses - use_counts(may_continue))
         super().__init__({group: Evidence(group, self) for group in groups if group.members})
 
     def of(self, values: Values) -> "Evidence | None":
@@ -121,18 +112,17 @@ class Evidence:
         return shapes.pop() if len(shapes) == 1 else None
 
     @cached_property
-    def is_named(self) -> bool:
-        """Its functions name a continuation as `onepass` does, and its calls could be passing one."""
-        return all(map(is_named_continuation, self.names)) and all(
-            isinstance(k, s.Var | s.Function) for k in self.given
-        )
+    def is_regular(self) -> bool:
+        """Its item is used as `onepass` uses a continuation, and its calls could be passing one."""
+        may_be_one = self.survey.groups.may_be_continuation
+        return all(map(may_be_one, self.names)) and all(isinstance(k, s.Function) or may_be_one(k) for k in self.given)
 
     @cached_property
     def only_continues(self) -> bool:
         """Its functions do nothing with their item but call it and hand it on."""
         if self.origin.by_name and any(item.has_thunk for item in self.items):
             return False  # by name, a function of no parameter is a suspension, and no continuation
-        return self.survey.used_as_data.isdisjoint(self.names)
+        return self.survey.groups.used_as_data.isdisjoint(self.names)
 
     @cached_property
     def is_extended(self) -> bool:
@@ -140,24 +130,26 @@ class Evidence:
 
     @cached_property
     def uses_item(self) -> bool:
-        return any(name in self.survey.uses for name in self.names)
+        return any(name in self.survey.groups.uses for name in self.names)
 
     @cached_property
     def is_evident(self) -> bool:
         """It is so plainly in CPS that a shift is a better reading than a function that takes a function."""
         last = self.survey.plain.last
-        if self.names and self.origin.is_scheme and not last and self.is_named and self.only_continues:
-            passes_one = all(isinstance(k, s.Function) or is_named_continuation(k) for k in self.given)
-            if passes_one and (self.given or self.uses_item):
-                return True
         if self.origin.is_generated or not (self.names and self.has_data):
             return False
-        return self.is_extended or (last and not self.origin.is_scheme and any(map(is_identity, self.given)))
+        if self.origin.is_scheme and not last and any(item.tail_calls < len(item.group.calls) for item in self.items):
+            return self.is_extended  # many a procedure takes a procedure first
+        return self.is_extended or (last != self.origin.is_scheme and any(map(is_identity, self.given)))
 
     @cached_property
     def is_plausible(self) -> bool:
-        if self.origin.is_generated and self.group.functions:
-            return self.is_evident
+        if (
+            self.origin.is_generated
+            and self.group.functions
+            and not (self.is_regular and (self.given or self.uses_item))
+        ):
+            return False
         if not (self.fits and self.only_continues) or self.returns_computation:
             return False
         if self.origin.has_totals and self.is_total:
@@ -168,11 +160,18 @@ class Evidence:
         return all(never_returns(end) or id(end) in self.survey.groups.calls for end in ends)
 
     @cached_property
+    def operands(self) -> int:
+        """How many of its calls are made for their results."""
+        return (
+            len(self.group.calls)
+            - self.tail_calls
+            - sum(id(call.term) in self.survey.results for call in self.group.calls)
+        )
+
+    @cached_property
     def is_total(self) -> bool:
         """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
-        calls = [id(call.term) for call in self.group.calls]
-        is_operand = any(call not in self.survey.tail_calls and call not in self.survey.results for call in calls)
-        return bool(self.names) and (is_operand or not (self.uses_item or self.may_fail))
+        return bool(self.names) and (bool(self.operands) or not (self.uses_item or self.may_fail))
 
     @cached_property
     def may_fail(self) -> bool:
@@ -181,26 +180,45 @@ class Evidence:
     @cached_property
     def may_be_generated(self) -> bool:
         """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
-        if self.origin.is_scheme or not self.fits or self.is_join or self.returns_computation:
+        if (
+            (self.origin.is_scheme and self.survey.plain.last)
+            or not self.fits
+            or self.is_join
+            or self.returns_computation
+        ):
             return False
         if self.origin.has_totals and self.group.functions and not self.is_plausible:
             return False  # the meta-language has no shift, so it is total, whatever it calls its parameters
-        passes_data = any(isinstance(k, s.Var) and k.name in self.survey.used_as_data for k in self.given)
         is_result = self.has_data and any(each.term is self.survey.result for each in self.group.functions)
         is_used = bool(self.given or self.items or is_result or self.origin.is_uniform)
-        return self.is_named and self.only_continues and is_used and not passes_data
+        return self.is_regular and self.only_continues and is_used
 
     @cached_property
     def looks_like_cps(self) -> bool:
-        """A warning is due if it is left as it is."""
-        is_like = self.is_extended or (self.is_named and bool(self.items))
+        """It is worth checking, so that a warning can say what is wrong."""
+        is_like = self.is_extended or (
+            all(map(self.survey.groups.may_be_continuation, self.names)) and bool(self.items)
+        )
         return is_like and bool(self.names) and self.has_data and not self.origin.is_generated
 
     @cached_property
+    def is_used_last(self) -> bool:
+        """One that is only called for its result, or never, more likely takes a function than a continuation."""
+        if not self.group.calls:
+            return not any(id(each.term) in self.survey.unused for each in self.group.functions)
+        return self.operands < len(self.group.calls) or any(map(is_identity, self.given))
+
+    @cached_property
     def is_join(self) -> bool:
-        """Its functions are bound to the names that `onepass` gives to join points, and are given no continuation."""
-        is_named = all(id(each.term) in self.survey.named_joins for each in self.group.functions)
-        return bool(self.names) and is_named and not self.has_data and all(item.has_data for item in self.items)
+        """Its functions are bound by lets, as join points are, and are given no continuation."""
+        are_bound = all(id(each.term) in self.survey.joins for each in self.group.functions)
+        return (
+            bool(self.names)
+            and are_bound
+            and not self.operands
+            and not self.has_data
+            and all(item.has_data for item in self.items)
+        )
 
     @cached_property
     def returns_computation(self) -> bool:
@@ -226,4 +244,4 @@ class Evidence:
         are_called_last = all(item and item.tail_calls == len(item.group.calls) for item in items)
         takes_one = any(item and item.is_plausible and item.items for item in items)
         is_called = any(item and item.tail_calls for item in items)
-        return are_called_last and is_called and not takes_one and self.survey.used_as_data.isdisjoint(names)
+        return are_called_last and is_called and not takes_one and self.survey.groups.used_as_data.isdisjoint(names)

@@ -7,7 +7,7 @@ from transforms.analysis.flow import RESULT
 from transforms.analysis.tails import leaves
 from transforms.analysis.variables import definitions
 from transforms.direct.roles import Roles
-from transforms.direct.shapes import Group, Groups, Member, is_named_continuation
+from transforms.direct.shapes import Group, Groups, Member
 from twolevel import syntax as s
 from twolevel.errors import TransformError, count
 from twolevel.notation.printer import excerpt
@@ -60,7 +60,7 @@ def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:
         for function in group.functions:
             is_alone = len(function.items) == 1 and function.term is not groups.term and is_notation
             ends_in_call = all(id(leaf) in groups.calls for leaf in leaves(function.rest))
-            if not function.items or (is_alone and not (ends_in_call or roles.survey[group].is_named)):
+            if not function.items or (is_alone and not (ends_in_call or roles.survey[group].is_regular)):
                 yield Fault(function.term, TAKES_NONE)
         for call in group.calls:
             if not call.items or (len(call.items) == 1 and is_notation and not _may_continue(roles, call)):
@@ -74,7 +74,7 @@ def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:
 def _may_continue(roles: Roles, call: Member[Term]) -> bool:
     given = call.items[0]
     if isinstance(given, s.Var):
-        is_join = given.name in roles.times_passed and is_named_continuation(given)
+        is_join = given.name in roles.times_passed and given.name in roles.groups.let_bound
         return given.name not in roles.groups.analysis.free and (is_join or id(call.term) in roles.survey.tail_calls)
     return isinstance(given, s.Function)
 

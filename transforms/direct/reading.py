@@ -7,8 +7,8 @@ from transforms.analysis.flow import Values
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
-from transforms.direct.elimination import GENERATED_VALUE, Eliminator
-from transforms.direct.evidence import Origin
+from transforms.direct.elimination import Eliminator
+from transforms.direct.evidence import Evidence, Origin
 from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups
@@ -80,10 +80,14 @@ class Reading:
                 or self.roles.origin.is_generated
             ):
                 continue
-            if group in self.wrong or (group in self.check.faults and self.roles.survey[group].looks_like_cps):
+            if group in self.wrong or (group in self.check.faults and self._is_meant(self.roles.survey[group])):
                 yield self.check.faults[group]
             elif problem := self._problem(group):
                 yield self.check.faults.get(group) or Fault(group.functions[0].term, problem)
+
+    def _is_meant(self, evidence: Evidence) -> bool:
+        """Only a warning takes a hint from a name."""
+        return evidence.looks_like_cps and (evidence.is_extended or all(map(_USUAL_NAME.fullmatch, evidence.names)))
 
     def _problem(self, group: Group) -> str | None:
         """Why a function that calls a parameter with a continuation's name was not inverted."""
@@ -96,7 +100,7 @@ class Reading:
                     return "this function is given to the host"
                 if index != self.roles.plain.place(function):
                     return f"the continuation is not its {'last' if self.roles.plain.last else 'first'} parameter"
-                if name in self.roles.survey.used_as_data:
+                if name in self.groups.used_as_data:
                     return "its continuation is stored, or is used as a value"
                 return "a continuation is not used on every path, or is not passed by every call"
         return None
@@ -108,9 +112,8 @@ class Reading:
         return plainly, len(self.chosen)
 
     def calls_as_onepass(self) -> bool:
-        """Whether it gives unknown code a continuation whose parameter is v, v1, ..."""
-        given = [call.items[0] for group in self.roles.unknown if group in self.chosen for call in group.calls]
-        return any(isinstance(k, s.Function) and GENERATED_VALUE.fullmatch(" ".join(k.parameters)) for k in given)
+        """Whether it calls unknown code, and each call passes a continuation."""
+        return bool(self.roles.unknown) and all(group in self.chosen for group in self.roles.unknown)
 
 
 def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Reading:
@@ -129,7 +132,7 @@ def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Re
             return first
         raise error from None
     is_plain = (
-        last.roles.is_throughout and last.chosen and all(last.roles.survey[group].is_named for group in last.chosen)
+        last.roles.is_throughout and last.chosen and all(last.roles.survey[group].is_regular for group in last.chosen)
     )
     first = None if is_plain else _attempt(read)
     if first and first.evidence()[0] and first.evidence() > last.evidence():

@@ -6,7 +6,7 @@
 4. A group cannot both take a continuation and be one. That with more parameters wins, and then the outer.
 5. A group with no other parameter is a suspended computation, if something says that its parameter is a continuation.
 
-A wrong choice is safe, since `checking.py` withdraws it. So a name may rank two candidates, and no more.
+A wrong choice is safe, since `checking.py` withdraws it. No rule looks at a name.
 """
 
 from collections import defaultdict
@@ -27,12 +27,14 @@ class Roles:
         self.origin = origin
         self.survey = survey = Survey(groups, origin)
         self.plain = survey.plain
+        self.is_from_scheme = origin.is_scheme and not self.plain.last  # it may be Scheme that `onepass` wrote
         self.unknown = dict.fromkeys(filter(None, map(groups.of, groups.analysis.free.values())))
         self.required = dict.fromkeys(known if origin.is_scheme else self._met_in_cps([*known, *self.unknown]))
 
         # If every function is then in CPS, the term is a transformation's, and its shifts are meant.
         choice = _Choice(self, [each for each in survey.values() if each.is_plausible or each.may_be_generated])
-        self.is_throughout = origin.is_uniform or (not origin.is_scheme and self._covers_all(choice))
+        may_be_throughout = not origin.is_scheme or (self.is_from_scheme and not origin.is_generated)
+        self.is_throughout = origin.is_uniform or (may_be_throughout and self._covers_all(choice))
         if not self.is_throughout:
             choice = _Choice(self, [each for each in survey.values() if each.is_plausible])
             choice.offer(each for each in survey.values() if each.looks_like_cps)  # the check will say what is wrong
@@ -48,8 +50,8 @@ class Roles:
 
     def is_plainly_cps(self, group: Group) -> bool:
         evidence = self.survey[group]
-        is_generated = self.is_throughout and (evidence.may_be_generated or self.origin.is_uniform)
-        return group in self.required or evidence.is_evident or is_generated
+        is_generated = self.is_throughout and evidence.may_be_generated and evidence.is_used_last
+        return group in self.required or evidence.is_evident or is_generated or self.origin.is_uniform
 
     def may_shift(self, group: Group) -> bool:
         # With the runtime of onepass, every shift goes through that. Any other would be a misreading.
@@ -105,8 +107,8 @@ class _Choice:
         def rank(candidate: Evidence) -> tuple[int, bool, bool, bool]:
             group = candidate.group
             calls_item = candidate.has_data or any(item.tail_calls for item in candidate.items)
-            is_named = candidate.is_named and bool(group.functions)
-            return -len(group.members[0].items), not calls_item, not is_named, group.values in passed
+            is_regular = candidate.is_regular and bool(group.functions)
+            return -len(group.members[0].items), not calls_item, not is_regular, group.values in passed
 
         for group in roles.required:
             if group in survey and survey[group].fits:
@@ -134,7 +136,7 @@ class _Choice:
         if self.survey.origin.is_scheme:  # a fragment's callers are elsewhere
             return candidate.is_evident or candidate.classes <= self._given_to_unknown
         hands_on = all(isinstance(k, s.Var) for k in candidate.given)
-        return hands_on and (candidate.has_data or (candidate.is_named and candidate.uses_item))
+        return hands_on and (candidate.has_data or (candidate.is_regular and candidate.uses_item))
 
     def _take(self, first: Evidence) -> None:
         waiting = [first]

@@ -4,12 +4,12 @@ Those of a group may meet, so either all of them take a continuation in the same
 Curried levels that always come together count as one, so `λx. λy. λk. M` has three parameters, like `λ(x, y, k). M`.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from transforms.analysis.flow import RESULT, Values
+from transforms.analysis.variables import use_counts
 from transforms.direct.analysis import CallAnalysis
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
@@ -20,14 +20,6 @@ from twolevel.traversal import descend
 AnyCall = s.App | s.MultiApp | n.Apply
 Shape = tuple[int, ...]  # how many items each curried level has
 Item = TypeVar("Item", str, Term)
-
-_CONTINUATION_NAME = re.compile(r"k\d*")
-
-
-def is_named_continuation(item: Term | str) -> bool:
-    """Whether a parameter, or a variable, is named as `onepass` names continuations."""
-    name = item.name if isinstance(item, s.Var) else item
-    return isinstance(name, str) and bool(_CONTINUATION_NAME.fullmatch(name))
 
 
 class Member(NamedTuple, Generic[Item]):
@@ -92,9 +84,16 @@ class Groups:
 
         functions = [part for part in self.parts if isinstance(part, s.Function)]
         calls = [part for part in self.parts if isinstance(part, AnyCall)]
+        lets = [part for part in self.parts if isinstance(part, s.Let)]
+        self.let_bound = {let.name: let.value for let in lets if isinstance(let.value, s.Function | s.Var)}
         self._caller = {id(call.function): call for call in calls}
         self._levels = self._common_levels(functions, calls)
         self._add_calls(calls)
+        self.uses = use_counts(self.parts)
+        self.used_as_data = set(self.uses - use_counts(self._continuation_places()))
+        others = use_counts(call.rest for call in self.calls.values() if len(call.items) != 1)
+        self._unary = {name for part in functions for name in part.parameters} | self.let_bound.keys()
+        self._unary -= self.used_as_data | others.keys()
         self._add_functions(functions)
 
     def __iter__(self) -> Iterator[Group]:
@@ -102,6 +101,18 @@ class Groups:
 
     def of(self, values: Values) -> Group | None:
         return self.by_class.get(values.find())
+
+    def may_be_continuation(self, item: Term | str) -> bool:
+        """Whether a parameter, or a variable, is only called with one value, and passed where a continuation goes."""
+        name = item.name if isinstance(item, s.Var) else item
+        return isinstance(name, str) and name in self._unary
+
+    def _continuation_places(self) -> list[Term]:
+        found: list[Term] = list(self.let_bound.values())
+        for call in self.calls.values():
+            number = 2 if len(call.items) > 2 else 1  # there may be a failure continuation
+            found += call.rest, *(call.items[-number:] if self.layout.last else call.items[:number])
+        return found
 
     def _common_levels(self, functions: list[s.Function], calls: list[AnyCall]) -> dict[Values, int]:
         """For each class, how many lambdas in a row all its functions have, and arguments in a row all its calls."""
@@ -170,7 +181,7 @@ class Groups:
 
     def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
         """No call says where the parameters end and a function that is the answer begins."""
-        named = [len(each.parameters) == 1 and is_named_continuation(each.parameters[0]) for each in row]
+        named = [len(each.parameters) == 1 and self.may_be_continuation(each.parameters[0]) for each in row]
         end = row[-1].body
         is_suspended = isinstance(end, s.Var) and (not named[-1] or end.name in row[-1].parameters)
         length = len(row) + (is_suspended and self.layout.by_name and self.layout.last)  # λx. y is λx. λk. y k

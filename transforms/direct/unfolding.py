@@ -5,7 +5,6 @@ that is its only use, and it is on top of the stack as the operands are read fro
 evaluated when it was, and as often.
 """
 
-import re
 from collections.abc import Container
 
 from transforms.analysis.movement import movement_among
@@ -16,7 +15,6 @@ from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each, run
 
 Pending = list[tuple[Term, list[Term]]]  # lets, each with its translated right-hand sides
-_UNNAMED = re.compile(r"[v_]\d*")
 _LETS = (s.Bind, s.Let, s.LetRec)
 _FIRST_ONLY = (s.If, s.Case, s.Switch, s.ShortCircuit, s.Sequence)
 
@@ -50,7 +48,7 @@ class Unfolder:
         """A let that could not go."""
         if not isinstance(let, s.Bind):
             return rebuild(let, [*bound, body])
-        if not self.uses[let.name] and _UNNAMED.fullmatch(let.name) and not isinstance(bound[0], s.Var):
+        if not self.uses[let.name] and not isinstance(bound[0], s.Var):
             return s.Sequence(bound[0], body, position=let.position)
         return s.Let(let.name, bound[0], body, position=let.position)
 

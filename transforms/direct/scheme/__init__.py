@@ -8,7 +8,7 @@ from transforms.direct.evidence import Origin
 from transforms.direct.helpers import Inliner
 from transforms.direct.reading import Reading, Warn, best_reading
 from transforms.direct.scheme.finishing import finished
-from transforms.direct.scheme.generated import known_in_cps, replaced_definitions
+from transforms.direct.scheme.generated import Generated, replaced_definitions
 from transforms.direct.scheme.source import Source
 from transforms.direct.shapes import Groups, Layout
 from transforms.onepass.options import Placement
@@ -47,7 +47,8 @@ def direct_program(
     def read(last: bool) -> Reading:
         groups = Groups(source.program, analysis, Layout(last), [function for _, function in replaced.values()])
         groups.assigned |= redefined
-        return Reading(groups, Origin(is_scheme=True, is_generated=source.has_runtime), known_in_cps(groups, replaced))
+        known = Generated(groups, replaced).known if source.has_runtime else []
+        return Reading(groups, Origin(is_scheme=True, is_generated=source.has_runtime), known)
 
     reading = best_reading("first" if source.has_runtime else continuation, read)
     program, eliminator = reading.rewritten(Scheme(source.names))

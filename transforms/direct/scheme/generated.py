@@ -1,13 +1,14 @@
 """What is known of a program because `onepass` wrote it, with its runtime."""
 
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from transforms.analysis.flow import Values
-from transforms.analysis.tails import leaves
-from transforms.direct.elimination import GENERATED_VALUE
+from transforms.analysis.tails import leaves, never_returns
+from transforms.analysis.variables import use_counts
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.source import Source
-from transforms.direct.shapes import AnyCall, AnyMember, Group, Groups, Member, is_named_continuation
+from transforms.direct.shapes import AnyCall, AnyMember, Group, Groups
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
@@ -27,53 +28,79 @@ def replaced_definitions(source: Source) -> Replaced:
     return found
 
 
-def known_in_cps(groups: Groups, replaced: Replaced) -> list[Group]:
-    """The groups that a stand-in calls or belongs to, and those that the host calls."""
-    analysis = groups.analysis
-    known = [*analysis.marked, *[analysis.free[name] for name in runtime.CALLED_IN_CPS if name in analysis.free]]
-    for part in (part for _, function in replaced.values() for part in walk(function)):
-        takes_one = isinstance(part, n.Procedure) and _is_continuation(part.parameters[:1])
-        passes_one = (
-            isinstance(part, AnyCall)
-            and _is_continuation(part.arguments[:1])
-            and not is_named_continuation(part.function)
-        )
-        known += [analysis.of(part)] if takes_one or passes_one else []
-    found = list(dict.fromkeys(filter(None, map(groups.of, known))))
-    for group in found:
-        _split(groups, group)
+class Generated:
+    """`known` has the groups that a stand-in calls or belongs to, and those that the host calls."""
+
+    def __init__(self, groups: Groups, replaced: Replaced) -> None:
+        self.groups = groups
+        self.continuations = _continuations(groups.term)
+        analysis = groups.analysis
+        known = [*analysis.marked, *[analysis.free[name] for name in runtime.CALLED_IN_CPS if name in analysis.free]]
+        for part in (part for _, function in replaced.values() for part in walk(function)):
+            takes_one = isinstance(part, n.Procedure) and self.starts_with_one(part.parameters)
+            passes_one = isinstance(part, AnyCall) and self.starts_with_one(part.arguments) and not self.returns(part)
+            known += [analysis.of(part)] if takes_one or passes_one else []
+        self.known = list(dict.fromkeys(filter(None, map(groups.of, known))))
+        for group in self.known:
+            self.split(group)
+
+    def starts_with_one(self, items: Sequence[Term | str]) -> bool:
+        match items[:1]:
+            case [str(name) | s.Var(name)]:
+                return name in self.continuations
+        return any(map(_is_unary, items[:1]))
+
+    def returns(self, call: AnyCall) -> bool:
+        return isinstance(call.function, s.Var) and call.function.name in self.continuations
+
+    def may_be_in_cps(self, member: AnyMember) -> bool:
+        return len(member.items) > member.spreads and self.starts_with_one(member.items)
+
+    def split(self, group: Group) -> None:
+        """Selective CPS tells apart uses of a function that it writes once, so direct code may seem to meet CPS."""
+        groups = self.groups
+        direct = Group(Values())
+        groups.fixed.add(direct.values)
+        direct.functions = [each._replace(group=direct) for each in filterfalse(self.may_be_in_cps, group.functions)]
+        direct.calls = [each._replace(group=direct) for each in filterfalse(self.may_be_in_cps, group.calls)]
+        groups.functions |= {id(each.term): each for each in direct.functions}
+        groups.calls |= {id(each.term): each for each in direct.calls}
+        if direct.members:
+            groups.by_class[direct.values] = direct
+        group.functions = list(filter(self.may_be_in_cps, group.functions))
+        group.calls = list(filter(self.may_be_in_cps, group.calls))
+        for call in group.calls if direct.functions else ():
+            # A direct function may be given a lambda too. It cannot be given one that goes on to a continuation.
+            k = call.items[0]
+            ends = leaves(k.body) if isinstance(k, s.Function) else ()
+            if not all(
+                isinstance(end, AnyCall) and (self.returns(end) or self.starts_with_one(end.arguments)) for end in ends
+            ):
+                raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
+
+
+def _is_unary(term: object) -> bool:
+    return isinstance(term, n.Procedure) and len(term.parameters) == 1 and not term.variadic
+
+
+def _continuations(program: Term) -> set[str]:
+    """The first parameters and the lets that are used as `onepass` uses continuations."""
+    parts = list(walk(program))
+    calls = [part for part in parts if isinstance(part, AnyCall) and part.arguments]
+    places = [call.arguments[0] for call in calls] + [call.function for call in calls if isinstance(call, s.App)]
+    data = use_counts(parts) - use_counts(places)
+    found: set[str] = set()
+    literal: set[int] = set()  # the lambdas that are continuations themselves
+    for part in parts:
+        match part:
+            case s.Let(name, value) if _is_unary(value) and name not in data:
+                found.add(name)
+                literal.add(id(value))
+            case s.App(s.Var(name)) if name in found:
+                pass
+            case s.App() | s.MultiApp() | n.Apply() if part.arguments and _is_unary(part.arguments[0]):
+                literal.add(id(part.arguments[0]))
+            case n.Procedure((name, *others), body, variadic) if id(part) not in literal and (others or not variadic):
+                ends_in_calls = all(isinstance(end, AnyCall) or never_returns(end) for end in leaves(body))
+                found.update([name] if ends_in_calls and name not in data else ())
     return found
-
-
-def _is_continuation(first: Sequence[Term | str]) -> bool:
-    """Whether a first parameter or argument, if there is one, is a continuation as `onepass` writes them."""
-    return any(
-        is_named_continuation(each) or (isinstance(each, s.Function) and len(each.parameters) == 1) for each in first
-    )
-
-
-def _may_be_in_cps(member: AnyMember) -> bool:
-    return len(member.items) > member.spreads and _is_continuation(member.items[:1])
-
-
-def _split(groups: Groups, group: Group) -> None:
-    """Selective CPS tells apart uses of a function that it writes once, so direct code may seem to meet CPS."""
-    direct = Group(Values())
-    groups.fixed.add(direct.values)
-    direct.functions = [each._replace(group=direct) for each in group.functions if not _may_be_in_cps(each)]
-    direct.calls = [each._replace(group=direct) for each in group.calls if not _may_be_in_cps(each)]
-    groups.functions |= {id(each.term): each for each in direct.functions}
-    groups.calls |= {id(each.term): each for each in direct.calls}
-    if direct.members:
-        groups.by_class[direct.values] = direct
-    group.functions = list(filter(_may_be_in_cps, group.functions))
-    group.calls = list(filter(_may_be_in_cps, group.calls))
-    for call in group.calls if direct.functions else ():
-        k = call.items[0]
-        ends = leaves(k.body) if isinstance(k, s.Function) and not GENERATED_VALUE.fullmatch(k.parameters[0]) else ()
-        if not all(id(end) in groups.calls and _continues(groups.calls[id(end)]) for end in ends):
-            raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
-
-
-def _continues(call: Member[Term]) -> bool:
-    return is_named_continuation(call.rest) or _may_be_in_cps(call)

@@ -1,14 +1,13 @@
 """Scheme for the inverse. Macros are expanded, but nothing is linked in: a free name stays the host's own."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 
-from transforms.direct.elimination import GENERATED_VALUE
 from transforms.direct.evidence import is_identity
 from transforms.direct.helpers import Inliner
 from transforms.direct.scheme import runtime
+from transforms.direct.scheme.statements import with_links
 from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s
 from twolevel.errors import ParseError
@@ -25,15 +24,11 @@ from twolevel.scheme.program import opened
 from twolevel.scheme.records import define_record_type, is_r6rs
 from twolevel.scheme.runtime import spelled
 from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
-from twolevel.scope.binding import free_variables
-from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, rebuild
 from twolevel.traversal import Task, each, map_children, run
 
-Statement = tuple[Variable | None, Term]
 _KEYWORDS = (*n.SYNTAX, *n.DERIVED_SYNTAX)
 _DATA = ("%record", "%wrong-record", "%error", "%violation", "error", "force", "make-promise")
-_LINK = re.compile(r"rest\d*")
 
 
 @cache
@@ -65,7 +60,7 @@ class Source:
         self.whole = top.origins.whole
         early = needed_before_defined(top.statements, self.variables)
         self.early = sorted(each.unique for each in early if each.definitions and each.name in host_names())
-        statements = self.with_links([(variable, run(self.lower(value))) for variable, value, _, _ in top.statements])
+        statements = with_links([(variable, run(self.lower(value))) for variable, value, _, _ in top.statements])
         defined = dict.fromkeys(variable.unique for variable, _ in statements if variable)
         forms_of = [
             n.Define(use(variable), value, position=value.position) if variable else value
@@ -97,35 +92,6 @@ class Source:
             map(str, map(runtime.defined_name, parts(define_record_type(self.environment, form), "")))
         )
         return n.Literal(tuple(words(form)))
-
-    def with_links(self, statements: list[Statement]) -> list[Statement]:
-        """`onepass` cuts a long chain into continuations, each named before the one that it calls. They are joins."""
-        start = len(statements) - 1
-        while start > 0 and self.is_link(*statements[start - 1]):
-            start -= 1
-        links = {variable.unique: value for variable, value in statements[start:-1] if variable}
-        if not links or statements[-1][0]:
-            return statements
-        chain = statements[-1][1]
-        joins = {name: s.Var(self.environment.variable("k").unique) for name in links}
-        for name, link in links.items():
-            chain = s.Let(name, link, chain, position=link.position)
-        result: list[Statement] = [*statements[:start], (None, chain)]
-        if any(links.keys() & free_variables(value) for _, value in result):
-            return statements
-        renamed = map_variables(
-            chain,
-            lambda name, _: (joins[name].name if name in joins else name, None),
-            lambda each, _: joins.get(each.name, each),
-        )
-        return [*result[:-1], (None, renamed)]
-
-    def is_link(self, variable: Variable | None, value: Term) -> bool:
-        if not (
-            variable and _LINK.fullmatch(variable.name) and not variable.assigned and isinstance(value, n.Procedure)
-        ):
-            return False
-        return len(value.parameters) == 1 and bool(GENERATED_VALUE.fullmatch(value.parameters[0]))
 
     def name_in_host(self, variable: Variable) -> str | None:
         """None if the program defines it."""

@@ -1,10 +1,51 @@
 """`onepass` makes one chain of a program's statements, and turns late definitions into assignments. Undo both."""
 
+import re
 from collections.abc import Sequence
 
+from transforms.analysis.variables import use_counts
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
+from twolevel.scheme.environment import Variable
+from twolevel.scope.binding import free_variables
 from twolevel.term import Term, binders, children, rebuild, walk
+from twolevel.traversal import Task, map_children, run
+
+Statement = tuple[Variable | None, Term]
+_LINK = re.compile(r"rest\d*")
+
+
+def with_links(statements: list[Statement]) -> list[Statement]:
+    """A long chain is cut into *links*: continuations, each defined before the one that uses it. Undo that."""
+    if not statements or statements[-1][0]:
+        return statements
+    *before, (_, chain) = statements
+    links: dict[str, n.Procedure] = {}
+    while before and (link := _link(*before[-1])):
+        links |= link
+        before.pop()
+    uses = use_counts(part for each in (chain, *links.values()) for part in walk(each)) if links else {}
+    for name in [name for name in links if uses[name] != 1]:  # it is a join point
+        chain = s.Let(name, links.pop(name), chain, position=chain.position)
+
+    def visit(term: Term) -> Task[Term]:
+        match term:
+            case s.App(s.Var(name), value) if name in links:
+                term = n.Begin(links[name].parameters[0], value, links.pop(name).body, position=term.position)
+            case s.Var(name) if name in links:
+                term = links.pop(name)
+        return map_children(term, visit)
+
+    result = [*before, (None, run(visit(chain)) if links else chain)]
+    left = {variable.unique for variable, _ in statements[len(before) :] if variable}
+    return statements if links or any(left & free_variables(value) for _, value in result if left) else result
+
+
+def _link(variable: Variable | None, value: Term) -> dict[str, n.Procedure]:
+    if not (variable and _LINK.fullmatch(variable.name) and not variable.assigned and isinstance(value, n.Procedure)):
+        return {}
+    ignores_its_value = len(value.parameters) == 1 and value.parameters[0] not in free_variables(value.body)
+    return {variable.unique: value} if ignores_its_value else {}
 
 
 def _mentioned(terms: Sequence[Term]) -> list[str]:
