@@ -1,10 +1,9 @@
-import contextlib
 import itertools
 import re
 
 import pytest
 from generators import OPTIONS, Programs, programs, pure_terms, randoms
-from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, expected_outcome, observe, observe_source, on_machine
+from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,8 +12,6 @@ from transforms.direct import check_cps, direct_style
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
 from twolevel import ParseError, TransformError, alpha_equal, evaluate, parse, scheme, show, substitute
-from twolevel.scope.binding import renamed
-from twolevel.scope.rewriting import map_variables
 
 options = st.sampled_from(OPTIONS)
 contexts = st.sampled_from(["empty", "dynamic"])
@@ -65,14 +62,6 @@ def test_a_join_point_is_found_under_any_names():
     for x, k, join, v in itertools.permutations(["k", "k1", "v", "x"]):
         written = parse(rf"\{x}. \{k}. let {join} = \{v}. {x} {v} {k} in if {x} then {join} 1 else {join} 2")
         assert_alpha_equal(direct_style(written), r"\f. f (if f then 1 else 2)")
-
-
-@pytest.mark.slow
-@given(programs(4, levels=1, escapes=True), randoms)
-def test_misleading_names_do_not_change_the_meaning(term, r):
-    serial = itertools.count(1)
-    misleading = map_variables(cps(term), lambda *_: (f"{r.choice('kvx')}{next(serial)}",) * 2, renamed)
-    assert expected_outcome(term) == on_machine(direct_style(misleading))
 
 
 @pytest.mark.parametrize(
@@ -185,18 +174,3 @@ def test_unknown_code_is_still_called_in_its_own_way(r, chosen):
     closed = [substitute(each, {"unknown": parse(r"\f. \x. f (f 1) + x")}) for each in (term, back)]
     expected = observe_source(closed[0], **chosen)
     assert observe(closed[1], strategy=chosen["strategy"], order=chosen["order"]) == expected
-
-
-@given(randoms)
-def test_no_name_changes_the_verdict_of_the_check(r):
-    def verdict(term):
-        with contextlib.suppress(TransformError):
-            return check_cps(term) is None
-
-    def with_other_names(term):
-        numbers = itertools.count()
-        return map_variables(term, lambda name, _: (f"{r.choice('kjv')}{next(numbers)}",) * 2, renamed)
-
-    source = parse(Programs(r).program(r.randint(1, 4)))
-    assert verdict(with_other_names(cps(source)))
-    assert verdict(with_other_names(source)) == verdict(source)

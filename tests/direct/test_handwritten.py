@@ -7,7 +7,7 @@ from itertools import count
 from random import Random
 
 import pytest
-from generators import OPTIONS, mixed_programs, programs, randoms, recursive_program
+from generators import OPTIONS, handwritten, mixed_programs, programs, randoms, recursive_program
 from helpers import DEEP, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
 from hypothesis import given
 from hypothesis import strategies as st
@@ -106,66 +106,6 @@ def test_the_inverse_of_a_random_program(term, chosen, selective):
     else:
         assert found == expected
     assert operators(back) == 0 or re.search(r"shift|reset|escape|callcc|#", show(term))
-
-
-def handwritten(r):
-    """CPS that no transformation made: mixed conventions, helpers, loops, failures, jumps and nested answers."""
-    functions = []
-
-    def number(depth, scope):
-        if depth <= 0 or r.random() < 0.4:
-            return r.choice([*scope, *scope, "1", "2", "cell"])
-        a, b = number(depth - 1, scope), number(depth - 1, scope)
-        nested = f"({answer(depth - 1, scope, [None])})"
-        return r.choice([f"({a} + {b})", f"(sq {a} mod 7)", f"(twice {a} (\\z. z + {b}))", f"(print {a}; {b})", nested])
-
-    def give(k, value):
-        return value if k is None else f"{k} {value}"
-
-    def continuation(depth, scope, ks):
-        name = f"r{depth}"
-        literal = f"(\\{name}. {answer(depth - 1, [*scope, name], ks)})"
-        return r.choice([literal, literal, ks[-1] or r.choice(["(\\x. x)", "sq"])])
-
-    def answer(depth, scope, ks):
-        n = lambda: number(depth - 1, scope)  # noqa: E731
-        again = lambda *names, more=(): answer(depth - 1, [*scope, *names], [*ks, *more])  # noqa: E731
-        if depth <= 0:
-            return give(r.choice(ks) if r.random() < 0.15 else ks[-1], n())
-
-        def call():
-            name, style = r.choice(functions)
-            parts = [n(), n(), *[continuation(depth, scope, ks) for _ in range(1 + (style == "fails"))]]
-            return f"{name} ({', '.join(parts)})" if style == "tuple" else f"{name} {' '.join(parts)}"
-
-        j = f"j{depth}"
-        return r.choice(
-            [
-                *[call] * (6 if functions else 0),
-                lambda: f"if {n()} < 3 then {again()} else {again()}",
-                lambda: f"let y = {n()} in {again('y')}",
-                lambda: f"(saved := (\\y q{depth}. {again('y', more=[f'q{depth}'])}); {again()})",
-                lambda: (
-                    f"if fuel < 1 then {again()} else (fuel := fuel - 1; saved {n()} {continuation(depth, scope, ks)})"
-                ),
-                lambda: f"(cell := {n()}; {again()})",
-                lambda: f"let {j} y = ({again('y')}) in {again(more=[j])}",
-                lambda: f"let rec {j} y = if y < 2 then {j} (y + 5) else {again('y')} in {again(more=[j])}",
-                lambda: (
-                    f"let h{depth} y k{depth} = ({again('y', more=[f'k{depth}'])}) in h{depth} {n()} {continuation(depth, scope, ks)}"
-                ),
-            ]
-        )()
-
-    text = "let cell = 0; fuel = 3; saved = \\y k. k y in let sq x = x * x in let twice x f = f (f x) in "
-    for index in range(r.randint(1, 3)):
-        style = r.choice(["curried", "tuple", "fails"])
-        heading = {"curried": "a b k", "tuple": "(a, b, k)", "fails": "a b k no"}[style]
-        body = answer(r.randint(0, 3), ["a", "b"], ["no", "k"] if style == "fails" else ["k"])
-        body = f"if a < b then no a else {body}" if style == "fails" else body
-        text += f"let f{index} {heading} = ({body}) in "
-        functions.append((f"f{index}", style))
-    return text + answer(3, [], [None])
 
 
 @pytest.mark.slow

@@ -52,7 +52,8 @@ class Survey(dict[Group, "Evidence"]):
         self.origin = origin
         self.plain = Convention(groups.layout.last)
         self.result = next(leaves(groups.term))
-        self.results = set(map(id, leaves(groups.term)))
+        statements = groups.term.statements if isinstance(groups.term, n.Program) else [groups.term]
+        self.results = {id(leaf) for statement in statements for leaf in leaves(statement)}
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
         self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
@@ -138,9 +139,19 @@ class Evidence:
         last = self.survey.plain.last
         if self.origin.is_generated or not (self.names and self.has_data):
             return False
-        if self.origin.is_scheme and not last and any(item.tail_calls < len(item.group.calls) for item in self.items):
-            return self.is_extended  # many a procedure takes a procedure first
-        return self.is_extended or (last != self.origin.is_scheme and any(map(is_identity, self.given)))
+        if self.origin.is_scheme:  # many a procedure takes a procedure first, and `onepass` puts its continuation there
+            return self.is_extended or (
+                not last and self.is_regular and self.calls_item_last and self.ends_with_identity
+            )
+        return self.is_extended or (last and self.ends_with_identity)
+
+    @cached_property
+    def ends_with_identity(self) -> bool:
+        return any(map(is_identity, self.given))
+
+    @cached_property
+    def calls_item_last(self) -> bool:
+        return all(item.tail_calls == len(item.group.calls) for item in self.items)
 
     @cached_property
     def is_plausible(self) -> bool:
@@ -206,7 +217,7 @@ class Evidence:
         """One that is only called for its result, or never, more likely takes a function than a continuation."""
         if not self.group.calls:
             return not any(id(each.term) in self.survey.unused for each in self.group.functions)
-        return self.operands < len(self.group.calls) or any(map(is_identity, self.given))
+        return self.operands < len(self.group.calls) or self.ends_with_identity
 
     @cached_property
     def is_join(self) -> bool:

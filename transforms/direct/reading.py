@@ -96,6 +96,8 @@ class Reading:
                 other = self.groups.of(function.values(index))
                 if not (_USUAL_NAME.fullmatch(name) and other and other.calls):
                     continue
+                if index != self.roles.plain.place(function) and not self.roles.survey[other].tail_calls:
+                    continue  # neither its place nor its calls are a continuation's
                 if group.values in self.groups.fixed:
                     return "this function is given to the host"
                 if index != self.roles.plain.place(function):

@@ -33,7 +33,7 @@ class Roles:
 
         # If every function is then in CPS, the term is a transformation's, and its shifts are meant.
         choice = _Choice(self, [each for each in survey.values() if each.is_plausible or each.may_be_generated])
-        may_be_throughout = not origin.is_scheme or (self.is_from_scheme and not origin.is_generated)
+        may_be_throughout = not origin.is_scheme or self._may_be_from_onepass(choice)
         self.is_throughout = origin.is_uniform or (may_be_throughout and self._covers_all(choice))
         if not self.is_throughout:
             choice = _Choice(self, [each for each in survey.values() if each.is_plausible])
@@ -77,6 +77,12 @@ class Roles:
                     item = member.values(index)
                     waiting.append(item[0] if index == self.plain.place(member) else item)
         return found
+
+    def _may_be_from_onepass(self, choice: "_Choice") -> bool:
+        """For Scheme with no runtime. Procedures that only call their first parameter for its result do not show it."""
+        chosen = [self.survey[group] for group in choice.chosen if group.functions]
+        is_shown = any(each.calls_item_last or each.ends_with_identity for each in chosen)
+        return self.is_from_scheme and not self.origin.is_generated and is_shown
 
     def _covers_all(self, choice: "_Choice") -> bool:
         """Whether every function takes a continuation or is one."""

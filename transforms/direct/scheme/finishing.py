@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+from transforms.analysis.variables import use_counts
 from transforms.direct.elimination import Eliminator
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.nesting import Nester
 from transforms.direct.scheme.source import Source, host_names
 from transforms.direct.scheme.statements import defined_in_place, separated
 from twolevel import syntax as s
+from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
 from twolevel.scheme.linker import renaming_imports
 from twolevel.scheme.prelude import internal_names, mentions
@@ -15,6 +17,9 @@ from twolevel.scope.binding import free_occurrences, restore_names
 from twolevel.term import Term, walk
 from twolevel.traversal import Task, map_children, run
 
+_TAGGING = ("%values", "%unpack", "%values-tag")
+_WITH_VALUES = s.Var("call-with-values")
+_AS_LIST = s.Var("list")
 _CALL_CC = ("call/cc", "call-with-current-continuation")
 
 
@@ -22,21 +27,23 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
     """`replaced` gives the stand-in for each of the program's variables that has one."""
     assert isinstance(program, n.Program)
     used = {replaced.get(name, name) for name in _reached(source, program, {})}
-    tagged = bool(used & {"%values", "%unpack"}) or any(
-        source.variables[name].name == "%values-tag" for name in used & {*program.names}
-    )
-    boxed = tagged and "%entry" in used and source.whole
+    used |= {source.variables[name].name for name in used.intersection(program.names)}
+    # Where procedures were boxed, the host may see several values, so they become its own again.
+    tagged = not used.isdisjoint(_TAGGING) and "%box" not in source.host_code
     defined = {source.variables[name].name for name in program.names}
     call_cc = next((name for name in _CALL_CC if name not in defined), _CALL_CC[0])
-    spelling = {unique: call_cc if name == "%capture" and not tagged else name for unique, name in replaced.items()}
-    host = source.host | dict.fromkeys([*spelling.values(), "call-with-values", "%ready"], False)
-    plain = run(_Unlinking(spelling, boxed).visit(program))
+    of_the_host = {} if tagged else {"%capture": call_cc, "%values": "values"}
+    spelling = {unique: of_the_host.get(name, name) for unique, name in replaced.items()}
+    host = source.host | dict.fromkeys([*spelling.values(), "call-with-values", "list", "%ready"], False)
+    plain = run(_Unlinking(program, spelling, tagged).visit(program))
     nested = Nester(plain, host, eliminator.groups.assigned, source.whole).unfold()
     result = run(_Control(source, call_cc, eliminator.writes_resets).visit(nested))
     assert isinstance(result, n.Program)
 
-    texts = runtime.support(boxed, tagged)
+    texts = runtime.support(tagged)
     needed = _reached(source, result, texts)
+    if not tagged and "%values-tag" in needed.union(source.variables[name].name for name in needed & {*result.names}):
+        raise TransformError("direct cannot tell which procedures give several values")
     own = {source.variables[name].name for name in result.names if name in needed and name not in replaced}
     statements = [each for each in result.statements if (name := _runtime_name(source, each)) is None or name in needed]
     if source.has_runtime and "%shift" in needed:  # the program's own reset
@@ -58,9 +65,9 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
         if isinstance(part, s.Shift) and part.name[0] == "_"
     }
     originals = unused | source.originals()
-    of_the_host = {word for line in support for word in mentions(line.words[0])} & host_names()
+    mentioned = {word for line in support for word in mentions(line.words[0])} & host_names()
     for name in names:  # a stand-in is plain text, which a definition of the same name would capture
-        if originals.get(name) in of_the_host:
+        if originals.get(name) in mentioned:
             del originals[name]
     whole = restore_names(n.DirectProgram((*header, *support), names, tuple(statements)), originals, source.names)
     assert isinstance(whole, n.Program)
@@ -88,21 +95,39 @@ def _reached(source: Source, program: n.Program, texts: Mapping[str, str]) -> se
 
 
 class _Unlinking:
-    def __init__(self, spelling: Mapping[str, str], boxed: bool) -> None:
+    def __init__(self, program: Term, spelling: Mapping[str, str], tagged: bool) -> None:
         self.spelling = spelling
-        self.boxed = boxed
+        self.tagged = tagged
+        parts = [] if tagged else list(walk(program))
+        unpack = [s.Var(unique) for unique, name in spelling.items() if name == "%unpack"]
+        calls = [part for part in parts if isinstance(part, s.App) and isinstance(part.function, s.Var)]
+        unpacked = use_counts(call.argument for call in calls if call.function in unpack)
+        uses = use_counts(parts)
+        # A variable that is only unpacked may have held several values, so it gets their list.
+        self.lists = {
+            part.name for part in parts if isinstance(part, s.Bind) and unpacked[part.name] == uses[part.name] > 0
+        }
 
     def visit(self, term: Term) -> Task[Term]:
+        at = term.position
         match term := (yield from map_children(term, self.visit)):
             case s.Var(name) if name in self.spelling:
-                return s.Var(self.spelling[name], position=term.position)
+                return s.Var(self.spelling[name], position=at)
             case s.App(s.Var("%return"), value):
                 return value
-            case n.HostCall(s.Var(name), (procedure,)) if name in runtime.CONVERSIONS and not self.boxed:
+            case n.HostCall(s.Var(name), (procedure,)) if name in runtime.CONVERSIONS:
                 return procedure
-            case n.HostCall(s.Var("%call"), (procedure, *arguments)) if not self.boxed:
-                return n.CrossingCall(procedure, tuple(arguments), True, position=term.position)
+            case n.HostCall(s.Var("%call"), (procedure, *arguments)):
+                return n.CrossingCall(procedure, tuple(arguments), True, position=at)
+            case s.App(s.Var("%unpack"), value) if not self.tagged:
+                return value if isinstance(value, s.Var) and value.name in self.lists else _listed(value)
+            case s.Bind(name, value, body) if name in self.lists:
+                return s.Bind(name, _listed(value), body, position=at)
         return term
+
+
+def _listed(producer: Term) -> Term:
+    return n.CrossingCall(_WITH_VALUES, (n.Procedure((), producer), _AS_LIST), True, position=producer.position)
 
 
 class _Control:
@@ -113,6 +138,11 @@ class _Control:
 
     def visit(self, term: Term) -> Task[Term]:
         term = yield from map_children(term, self.visit)
+        match term:
+            case n.Apply(s.Var() | n.Procedure() as consumer, (n.CrossingCall(_, (producer, last)),)) if (
+                last is _AS_LIST
+            ):
+                return n.CrossingCall(_WITH_VALUES, (producer, consumer), True, position=term.position)
         if not isinstance(term, s.Escape):
             return term
         if not self.delimits:
@@ -121,4 +151,4 @@ class _Control:
         c, v = s.Var(self.fresh("k")), s.Var(self.fresh("v"))
         jump = n.Procedure((v.name,), s.Shift(self.fresh("_"), n.Apply(c, (v,))), True)
         body = n.Procedure((), s.Let(term.name, jump, term.body))
-        return s.Shift(c.name, s.MultiApp(s.Var("call-with-values"), (body, c)), position=term.position)
+        return s.Shift(c.name, s.MultiApp(_WITH_VALUES, (body, c)), position=term.position)

@@ -14,7 +14,7 @@ from twolevel.text.packaged import packaged
 CONVERSIONS = ("%export", "%entry", "%from-cps", "%to-cps")
 CALLED_IN_CPS = ("%ready", "%restart")  # of the procedures of host.scm
 UNNEEDED = ("%arrive", "%enter", "%leave")  # only the driver, and what has a stand-in, call them
-_DRIVER = ("%level", "%escaping", "%watch", "%drive", "%restart", "%callback", "%from-cps", "%to-cps")
+_DRIVER = ("%level", "%escaping", "%watch", "%drive", "%restart", "%callback", "%box", "%call", *CONVERSIONS)
 _TEXT = packaged(__name__, "standins.scm")
 
 
@@ -30,8 +30,13 @@ def macros() -> dict[str, Macro]:
 
 
 @cache
-def _host_texts() -> dict[tuple[str, ...], str]:
-    return {tuple(words(read(text)[0])): name.partition("@")[0] for name, text in host_definitions().items()}
+def _host_outlines() -> set[tuple[str, ...]]:
+    return {_outline(read(text)[0]) for text in host_definitions().values()}
+
+
+def _outline(form: Datum) -> tuple[str, ...]:
+    """Its parentheses and the runtime's own names, which no renaming of its variables changes."""
+    return tuple(re.findall(r"[()]|(?<![^\s(])%[^\s()]+", " ".join(words(form))))
 
 
 def defined_name(form: Datum) -> str | None:
@@ -41,8 +46,8 @@ def defined_name(form: Datum) -> str | None:
 
 
 def is_host_code(form: Datum) -> bool:
-    """Whether it is a definition of `host.scm`, word for word."""
-    return (defined_name(form) or "").startswith("%") and tuple(words(form)) in _host_texts()
+    """Whether it is a definition of `host.scm`, up to the names in it."""
+    return (defined_name(form) or "").startswith("%") and _outline(form) in _host_outlines()
 
 
 def is_procedure(name: str) -> bool:
@@ -50,19 +55,13 @@ def is_procedure(name: str) -> bool:
     return standins().get(name, "").startswith("(define (")
 
 
-def support(boxed: bool, tagged_values: bool) -> dict[str, str]:
+def support(tagged_values: bool) -> dict[str, str]:
     """Every definition that the output may need, in order."""
     kept = {name: text for name, text in host_definitions().items() if "@" not in name and name not in _DRIVER}
     texts = kept | standins()
-    if not boxed:
-        texts = {name: _unboxed(text) for name, text in texts.items()}
     if not tagged_values:
         texts["%shift"] = "(define (%shift receiver) (shift k (receiver k)))"
     return texts
-
-
-def _unboxed(text: str) -> str:
-    return re.sub(r"\(%(?:entry|export) (\w+|\(lambda results \(k \(apply %values results\)\)\))\)", r"\1", text)
 
 
 def reached(roots: Iterable[str], needs: Mapping[str, Iterable[str]], texts: Mapping[str, str]) -> set[str]:

@@ -1,5 +1,5 @@
 ;; What the runtime of onepass, and the macros that use it, become in direct style: the host's own control.
-;; A definition goes into the output as it stands, if it is reached. (%entry f) becomes f unless procedures are boxed.
+;; A definition goes into the output as it stands, if it is reached. f becomes f unless procedures are boxed.
 
 (define %here (vector (vector 'root) #f 0 #f #f #f))
 
@@ -24,20 +24,20 @@
 
 (define (%return value) value)
 
-(define (%reset body) (reset ((%entry body))))
+(define (%reset body) (reset (body)))
 
 (define (%shift receiver)
-  (shift k ((%entry receiver) (%export (lambda results (k (apply %values results)))))))
+  (shift k (receiver (lambda results (k (apply %values results))))))
 
 (define (%capture receiver)
-  (call/cc (lambda (k) ((%entry receiver) (%export (lambda results (k (apply %values results))))))))
+  (call/cc (lambda (k) (receiver (lambda results (k (apply %values results)))))))
 
 (define (%within frame body)
   (let ((before (vector-ref frame 1)) (after (vector-ref frame 2)) (saved #f))
-    (dynamic-wind (lambda () (set! saved ((%entry before)))) (%entry body) (lambda () ((%entry after) saved)))))
+    (dynamic-wind (lambda () (set! saved (before))) body (lambda () (after saved)))))
 
 (define (%handling handler body)
-  (with-exception-handler (lambda (condition) ((%entry handler) condition #f)) (%entry body)))
+  (with-exception-handler (lambda (condition) (handler condition #f)) body))
 
 (define (%signal condition continuable?)
   (if continuable? (%%raise-continuable condition) (%raise condition)))
@@ -53,16 +53,9 @@
         ((call/cc
            (lambda (resume)
              (define (again) (padded (lambda () (resume (lambda () (%%raise-continuable condition))))))
-             (leave (lambda () ((%entry clauses) condition (%export again))))))))
-      (lambda () (call-with-values (%entry body) (lambda results (lambda () (apply values results)))))))
+             (leave (lambda () (clauses condition again)))))))
+      (lambda () (call-with-values body (lambda results (lambda () (apply values results)))))))
   ((padded (lambda () (call/cc attempt)))))
-
-(define (%export entry)
-  ((car %box) (lambda arguments (apply values (%unpack (apply entry arguments)))) entry))
-
-(define (%call f . arguments) (call-with-values (lambda () (apply f arguments)) %values))
-
-(define (%entry f) (or ((cdr %box) f) (lambda arguments (apply %call f arguments))))
 
 (define (%delay thunk) (delay (thunk)))
 

@@ -1,0 +1,110 @@
+"""Renaming bound variables changes no verdict and no result, in any pass."""
+
+import re
+from functools import partial
+from itertools import count
+
+import pytest
+from generators import OPTIONS, Programs, handwritten, mixed_programs, programs, randoms
+from hypothesis import given
+from hypothesis import strategies as st
+from scheme_programs import HEADER, Program, plain
+from schemes import transformed
+
+from transforms import ir, metacircular, ml, monadic, onepass, plotkin
+from transforms.direct import check_cps, direct_style, eliminate
+from transforms.direct.scheme import direct_program
+from transforms.ir.nodes import names
+from transforms.specialize import specialize
+from twolevel import Term, TwoLevelError, parse, scheme, show
+from twolevel.scope.binding import renamed
+from twolevel.scope.rewriting import map_variables
+
+
+def with_names(term, name_for):
+    numbers = count(1)
+    return map_variables(term, lambda *_: (name_for(next(numbers)),) * 2, renamed)
+
+
+def misleading(term, r):
+    """The names are those that the passes give to their own variables."""
+    return with_names(term, lambda number: f"{r.choice(['k', 'v', '_', 'j', 'x', 'c'])}{number}")
+
+
+def outcome(transform, term):
+    """What it gives, up to names; or where it refuses."""
+    try:
+        result = transform(term)
+    except TwoLevelError as error:
+        return type(error), error.position
+    if isinstance(result, ir.Program):
+        numbers = {name: f"x{number}" for number, name in enumerate(names(result))}
+        return re.sub(r"(?<=\s|\(|,)[\w']+", lambda word: numbers.get(word[0], word[0]), ir.to_text(result))
+    return show(with_names(result, "x{}".format)) if isinstance(result, Term) else result
+
+
+def assert_blind(transform, term, r):
+    assert outcome(transform, misleading(term, r)) == outcome(transform, term)
+
+
+PASSES = {
+    "onepass": onepass.cps,
+    "by name": partial(onepass.cps, strategy="name"),
+    "selective": partial(onepass.cps, selective=True),
+    "iterated": partial(onepass.cps, iterate=True),
+    "plotkin": partial(plotkin.cps, reduce=True),
+    "metacircular": metacircular.cps,
+    "ml": ml.cps,
+    "monadic": monadic.cps,
+    "totality": partial(monadic.cps, strategy="totality"),
+    "strictness": partial(monadic.cps, strategy="strictness", analyze=True),
+    "specialize": specialize,
+    "ir": partial(ir.to_ir, simplify=True),
+}
+sources = st.one_of(programs(4), programs(4, state=True), programs(4, levels=2, escapes=True), mixed_programs())
+
+
+@pytest.mark.parametrize("name", PASSES)
+@given(sources, randoms)
+def test_a_transformation(name, term, r):
+    assert_blind(PASSES[name], term, r)
+
+
+@given(sources, st.sampled_from([{}] * 8 + OPTIONS), st.booleans(), randoms)
+def test_the_inverse_of_what_onepass_wrote(term, chosen, selective, r):
+    assert_blind(partial(direct_style, **chosen), onepass.cps(term, **chosen, selective=selective), r)
+
+
+@given(randoms)
+def test_the_inverse_of_what_a_person_wrote(r):
+    assert_blind(direct_style, parse(handwritten(r)), r)
+    assert_blind(direct_style, parse(Programs(r).program(3)), r)
+
+
+@given(programs(4), st.sampled_from(["value", "name", "totality"]), randoms)
+def test_elimination(term, strategy, r):
+    assert_blind(eliminate, monadic.cps(term, strategy=strategy), r)
+
+
+@given(programs(4), randoms)
+def test_the_check(term, r):
+    assert check_cps(misleading(onepass.cps(term), r)) is None
+    assert_blind(check_cps, term, r)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("selective", [False, True])
+def test_the_inverse_of_scheme(selective):
+    """The names that onepass gives to continuations and to values change places, in its runtime too."""
+
+    def swapped(text):
+        return re.sub(r"(?<=[\s(])[kv](?=\d*[\s)])", lambda letter: "kv"[letter[0] == "k"], text)
+
+    def shape(text):
+        return re.sub(
+            r"(?<=[\s(])(?:[kv_]|return)\d*(?=[\s)])", "x", " ".join(scheme.show(direct_program(text)).split())
+        )
+
+    for seed in range(12):
+        text = transformed(HEADER + plain(Program(seed).text()), selective)
+        assert shape(swapped(text)) == shape(text), f"seed {seed}"
