@@ -1,8 +1,8 @@
 """From continuation-passing style back to direct style.
 
-One engine serves the notation and Scheme, in three stages. `roles` finds what is a continuation, among the groups of
-functions and calls that `shapes` makes. `checking` withdraws what does not behave as one. `elimination` rewrites, and
-`unfolding` nests its result again.
+A term in the `grammar` of the one-pass transformation's output is rewritten at once. Any other, and Scheme, has three
+stages. `roles` finds what is a continuation, among the groups of functions and calls that `shapes` makes. `checking`
+withdraws what does not behave as one. `elimination` rewrites. Either way, `unfolding` nests the result again.
 """
 
 from transforms.analysis.tails import leaves
@@ -14,27 +14,27 @@ from transforms.direct.faults import TAKES_NONE, Fault
 from transforms.direct.grammar import by_the_grammar
 from transforms.direct.helpers import Inliner
 from transforms.direct.monadic import MetaLanguage
-from transforms.direct.reading import Reading, Warn, best_reading
+from transforms.direct.reading import Reading, best_reading
 from transforms.direct.scheme import direct_program
 from transforms.direct.shapes import Groups, Layout
 from transforms.direct.unfolding import NotationUnfolder
 from transforms.direct.uniform import Control, control_faults, layout_faults
+from transforms.direct.warnings import Warn, report
 from transforms.onepass.options import Context, Convention, Options, Placement
 from twolevel import syntax as s
-from twolevel.errors import OptionError, TransformError
-from twolevel.lowering import advice, describe, is_foreign, lower, lowered
+from twolevel.errors import OptionError
+from twolevel.lowering import advice, describe, is_foreign, lowered
 from twolevel.lowering.variadics import refuse_adapters
 from twolevel.matching.declaring import redeclared
 from twolevel.scheme import show
 from twolevel.scheme.nodes import Program
 from twolevel.scope.assignments import assigned_names
-from twolevel.scope.binding import Apart, names_for, renamed, substitute
-from twolevel.scope.rewriting import map_variables
+from twolevel.scope.binding import Apart, substitute
 from twolevel.semantics.options import Order, Strategy
 from twolevel.term import Term, walk
 from twolevel.type_syntax import ANNOTATED
 
-__all__ = ["TransformError", "check_cps", "direct_style", "eliminate", "lower", "map_variables", "names_for", "renamed"]
+__all__ = ["check_cps", "direct_style", "eliminate"]
 
 
 def with_halt(term: Term, halt: str | None) -> Term:
@@ -42,8 +42,8 @@ def with_halt(term: Term, halt: str | None) -> Term:
     return term if halt is None else substitute(term, {halt: s.Lam("v", s.Var("v"))})
 
 
-def _prepared(term: Term, options: Options) -> tuple[Apart, bool]:
-    """And whether it assigns."""
+def _prepared(term: Term, options: Options) -> tuple[Apart, set[str]]:
+    """With the variables that it assigns."""
     term, taken, kinds, *_ = lowered(term)
     refuse_adapters(term, "direct")
     for example in kinds.values():
@@ -53,7 +53,8 @@ def _prepared(term: Term, options: Options) -> tuple[Apart, bool]:
             raise Fault(example, f"{describe(example)} has no place here").error()
     if options.context == "dynamic" and not isinstance(term, s.Lam | s.Var):
         raise Fault(term, r"expected a computation, \k. ..., that takes its continuation").error()
-    return Apart(term, taken), s.Assign in kinds
+    apart = Apart(term, taken)
+    return apart, assigned_names(walk(apart.term) if s.Assign in kinds else ())
 
 
 def _analysed(term: Term, options: Options) -> CallAnalysis:
@@ -115,42 +116,45 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    apart, assigns = _prepared(with_halt(term, halt), options)
-    assigned = assigned_names(walk(apart.term)) if assigns else set()
+    apart, assigned = _prepared(with_halt(term, halt), options)
+    result = None
     if strategy == "value":
-        result = by_the_grammar(apart.term, assigned, convention, options.continuation == "last", context == "dynamic")
-        if result is not None:
-            natural = NotationUnfolder(result, assigned, (), apart.names, order == "right").unfold()
-            return redeclared(term, apart.restore(natural))
+        result = by_the_grammar(apart.term, assigned, convention, continuation != "first", context == "dynamic")
+    if result is None:
+        result = _natural(_searched(apart, options, continuation, warn), apart, options)
+    else:
+        result = NotationUnfolder(result, assigned, (), apart.names, order == "right").unfold()
+    return redeclared(term, apart.restore(result))
+
+
+def _searched(apart: Apart, options: Options, place: Placement | None, warn: Warn | None) -> Reading:
     inliner = Inliner(apart.term, {}, apart.names, set())
     source = inliner.result()
     apart.originals |= {new: apart.originals.get(old, old) for new, old in inliner.copied.items()}
     analysis = _analysed(source, options)
     analysis.direct += map(analysis.named, inliner.inlined)
-    levels = 1 if convention == "uncurried" else None
-    origin = Origin(by_name=strategy == "name")
+    by_name = options.strategy == "name"
+    layout = Layout(True, 1 if options.convention == "uncurried" else None, options.context == "dynamic", by_name)
     reading = best_reading(
-        continuation,
-        lambda last: _read(source, analysis, Layout(last, levels, context == "dynamic", origin.by_name), origin),
+        place, lambda last: _read(source, analysis, layout._replace(last=last), Origin(by_name=by_name))
     )
     value = reading.groups.functions.get(id(next(leaves(source))))
-    if value and len(value.items) < 2 and not reading.chosen and not (origin.by_name and isinstance(value.rest, s.Var)):
+    if value and len(value.items) < 2 and not reading.chosen and not (by_name and isinstance(value.rest, s.Var)):
         raise Fault(value.term, TAKES_NONE).error()
-    reading.report(warn, inliner.inlined)
-    return redeclared(term, apart.restore(_natural(reading, apart, options)))
+    report(reading, warn, inliner.inlined)
+    return reading
 
 
 def _natural(reading: Reading, apart: Apart, options: Options) -> Term:
     dialect = Notation(apart.names)
     result, _ = reading.rewritten(dialect)
-    assigned = reading.groups.assigned
     right_to_left = options.order == "right"
-    result = NotationUnfolder(result, assigned, dialect.partial, apart.names, right_to_left).unfold()
+    result = NotationUnfolder(result, reading.groups.assigned, dialect.partial, apart.names, right_to_left).unfold()
     if options.context == "dynamic":
         result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
-    return (
-        ByName(result, reading.roles, apart.names, right_to_left).converted() if options.strategy == "name" else result
-    )
+    if options.strategy == "name":
+        return ByName(result, reading.roles, apart.names, right_to_left).converted()
+    return result
 
 
 def eliminate(

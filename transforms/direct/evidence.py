@@ -53,8 +53,8 @@ class Survey(dict[Group, "Evidence"]):
         self.plain = Convention(groups.layout.last)
         self.result = next(leaves(groups.term))
         statements = groups.term.statements if isinstance(groups.term, n.Program) else [groups.term]
-        self.results = {id(leaf) for statement in statements for leaf in leaves(statement)}
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
+        self.ends = self.tail_calls | {id(leaf) for statement in statements for leaf in leaves(statement)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
         self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
         self.unused = {id(value) for name, value in groups.let_bound.items() if name not in groups.uses}
@@ -81,6 +81,7 @@ class Evidence:
         self.has_data = all(len(each.items) > 1 for each in group.functions or group.calls)
         self.has_thunk = any(not each.items for each in group.members)
         self.tail_calls = sum(id(call.term) in survey.tail_calls for call in group.calls)
+        self.calls_for_results = sum(id(call.term) not in survey.ends for call in group.calls)
         self.fits = self.has_room(1)
         place = survey.plain.place
         self.classes = survey.plain.classes(group) if self.fits else set()  # of its items
@@ -134,18 +135,6 @@ class Evidence:
         return any(name in self.survey.groups.uses for name in self.names)
 
     @cached_property
-    def is_evident(self) -> bool:
-        """It is so plainly in CPS that a shift is a better reading than a function that takes a function."""
-        last = self.survey.plain.last
-        if self.origin.is_generated or not (self.names and self.has_data):
-            return False
-        if self.origin.is_scheme:  # many a procedure takes a procedure first, and `onepass` puts its continuation there
-            return self.is_extended or (
-                not last and self.is_regular and self.calls_item_last and self.ends_with_identity
-            )
-        return self.is_extended or (last and self.ends_with_identity)
-
-    @cached_property
     def ends_with_identity(self) -> bool:
         return any(map(is_identity, self.given))
 
@@ -154,52 +143,43 @@ class Evidence:
         return all(item.tail_calls == len(item.group.calls) for item in self.items)
 
     @cached_property
-    def is_plausible(self) -> bool:
-        if (
-            self.origin.is_generated
-            and self.group.functions
-            and not (self.is_regular and (self.given or self.uses_item))
-        ):
-            return False
-        if not (self.fits and self.only_continues) or self.returns_computation:
-            return False
-        if self.origin.has_totals and self.is_total:
-            return False
-        if self.is_evident or (self.origin.is_uniform and not self.origin.has_totals and self.has_data):
-            return True
-        ends = (leaf for each in self.group.functions for leaf in leaves(each.rest))
-        return all(never_returns(end) or id(end) in self.survey.groups.calls for end in ends)
+    def ends(self) -> list[Term]:
+        return [leaf for each in self.group.functions for leaf in leaves(each.rest)]
 
     @cached_property
-    def operands(self) -> int:
-        """How many of its calls are made for their results."""
-        return (
-            len(self.group.calls)
-            - self.tail_calls
-            - sum(id(call.term) in self.survey.results for call in self.group.calls)
-        )
+    def is_evident(self) -> bool:
+        """It is so plainly in CPS that a shift is a better reading than a function that takes a function."""
+        if self.origin.is_generated or not (self.names and self.has_data):
+            return False
+        is_usual = self.survey.plain.last
+        if self.origin.is_scheme:  # `onepass` puts the continuation first, and many a procedure takes a procedure there
+            is_usual = not self.survey.plain.last and self.is_regular and self.calls_item_last
+        return self.is_extended or (is_usual and self.ends_with_identity)
+
+    @cached_property
+    def is_plausible(self) -> bool:
+        origin = self.origin
+        if not (self.fits and self.only_continues) or self.returns_computation or (origin.has_totals and self.is_total):
+            return False
+        if origin.is_generated and self.names and not (self.is_regular and (self.given or self.uses_item)):
+            return False
+        if self.is_evident or (origin.is_uniform and not origin.has_totals and self.has_data):
+            return True
+        return all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
 
     @cached_property
     def is_total(self) -> bool:
         """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
-        return bool(self.names) and (bool(self.operands) or not (self.uses_item or self.may_fail))
-
-    @cached_property
-    def may_fail(self) -> bool:
-        return any(never_returns(end) for each in self.group.functions for end in leaves(each.rest))
+        drops = not (self.uses_item or any(map(never_returns, self.ends)))
+        return bool(self.names) and (self.calls_for_results > 0 or drops)
 
     @cached_property
     def may_be_generated(self) -> bool:
         """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
-        if (
-            (self.origin.is_scheme and self.survey.plain.last)
-            or not self.fits
-            or self.is_join
-            or self.returns_computation
-        ):
+        if not self.fits or self.is_join or self.returns_computation:
             return False
-        if self.origin.has_totals and self.group.functions and not self.is_plausible:
-            return False  # the meta-language has no shift, so it is total, whatever it calls its parameters
+        if self.origin.has_totals and self.names and not self.is_plausible:
+            return False  # the meta-language has no shift, so it is total
         is_result = self.has_data and any(each.term is self.survey.result for each in self.group.functions)
         is_used = bool(self.given or self.items or is_result or self.origin.is_uniform)
         return self.is_regular and self.only_continues and is_used
@@ -207,29 +187,23 @@ class Evidence:
     @cached_property
     def looks_like_cps(self) -> bool:
         """It is worth checking, so that a warning can say what is wrong."""
-        is_like = self.is_extended or (
-            all(map(self.survey.groups.may_be_continuation, self.names)) and bool(self.items)
-        )
-        return is_like and bool(self.names) and self.has_data and not self.origin.is_generated
+        is_like = bool(self.items) and all(map(self.survey.groups.may_be_continuation, self.names))
+        return (self.is_extended or is_like) and bool(self.names) and self.has_data and not self.origin.is_generated
 
     @cached_property
     def is_used_last(self) -> bool:
         """One that is only called for its result, or never, more likely takes a function than a continuation."""
         if not self.group.calls:
             return not any(id(each.term) in self.survey.unused for each in self.group.functions)
-        return self.operands < len(self.group.calls) or self.ends_with_identity
+        return self.calls_for_results < len(self.group.calls) or self.ends_with_identity
 
     @cached_property
     def is_join(self) -> bool:
-        """Its functions are bound by lets, as join points are, and are given no continuation."""
+        """Its functions are bound by lets and called last, as join points are, and are given no continuation."""
+        if not self.names or self.has_data or self.calls_for_results:
+            return False
         are_bound = all(id(each.term) in self.survey.joins for each in self.group.functions)
-        return (
-            bool(self.names)
-            and are_bound
-            and not self.operands
-            and not self.has_data
-            and all(item.has_data for item in self.items)
-        )
+        return are_bound and all(item.has_data for item in self.items)
 
     @cached_property
     def returns_computation(self) -> bool:

@@ -1,14 +1,12 @@
-"""The first two stages together: a checked reading of a term, with the continuation last or first, and its warnings."""
+"""The first two stages together: a checked reading of a term, with the continuation last or first."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
-from transforms.analysis.flow import Values
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator
-from transforms.direct.evidence import Evidence, Origin
+from transforms.direct.evidence import Origin
 from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups
@@ -17,10 +15,6 @@ from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, walk
-
-Warn = Callable[[TransformError], object]
-
-_USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
 
 
 class Reading:
@@ -63,58 +57,14 @@ class Reading:
             eliminator.writes_resets = True
         return eliminator.eliminate(), eliminator
 
-    def report(self, warn: Warn | None, helpers: Iterable[str]) -> None:
-        """Warn of each function that looks meant to be in CPS, and is left as it is."""
-        if warn is None:
-            return
-        for fault in self._left({self.groups.analysis.named(name).find() for name in helpers}):
-            warn(fault.error(self.is_scheme, "; so its function is left as it is"))
-
-    def _left(self, ignored: set[Values]) -> Iterator[Fault]:
-        continuations = {each for group, rule in self.chosen.items() for each in rule.classes(group)}
-        for group in self.groups:
-            if (
-                group in self.chosen
-                or group.values in continuations
-                or group.values in ignored
-                or self.roles.origin.is_generated
-            ):
-                continue
-            if group in self.wrong or (group in self.check.faults and self._is_meant(self.roles.survey[group])):
-                yield self.check.faults[group]
-            elif problem := self._problem(group):
-                yield self.check.faults.get(group) or Fault(group.functions[0].term, problem)
-
-    def _is_meant(self, evidence: Evidence) -> bool:
-        """Only a warning takes a hint from a name."""
-        return evidence.looks_like_cps and (evidence.is_extended or all(map(_USUAL_NAME.fullmatch, evidence.names)))
-
-    def _problem(self, group: Group) -> str | None:
-        """Why a function that calls a parameter with a continuation's name was not inverted."""
-        for function in group.functions[:1]:
-            for index, name in enumerate(function.items if len(function.items) > 1 else ()):
-                other = self.groups.of(function.values(index))
-                if not (_USUAL_NAME.fullmatch(name) and other and other.calls):
-                    continue
-                if index != self.roles.plain.place(function) and not self.roles.survey[other].tail_calls:
-                    continue  # neither its place nor its calls are a continuation's
-                if group.values in self.groups.fixed:
-                    return "this function is given to the host"
-                if index != self.roles.plain.place(function):
-                    return f"the continuation is not its {'last' if self.roles.plain.last else 'first'} parameter"
-                if name in self.groups.used_as_data:
-                    return "its continuation is stored, or is used as a value"
-                return "a continuation is not used on every path, or is not passed by every call"
-        return None
-
     def evidence(self) -> tuple[int, int]:
         """How many groups are plainly in CPS, and how many are in all."""
         with_functions = [group for group in self.chosen if group.functions or group in self.roles.required]
         plainly = sum(map(self.roles.is_plainly_cps, with_functions))
         return plainly, len(self.chosen)
 
-    def calls_as_onepass(self) -> bool:
-        """Whether it calls unknown code, and each call passes a continuation."""
+    def calls_unknown_code(self) -> bool:
+        """And passes a continuation to each such call."""
         return bool(self.roles.unknown) and all(group in self.chosen for group in self.roles.unknown)
 
 
@@ -126,20 +76,15 @@ def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Re
         last = read(True)
     except TransformError as error:
         first = _attempt(read)
-        if (
-            first
-            and first.evidence()[0]
-            and len(first.chosen) > len(first.delimiters.drops + first.delimiters.composes)
-        ):
+        shifts = first.delimiters.drops + first.delimiters.composes if first else []
+        if first and first.evidence()[0] and len(first.chosen) > len(shifts):
             return first
         raise error from None
-    is_plain = (
-        last.roles.is_throughout and last.chosen and all(last.roles.survey[group].is_regular for group in last.chosen)
-    )
-    first = None if is_plain else _attempt(read)
+    is_regular = last.chosen and all(last.roles.survey[group].is_regular for group in last.chosen)
+    first = None if is_regular and last.roles.is_throughout else _attempt(read)
     if first and first.evidence()[0] and first.evidence() > last.evidence():
         return first
-    return first if first and first.calls_as_onepass() and not last.chosen else last
+    return first if first and first.calls_unknown_code() and not last.chosen else last
 
 
 def _attempt(read: Callable[[bool], Reading]) -> Reading | None:

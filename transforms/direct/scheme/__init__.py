@@ -6,11 +6,12 @@ from transforms.direct.analysis import CallAnalysis
 from transforms.direct.dialects import Scheme
 from transforms.direct.evidence import Origin
 from transforms.direct.helpers import Inliner
-from transforms.direct.reading import Reading, Warn, best_reading
+from transforms.direct.reading import Reading, best_reading
 from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.generated import Generated, replaced_definitions
 from transforms.direct.scheme.source import Source
 from transforms.direct.shapes import Groups, Layout
+from transforms.direct.warnings import Warn, report
 from transforms.onepass.options import Placement
 from twolevel.errors import check_choice
 from twolevel.scheme import nodes as n
@@ -52,5 +53,5 @@ def direct_program(
 
     reading = best_reading("first" if source.has_runtime else continuation, read)
     program, eliminator = reading.rewritten(Scheme(source.names))
-    reading.report(warn, inliner.inlined)
+    report(reading, None if source.is_linked else warn, inliner.inlined)  # `onepass` left the rest direct on purpose
     return finished(source, program, eliminator, {unique: name for unique, (name, _) in replaced.items()})

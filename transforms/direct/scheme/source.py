@@ -19,7 +19,7 @@ from twolevel.scheme.expander import use
 from twolevel.scheme.files import Location
 from twolevel.scheme.linker import needed_before_defined
 from twolevel.scheme.origins import HOST_PREFIX, Origins
-from twolevel.scheme.prelude import standard_names
+from twolevel.scheme.prelude import prelude, standard_names
 from twolevel.scheme.program import opened
 from twolevel.scheme.records import define_record_type, is_r6rs
 from twolevel.scheme.runtime import spelled
@@ -51,6 +51,7 @@ class Source:
         own = set(map(runtime.defined_name, forms))
         self.host_code = {str(runtime.defined_name(form)) for form in forms if runtime.is_host_code(form)}
         self.has_runtime = "%box" in self.host_code or "%here" in own or {"%capture", "%values-tag"} <= own
+        self.is_linked = self.has_runtime or any(name[:1] == "%" for name in own & {*prelude().definitions} if name)
         records = [
             form for form in forms if starts_with(form, "define-record-type") and "define-record-type" not in own
         ]

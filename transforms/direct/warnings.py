@@ -1,0 +1,55 @@
+"""Warnings of functions that look meant to be in CPS, and are left as they are. Only these take hints from names."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from transforms.direct.faults import Fault
+from transforms.direct.reading import Reading
+from transforms.direct.shapes import Group
+from twolevel.errors import TransformError
+
+Warn = Callable[[TransformError], object]
+
+_USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
+
+
+def report(reading: Reading, warn: Warn | None, helpers: Iterable[str]) -> None:
+    if warn is None:
+        return
+    ignored = {reading.groups.analysis.named(name).find() for name in helpers}
+    ignored |= {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
+    for group in reading.groups:
+        if group not in reading.chosen and group.values not in ignored and (fault := _fault(reading, group)):
+            warn(fault.error(reading.is_scheme, "; so its function is left as it is"))
+
+
+def _fault(reading: Reading, group: Group) -> Fault | None:
+    found = reading.check.faults.get(group)
+    evidence = reading.roles.survey.get(group)
+    if group in reading.wrong or (found and evidence and evidence.is_extended and evidence.looks_like_cps):
+        return found
+    problem = _problem(reading, group)
+    return (found or Fault(group.functions[0].term, problem)) if problem else None
+
+
+def _problem(reading: Reading, group: Group) -> str | None:
+    """Why a function that returns to a parameter with a continuation's name was not inverted."""
+    groups = reading.groups
+    survey = reading.roles.survey
+    for function in group.functions[:1]:
+        for index, name in enumerate(function.items if len(function.items) > 1 else ()):
+            item = survey.of(function.values(index))
+            is_in_place = index == survey.plain.place(function)
+            returns = item and (
+                item.tail_calls or (is_in_place and item.group.calls and survey[group].ends_with_identity)
+            )
+            if not (returns and _USUAL_NAME.fullmatch(name)):
+                continue
+            if group.values in groups.fixed:
+                return "this function is given to the host"
+            if not is_in_place:
+                return f"the continuation is not its {'last' if survey.plain.last else 'first'} parameter"
+            if name in groups.used_as_data:
+                return "its continuation is stored, or is used as a value"
+            return "a continuation is not used on every path, or is not passed by every call"
+    return None
