@@ -1,10 +1,12 @@
 import itertools
 import re
+from random import Random
+from unittest.mock import patch
 
 import pytest
 from generators import OPTIONS, Programs, programs, pure_terms, randoms
 from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from transforms import Compiler, plotkin
@@ -174,3 +176,22 @@ def test_unknown_code_is_still_called_in_its_own_way(r, chosen):
     closed = [substitute(each, {"unknown": parse(r"\f. \x. f (f 1) + x")}) for each in (term, back)]
     expected = observe_source(closed[0], **chosen)
     assert observe(closed[1], strategy=chosen["strategy"], order=chosen["order"]) == expected
+
+
+@pytest.mark.parametrize("chosen", [each for each in OPTIONS if each["strategy"] == "value"], ids=str)
+def test_onepass_output_with_no_control_needs_no_search(chosen, monkeypatch):
+    monkeypatch.delattr("transforms.direct._searched")
+    for seed in range(40):
+        term = parse(Programs(Random(seed), state=True).program(4))
+        if not re.search(r"\bdef\b|\\\(\)|\\!", show(term)):  # these become functions of a continuation alone
+            back = direct_style(cps(term, **chosen), **chosen)
+            assert observe(back, order=chosen["order"]) == observe_source(term, **chosen)
+
+
+@given(programs(4, state=True), st.sampled_from([each for each in OPTIONS if each["strategy"] == "value"]))
+def test_the_search_finds_what_the_grammar_does(term, chosen):
+    assume("\\()" not in show(term))  # the search also reduces (\(). M) ()
+    passing = cps(term, **chosen)
+    with patch("transforms.direct.by_the_grammar", return_value=None):
+        found = direct_style(passing, **chosen)
+    assert_alpha_equal(found, direct_style(passing, **chosen))

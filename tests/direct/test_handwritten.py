@@ -163,7 +163,8 @@ def test_the_inverse_of_random_handwritten_scheme(host):
 @pytest.mark.slow
 @pytest.mark.parametrize("selective", [False, True])
 def test_the_inverse_of_random_scheme(selective, guile):
-    sources = list(map(Program, range(int(os.environ.get("SCHEME_INVERSES", "30")))))
+    # In the last four, direct procedures seem to meet some in CPS.
+    sources = list(map(Program, [*range(int(os.environ.get("SCHEME_INVERSES", "30"))), 46, 661, 825, 837]))
     texts = [each.text() for each in sources]
     inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
@@ -204,10 +205,20 @@ def test_scheme_with_procedures_from_elsewhere(text):
     assert inverse(transformed(text, free="cps")) == text
 
 
+def test_a_procedure_from_elsewhere_may_just_take_a_procedure():
+    text = "(define (doubled l) (my-map (lambda (x) (* x 2)) l))"
+    assert inverse(text) == text
+
+
 def test_a_long_scheme_program_is_cut_into_statements_again():
     text = "(define (f x) x)\n" + "\n".join(
         f"(define x{n} (f {n}))\n(display (if (f x{n}) (f 1) 2))" for n in range(30)
     )
+    assert inverse(transformed(text)) == text
+
+
+def test_a_link_that_is_used_twice_is_a_join_point():
+    text = "(define (f x) x)\n" + "\n".join(f"(if (f {n}) (f 1) (display 2))" for n in range(40))
     assert inverse(transformed(text)) == text
 
 

@@ -64,8 +64,9 @@ class Reading:
         return plainly, len(self.chosen)
 
     def calls_unknown_code(self) -> bool:
-        """And passes a continuation to each such call."""
-        return bool(self.roles.unknown) and all(group in self.chosen for group in self.roles.unknown)
+        """And each such call passes a continuation, and is outside every direct function."""
+        is_inside = self.delimiters.calling.keys() - self.check.statements
+        return bool(self.roles.unknown) and not is_inside and all(group in self.chosen for group in self.roles.unknown)
 
 
 def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Reading:
