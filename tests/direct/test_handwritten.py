@@ -206,7 +206,7 @@ def test_scheme_with_procedures_from_elsewhere(text):
 
 
 def test_a_procedure_from_elsewhere_may_just_take_a_procedure():
-    text = "(define (doubled l) (my-map (lambda (x) (* x 2)) l))"
+    text = "(define (doubled l) (my-map (lambda (x) (* x 2)) (cdr l)))"
     assert inverse(text) == text
 
 
