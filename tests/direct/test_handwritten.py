@@ -345,3 +345,18 @@ def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
         "nested": nested + " in g0 1 (\\r. r)",
     }[shape]
     assert evaluate(direct_style(parse(text))) == evaluate(parse(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"let twice f x = f (f x) in twice (\y. y + 1) 2",
+        r"let twice x k = k (k x) in twice 2 (\y. y + 1)",
+        r"let apply f x = f x in apply (\y. y + 1) 2",
+        r"let rec map l f = if null l then nil else f (hd l) :: map (tl l) f in map (1 :: nil) (\x. x + 1)",
+        r"let compose f g x = f (g x) in let inc x = x + 1 in compose inc inc 1",
+        r"let const a b = a in const 1 (\x. x + 1)",
+    ],
+)
+def test_a_function_that_takes_a_function_is_left_as_it_is(text):
+    assert direct_style(parse(text)) == parse(text)

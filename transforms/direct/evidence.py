@@ -57,7 +57,6 @@ class Survey(dict[Group, "Evidence"]):
         self.ends = self.tail_calls | {id(leaf) for statement in statements for leaf in leaves(statement)}
         self.callees = {id(call.rest) for call in groups.calls.values()}
         self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
-        self.unused = {id(value) for name, value in groups.let_bound.items() if name not in groups.uses}
         self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
         for call in groups.calls.values():
             given = groups.functions.get(id(call.items[self.plain.place(call)])) if call.items else None
@@ -135,6 +134,10 @@ class Evidence:
         return any(name in self.survey.groups.uses for name in self.names)
 
     @cached_property
+    def is_result(self) -> bool:
+        return self.has_data and any(each.term is self.survey.result for each in self.group.functions)
+
+    @cached_property
     def ends_with_identity(self) -> bool:
         return any(map(is_identity, self.given))
 
@@ -151,9 +154,8 @@ class Evidence:
         """It is so plainly in CPS that a shift is a better reading than a function that takes a function."""
         if self.origin.is_generated or not (self.names and self.has_data):
             return False
-        is_usual = self.survey.plain.last
-        if self.origin.is_scheme:  # `onepass` puts the continuation first, and many a procedure takes a procedure there
-            is_usual = not self.survey.plain.last and self.is_regular and self.calls_item_last
+        # Many a function takes a function first. In Scheme many take one last, too.
+        is_usual = not self.origin.is_scheme if self.survey.plain.last else self.is_regular and self.calls_item_last
         return self.is_extended or (is_usual and self.ends_with_identity)
 
     @cached_property
@@ -180,8 +182,7 @@ class Evidence:
             return False
         if self.origin.has_totals and self.names and not self.is_plausible:
             return False  # the meta-language has no shift, so it is total
-        is_result = self.has_data and any(each.term is self.survey.result for each in self.group.functions)
-        is_used = bool(self.given or self.items or is_result or self.origin.is_uniform)
+        is_used = bool(self.given or self.items or self.is_result or self.origin.is_uniform)
         return self.is_regular and self.only_continues and is_used
 
     @cached_property
@@ -194,7 +195,10 @@ class Evidence:
     def is_used_last(self) -> bool:
         """One that is only called for its result, or never, more likely takes a function than a continuation."""
         if not self.group.calls:
-            return not any(id(each.term) in self.survey.unused for each in self.group.functions)
+            return not any(id(each.term) in self.survey.groups.unused for each in self.group.functions)
+        calls = zip(self.group.calls, self.given, strict=False)
+        if any(id(call.term) not in self.survey.ends and isinstance(k, s.Var) for call, k in calls):
+            return False  # as `map` hands its function on
         return self.calls_for_results < len(self.group.calls) or self.ends_with_identity
 
     @cached_property

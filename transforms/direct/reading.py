@@ -61,6 +61,9 @@ class Reading:
         """How many groups are plainly in CPS, and how many are in all."""
         with_functions = [group for group in self.chosen if group.functions or group in self.roles.required]
         plainly = sum(map(self.roles.is_plainly_cps, with_functions))
+        is_alone = len(with_functions) == 1 and not (self.is_scheme or self.roles.plain.last or self.roles.required)
+        if is_alone and not self.roles.survey[with_functions[0]].is_evident:
+            plainly = 0  # it more likely takes a function first
         return plainly, len(self.chosen)
 
     def calls_unknown_code(self) -> bool:

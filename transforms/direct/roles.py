@@ -33,8 +33,7 @@ class Roles:
 
         # If every function is then in CPS, the term is a transformation's, and its shifts are meant.
         choice = _Choice(self, [each for each in survey.values() if each.is_plausible or each.may_be_generated])
-        may_be_throughout = not origin.is_scheme or self._may_be_from_onepass(choice)
-        self.is_throughout = origin.is_uniform or (may_be_throughout and self._covers_all(choice))
+        self.is_throughout = origin.is_uniform or (self._shows_cps(choice) and self._covers_all(choice))
         if not self.is_throughout:
             choice = _Choice(self, [each for each in survey.values() if each.is_plausible])
             choice.offer(each for each in survey.values() if each.looks_like_cps)  # the check will say what is wrong
@@ -78,11 +77,14 @@ class Roles:
                     waiting.append(item[0] if index == self.plain.place(member) else item)
         return found
 
-    def _may_be_from_onepass(self, choice: "_Choice") -> bool:
-        """For Scheme with no runtime. Procedures that only call their first parameter for its result do not show it."""
-        chosen = [self.survey[group] for group in choice.chosen if group.functions]
-        is_shown = any(each.calls_item_last or each.ends_with_identity for each in chosen)
-        return self.is_from_scheme and not self.origin.is_generated and is_shown
+    def _shows_cps(self, choice: "_Choice") -> bool:
+        """Functions that only ignore a parameter, or call it for its result, are common in direct style too."""
+        if self.origin.is_scheme and (self.plain.last or self.origin.is_generated):
+            return False
+        chosen = [self.survey[group] for group in choice.chosen]
+        returns = [each.uses_item and each.calls_item_last for each in chosen if each.names]
+        is_known = any(each.is_result or each.ends_with_identity or each.is_extended for each in chosen)
+        return bool(self.required) or not returns or any(returns) or is_known
 
     def _covers_all(self, choice: "_Choice") -> bool:
         """Whether every function takes a continuation or is one."""

@@ -90,6 +90,7 @@ class Groups:
         self._levels = self._common_levels(functions, calls)
         self._add_calls(calls)
         self.uses = use_counts(self.parts)
+        self.unused = {id(value) for name, value in self.let_bound.items() if name not in self.uses}
         self.used_as_data = set(self.uses - use_counts(self._continuation_places()))
         others = use_counts(call.rest for call in self.calls.values() if len(call.items) != 1)
         self._unary = {name for part in functions for name in part.parameters} | self.let_bound.keys()
@@ -187,5 +188,5 @@ class Groups:
         length = len(row) + (is_suspended and self.layout.by_name and self.layout.last)  # λx. y is λx. λk. y k
         if may_be_continuation and length % 2 == 1:
             return 1  # λv. λx. λk. M
-        has_answer = length > 3 and named[1 if self.layout.last else 0]
+        has_answer = length > 3 and id(row[0]) not in self.unused and named[1 if self.layout.last else 0]
         return 2 if has_answer else len(row)  # λx. λk. λy. λk1. M
