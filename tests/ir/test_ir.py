@@ -86,6 +86,10 @@ def test_dominators_are_what_every_path_passes(r):
 
     tree = Dominators(0, edges.get)
     assert all(tree.dominates(a, b) == (b not in reached(a)) for a in tree.order for b in tree.order)
+    later = {node: set(edges[node]) for node in tree.order}
+    for _ in edges:
+        later = {node: found.union(*[edges[each] for each in found]) for node, found in later.items()}
+    assert tree.on_cycles() == {node for node in tree.order if node in later[node]}
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,8 @@ def depth(request, monkeypatch):
     for function in (to_source, to_callable, Compiler.to_source, Compiler.to_callable):
         monkeypatch.setitem(function.__kwdefaults__, "depth", request.param[0])
         monkeypatch.setitem(function.__kwdefaults__, "specialize", request.param[1])
+    if request.param[0] == 2:  # so the program's own body is written as a long one is
+        monkeypatch.setattr("transforms.python.plan.MANY_CALLS", 1)
 
 
 @pytest.mark.slow
@@ -303,3 +305,14 @@ def test_a_closed_pipe_ends_a_script_quietly(tmp_path):
         process.stdout.readline()
         process.stdout.close()
         assert (process.wait(60), process.stderr.read()) == (141, b"")
+
+
+def test_a_long_program_is_written_once_unless_a_call_is_in_a_loop():
+    def copies(text):
+        source = to_source(parse(text), specialize=False)
+        assert in_python(parse(text)) == on_machine(parse(text))
+        return source.count("12345")
+
+    start = "let rec f n = if n = 0 then 0 else 1 + f (n - 1) in " + "print (f 2); " * 30 + "print 12345; "
+    assert copies(start + "0") == 1
+    assert copies(start + "let rec loop n = if n = 0 then 0 else (print (f n); loop (n - 1)) in loop 3") == 2

@@ -5,6 +5,7 @@ One node *dominates* another if every path from the root to the other passes it.
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
+from itertools import filterfalse
 from typing import Generic, TypeVar
 
 T = TypeVar("T", bound=Hashable)
@@ -82,6 +83,20 @@ class Dominators(Generic[T]):
     def is_reducible(self) -> bool:
         """Whether every loop is entered only at its head."""
         return all(self.dominates(node, source) for node, sources in self.loops.items() for source in sources)
+
+    def on_cycles(self) -> set[T]:
+        """The nodes that can reach themselves, by the second half of Kosaraju's algorithm."""
+        found = {head for head, sources in self.loops.items() if head in sources}
+        seen: set[T] = set()
+        for first in self.order if self.loops else ():
+            component = [] if first in seen else [first]
+            seen.add(first)
+            for node in component:
+                new = dict.fromkeys(filterfalse(seen.__contains__, self.predecessors[node]))
+                seen.update(new)
+                component += new
+            found.update(component if len(component) > 1 else ())
+        return found
 
     def next_marked(self, marked: Iterable[T]) -> list[int]:
         """For each rank, the first marked one from there on. The head of a loop counts if the loop may hold a mark."""

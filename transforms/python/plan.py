@@ -22,6 +22,7 @@ from twolevel.values import ERROR, FAILURES
 # Listing the live variables of each block can be quadratic. Past this much work, a function keeps them in one dict.
 WORK_PER_NAME = 20
 WORK_AT_LEAST = 300
+MANY_CALLS = 20  # in the program's own body. With fewer, its direct version costs little, and is easier to read
 MAX_INLINED = 2  # bodies of handlers, one inside another. Each is written again in the segments of those around it
 
 
@@ -151,7 +152,13 @@ class Plan:
         for plan in self.plans.values():
             plan.live = self.live(plan)
             plan.in_cps |= plan.live is None and plan.may_wait  # a direct version would list them at each call
+        self.main.in_cps |= self.runs_each_call_once(self.main)
         self.inlined = self.find_inlined() if self.parts else frozenset()
+
+    def runs_each_call_once(self, main: FunctionPlan) -> bool:
+        """Then its segments are quick enough, and a direct version would only double the code."""
+        waiting = [label for label, block in main.blocks.items() if self.waits(block.transfer)]
+        return len(waiting) >= MANY_CALLS and main.tree.on_cycles().isdisjoint(waiting)
 
     def find_parts(self) -> frozenset[str]:
         """The bodies and arms of handlers that resume nothing. A closure of one is made only if it is needed."""
