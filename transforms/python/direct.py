@@ -10,7 +10,7 @@ from transforms import ir
 from transforms.ir.nodes import variables
 from transforms.python import blocks
 from transforms.python.calls import DEEPER, Calls
-from transforms.python.code import called
+from transforms.python.code import called, tuple_of
 from transforms.python.expressions import Operations
 from transforms.python.structure import END, Arm
 from twolevel.runtime.module import Site
@@ -73,13 +73,17 @@ class DirectStyle:
             self.code.assume(self.tested, "depth", True)
         return self.receive(call, called(callee.text, DEEPER, *arguments), callee.site)
 
-    def saves(self, transfer: ir.Call | ir.Control) -> list[str]:
+    def saves(self, transfer: ir.Call | ir.Control, in_place: bool = False) -> list[str]:
         """The calls that save what is left to do after it."""
         outer = list(self.surroundings.saves) if self.surroundings else []
         if transfer.label is None:
             return outer
         self.calls.note_frame(transfer)
-        return [called("save", self.calls.segment(transfer.label), *self.calls.kept(transfer.label)), *outer]
+        segment = self.calls.segment(transfer.label)
+        kept = self.calls.kept(transfer.label)
+        if in_place:
+            return [called("thread.saved.append", tuple_of([segment, tuple_of(kept)])), *outer]
+        return [called("save", segment, *kept), *outer]
 
     def receive(self, transfer: ir.Call | ir.Control, text: str, site: Site) -> list[Arm]:
         """Make a direct call, and go on with its result unless it was put off."""
@@ -93,7 +97,9 @@ class DirectStyle:
             return []
         self.code.emit(f"{result} = {text}", site)
         if self.plan.waits(transfer):
-            self.code.emit(f"if {result} is None and thread.saved: return {_first_of(self.saves(transfer))}")
+            # A deep recursion saves a frame for each call, so there the body of `save` is written in place.
+            recurs = isinstance(transfer, ir.Call) and self.plan.known(transfer) is self.operations.function
+            self.code.emit(f"if {result} is None and thread.saved: return {_first_of(self.saves(transfer, recurs))}")
         return self.go(label, [result])
 
     def control(self, transfer: ir.Control) -> list[Arm]:
