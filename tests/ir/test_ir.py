@@ -342,3 +342,10 @@ def test_the_llvm_example(text):
     example = runpy.run_path(str(EXAMPLES / "llvm_backend.py"))
     assert example["execute"](parse(text)) == evaluate(parse(text))
     assert len((EXAMPLES / "llvm_backend.py").read_text(encoding="utf-8").splitlines()) <= 150
+
+
+@pytest.mark.parametrize("filler", ["print z; ", "let y = z in ", "let y = z + 1 in "])
+def test_a_join_point_that_only_forwards_is_found_wherever_the_stack_runs_out(filler):
+    for number in range(30):
+        term = parse(rf"(\z. {filler * number} let x = if z < 0 then 1 else 2 in x) 5")
+        assert ran(ir.to_ir(term)) == on_machine(term)

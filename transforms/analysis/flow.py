@@ -174,9 +174,8 @@ class Flow:
             if new := effects & self.any_effect & ~region.effects:
                 region.effects |= new
                 region.cause = region.cause or (reason, origin)
-                waiting += [
-                    (other, region.effects & passing, why, region) for other, passing, why in dependents[region]
-                ]
+                for other, passing, why in dependents[region]:
+                    waiting.append((other, region.effects & passing, why, region))
 
 
 def _root(region: Region) -> Region:

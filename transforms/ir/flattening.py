@@ -283,6 +283,8 @@ class Flattener:
             if type(term) is s.Let:
                 if type(term.value) is s.Lam:
                     yield self.join(term.name, term.value)
+                elif continuation := self.aliased(term):
+                    self.declare(term.name, continuation)
                 else:
                     self.bind(term, term.name, (yield self.value(term.value, term.name)))
                 term = term.body
@@ -291,6 +293,11 @@ class Flattener:
             else:
                 term = yield from self.other(term)
         self.close_scopes(mark)
+
+    def aliased(self, term: s.Let) -> Continuation | None:
+        """The continuation that the let gives another name. A join point that was put off may turn out to be one."""
+        meaning = self.meaning(term.value) if isinstance(term.value, s.Var) else None
+        return meaning if isinstance(meaning, Continuation) and (id(term), term.name) not in self.assigned else None
 
     def continued(self, transfer: Unfinished, k: Term, at: Position | None) -> Term | None:
         """What is left to translate, in the block that is current afterwards."""

@@ -339,9 +339,10 @@ def with_free_lists(functions: Sequence[Function]) -> tuple[Function, ...]:
             bound.update(block.parameters)
             for statement in block.statements:
                 bound.update(bound_by(statement))
-                used += (
-                    statement.operands if isinstance(statement, Operation) else map(Variable, used_by(statement, done))
-                )
+                if isinstance(statement, Operation):
+                    used += statement.operands
+                else:
+                    used += map(Variable, used_by(statement, done))
             used += atoms(block.transfer)
         free = filterfalse(bound.__contains__, dict.fromkeys(variables(used)))
         done[function.name] = replace(function, free=tuple(free))

@@ -58,7 +58,10 @@ class Inliner:
 
     def body(self, function: FunctionType) -> ast.expr | None:
         code = function.__code__
-        source = _read(code.co_filename, "".join(linecache.getlines(code.co_filename, function.__globals__)))
+        try:
+            source = _read(code.co_filename, "".join(linecache.getlines(code.co_filename, function.__globals__)))
+        except (SyntaxError, ValueError, RecursionError):
+            return None
         if code not in source.codes or code.co_flags & _UNUSUAL or code.co_kwonlyargcount:
             return None
         found = [body for body in source.bodies.get((code.co_name, code.co_firstlineno), ()) if _spans(body, code)]
@@ -74,11 +77,8 @@ class _File(NamedTuple):
 
 @lru_cache(FILES_KEPT)
 def _read(filename: str, text: str) -> _File:
-    try:
-        tree = ast.parse(text, filename)
-        file = _File(set(codes_in(compile(tree, filename, "exec", dont_inherit=True))), {})
-    except (SyntaxError, ValueError, RecursionError):
-        return _File(set(), {})
+    tree = ast.parse(text, filename)
+    file = _File(set(codes_in(compile(tree, filename, "exec", dont_inherit=True))), {})
     for node in ast.walk(tree):
         if isinstance(node, ast.Lambda):
             file.bodies.setdefault(("<lambda>", node.lineno), []).append(node.body)

@@ -53,6 +53,9 @@ class Generated:
     def returns(self, call: AnyCall) -> bool:
         return isinstance(call.function, s.Var) and call.function.name in self.continuations
 
+    def continues(self, term: Term) -> bool:
+        return isinstance(term, AnyCall) and (self.returns(term) or self.starts_with_one(term.arguments))
+
     def may_be_in_cps(self, member: AnyMember) -> bool:
         return len(member.items) > member.spreads and self.starts_with_one(member.items)
 
@@ -73,9 +76,7 @@ class Generated:
             # A direct function may be given a lambda too. It cannot be given one that goes on to a continuation.
             k = call.items[0]
             ends = leaves(k.body) if isinstance(k, s.Function) else ()
-            if not all(
-                isinstance(end, AnyCall) and (self.returns(end) or self.starts_with_one(end.arguments)) for end in ends
-            ):
+            if not all(map(self.continues, ends)):
                 raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
 
 

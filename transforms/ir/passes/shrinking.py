@@ -82,9 +82,8 @@ class _Shrinker:
 
     def operation(self, operation: g.Operation) -> None:
         operator = operation.operator
-        if not (
-            operator.fold or operator.pure or operator.attempts or isinstance(operator, Standard)
-        ):  # nothing is known of it
+        is_known = operator.fold or operator.pure or operator.attempts or isinstance(operator, Standard)
+        if not is_known:
             return
         target = operation.target
         operands = [use.atom for use in operation.operands]
