@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from twolevel import values
 from twolevel.errors import Position
+from twolevel.nodes.constructors import initializer
 from twolevel.nodes.containers import skeleton
 from twolevel.primitives import OPERATORS, Primitive
 
@@ -168,6 +169,8 @@ class Handle(Located):
 Control = Escape | Reset | Shift | Perform | Handle
 Transfer = Jump | Branch | Switch | Call | Return | Control
 T = TypeVar("T", bound=Transfer)
+for _kind in (Operation, Closures, Jump, Branch, Call, Return):  # a compiler makes many, and this takes half the time
+    setattr(_kind, "__init__", initializer(_kind, None))  # noqa: B010
 _ONLY_OPERAND = {Branch: "test", Switch: "subject", Return: "value", Reset: "body", Shift: "body"}
 
 

@@ -29,17 +29,17 @@ def _check(name: str, expected: Expectation) -> list[str]:
     return [f"if type({name}) is not tuple: {mend}", f"for item in {name}:", f" if {wrong.format('item')}: {mend}"]
 
 
-def initializer(cls: Any, base: type) -> Callable[..., None]:
+def initializer(cls: Any, base: type | None) -> Callable[..., None]:
     """The `__init__` that `dataclass` would write, but it checks each field, and uses the slots' own setters.
 
-    `base` is `Term`, whose module is built on this one.
+    `base` is `Term`, whose module is built on this one. Without it nothing is checked.
     """
     own = [each for each in fields(cls) if not each.kw_only]
     names = [each.name for each in fields(cls)]
     scope: dict[str, Any] = {f"set_{name}": getattr(cls, name).__set__ for name in names}
     lines = []
     for each in own:
-        if expected := expectation(each.type, base):
+        if expected := base and expectation(each.type, base):
             scope[f"class_{each.name}"] = expected.kind
             scope[f"mend_{each.name}"] = partial(conformed, expected, each.name)
             lines += _check(each.name, expected)

@@ -60,14 +60,18 @@ def _uses(term: Term) -> Iterator[tuple[str, int, bool]]:
             stack += (name, scope.get(name, 0)), top.body, (name, id(top)), top.value
         elif kind is s.Prim:
             stack += top.operands[::-1]
+        elif kind is s.Sequence:
+            stack += top.second, top.first
         elif kind is s.Const:
             continue
         elif (shape := top._shape).binders:
             for field, reaching in reversed(shape.scopes.items()):
-                names = [name for binder in reaching for name in bound_in(top, binder)]
-                stack += [(name, scope.get(name, 0)) for name in names]
-                stack += members(top, field)[::-1]
-                stack += [(name, id(top)) for name in names]
+                entering = []
+                for binder in reaching:
+                    for name in bound_in(top, binder):
+                        entering.append((name, id(top)))
+                        stack.append((name, scope.get(name, 0)))
+                stack += *members(top, field)[::-1], *entering
         elif shape.scopes:
             if (assigned := assigned_by(top)) is not None:
                 yield assigned, scope.get(assigned, 0), True
