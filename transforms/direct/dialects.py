@@ -136,7 +136,7 @@ class Scheme(Notation):
     def receive(self, names: Sequence[str], computation: Term, body: Term, at: Position | None) -> Term:
         if len(names) < 2:
             return super().receive(names, computation, body, at)
-        return _with_values(computation, n.Procedure(tuple(names), body), at)
+        return with_values(computation, n.Procedure(tuple(names), body), at)
 
     def feed(self, function: Term, shape: Shape, computation: Term, at: Position | None) -> Term:
         if function == s.Var("values") and any(shape):
@@ -145,11 +145,11 @@ class Scheme(Notation):
             return super().feed(function, shape, computation, at)
         if isinstance(computation, n.HostCall) and computation.function == s.Var("values"):
             return s.application(function, computation.arguments, at)
-        return _with_values(computation, function, at)
+        return with_values(computation, function, at)
 
     def jump(self, continuation: str, shape: Shape, computation: Term, at: Position | None) -> Term:
         return self.feed(s.Var(continuation), shape if sum(shape) > 1 else (1,), computation, at)
 
 
-def _with_values(computation: Term, consumer: Term, at: Position | None) -> Term:
+def with_values(computation: Term, consumer: Term, at: Position | None) -> Term:
     return n.CrossingCall(s.Var("call-with-values"), (n.Procedure((), computation), consumer), True, position=at)

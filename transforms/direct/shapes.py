@@ -182,11 +182,11 @@ class Groups:
 
     def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
         """No call says where the parameters end and a function that is the answer begins."""
-        named = [len(each.parameters) == 1 and self.may_be_continuation(each.parameters[0]) for each in row]
+        may_continue = [len(each.parameters) == 1 and self.may_be_continuation(each.parameters[0]) for each in row]
         end = row[-1].body
-        is_suspended = isinstance(end, s.Var) and (not named[-1] or end.name in row[-1].parameters)
+        is_suspended = isinstance(end, s.Var) and (not may_continue[-1] or end.name in row[-1].parameters)
         length = len(row) + (is_suspended and self.layout.by_name and self.layout.last)  # λx. y is λx. λk. y k
         if may_be_continuation and length % 2 == 1:
             return 1  # λv. λx. λk. M
-        has_answer = length > 3 and id(row[0]) not in self.unused and named[1 if self.layout.last else 0]
+        has_answer = length > 3 and id(row[0]) not in self.unused and may_continue[1 if self.layout.last else 0]
         return 2 if has_answer else len(row)  # λx. λk. λy. λk1. M

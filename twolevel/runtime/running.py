@@ -10,7 +10,7 @@ from twolevel.operators.failures import reported
 from twolevel.runtime.control import EMPTY, Code, Run, Thrown, directly, thread
 from twolevel.runtime.exits import caught
 from twolevel.runtime.failures import explained
-from twolevel.runtime.handlers import pause
+from twolevel.runtime.handlers import is_trampoline, pause
 from twolevel.runtime.limits import OutOfSteps, drive, meter_for, waits_with
 from twolevel.runtime.module import Module
 from twolevel.stacks import is_shallow, show_stack, source_stack
@@ -44,7 +44,7 @@ def room(run: Run) -> int:
 
 def check_stack(frame: FrameType | None) -> None:
     """A run that is under way must be further out on this stack, since the thread has one place for its state."""
-    while frame and frame.f_code.co_name != "trampoline" and frame.f_code.co_qualname != "Paused.resume":
+    while frame and not is_trampoline(frame) and frame.f_code.co_qualname != "Paused.resume":
         frame = frame.f_back
     if frame is None:
         advice = "let gevent patch threading before twolevel is imported, or switch only while programs are paused"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from transforms.analysis.variables import use_counts
+from transforms.direct.dialects import with_values
 from transforms.direct.elimination import Eliminator
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.nesting import Nester
@@ -127,7 +128,7 @@ class _Unlinking:
 
 
 def _listed(producer: Term) -> Term:
-    return n.CrossingCall(_WITH_VALUES, (n.Procedure((), producer), _AS_LIST), True, position=producer.position)
+    return with_values(producer, _AS_LIST, producer.position)
 
 
 class _Control:

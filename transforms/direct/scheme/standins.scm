@@ -1,5 +1,5 @@
 ;; What the runtime of onepass, and the macros that use it, become in direct style: the host's own control.
-;; A definition goes into the output as it stands, if it is reached. f becomes f unless procedures are boxed.
+;; A definition goes into the output as it stands, if it is reached.
 
 (define %here (vector (vector 'root) #f 0 #f #f #f))
 
