@@ -16,7 +16,9 @@ class Style(Protocol):
 
     operations: Operations
     is_whole: bool  # it writes a Python function of all the blocks
-    is_inlined: bool  # its blocks stand in another function, so a return is a jump to their end
+
+    def successors(self, transfer: ir.Transfer) -> list[str]:
+        """Where it may go on in the same Python function."""
 
     def is_elsewhere(self, label: str) -> bool:
         """Whether the block is in another Python function."""
@@ -49,9 +51,7 @@ class BlockWriter:
         self.function = style.operations.function
 
     def successors(self, label: str) -> list[str]:
-        targets = () if label == END else ir.targets(self.function.blocks[label].transfer)
-        ends = [END] * (self.style.is_inlined and None in targets)
-        return [to for to in targets if to is not None and not self.style.is_elsewhere(to)] + ends
+        return [] if label == END else self.style.successors(self.function.blocks[label].transfer)
 
     def leaves(self, label: str) -> bool:
         if is_elsewhere := self.style.is_elsewhere(label):

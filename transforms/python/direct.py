@@ -38,8 +38,13 @@ class DirectStyle:
         self.calls = Calls(operations)
         self.surroundings = surroundings
         self.is_whole = surroundings is None
-        self.is_inlined = surroundings is not None
         self.tested: dict[str, bool] = {}  # it has "depth" on a path that has tested that
+
+    def successors(self, transfer: ir.Transfer) -> list[str]:
+        """Where its blocks stand in another function, a return is a jump to their end."""
+        targets = ir.targets(transfer)
+        ends = [END] if self.surroundings and None in targets else []
+        return [to for to in targets if to is not None] + ends
 
     def is_elsewhere(self, label: str) -> bool:
         return False
@@ -68,10 +73,16 @@ class DirectStyle:
         if callee.in_cps:
             return self.receive(call, called(f"as_direct({callee.text})", DEEPER, *arguments), callee.site[:1])
         if self.plan.waits(call) and not has_depth:
-            postponed = [called("postpone", callee.text, *arguments), *self.saves(call)]
+            postponed = [self.put_off(call, callee.text, arguments), *self.saves(call)]
             self.code.emit(f"if depth < 1: return {_first_of(postponed)}", callee.site)
             self.code.assume(self.tested, "depth", True)
         return self.receive(call, called(callee.text, DEEPER, *arguments), callee.site)
+
+    def put_off(self, call: ir.Call, callee: str, arguments: list[str]) -> str:
+        function = self.operations.function
+        if call.label in function.descents:
+            return called("divert", self.calls.segment(function.entry), *self.calls.kept(function.entry), *arguments)
+        return called("postpone", callee, *arguments)
 
     def saves(self, transfer: ir.Call | ir.Control, in_place: bool = False) -> list[str]:
         """The calls that save what is left to do after it."""

@@ -210,5 +210,5 @@ def _starts_in_a_segment(function: FunctionPlan, segments: Segments) -> bool:
     """Whether anything goes to a segment for its first block, and not to the function itself."""
     loops_back = len(segments.starts) > 1 and bool(function.tree.predecessors[function.entry])
     in_a_dict = function.live is None and function.in_cps
-    is_diverted = bool(function.assumed) and not function.has_general_version
+    is_diverted = bool(function.descents) or (bool(function.assumed) and not function.has_general_version)
     return is_diverted or in_a_dict or (loops_back and bool(function.captured))

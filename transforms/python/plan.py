@@ -5,9 +5,10 @@ after a call that may be put off is also written as a *segment*: a Python functi
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeGuard
 
 from transforms import ir
 from transforms.analysis.clauses import End, resumes_last
@@ -37,6 +38,7 @@ class FunctionPlan:
     captured: list[str] = field(default_factory=list)  # the free variables that are not Python's globals
     assumed: dict[str, type] = field(default_factory=dict)  # the classes that its direct version takes for granted
     live: dict[str, tuple[str, ...]] | None = None  # for each block; None if they are kept in a dict
+    descents: frozenset[str | None] = frozenset()  # the labels of the calls that `Plan.descents` finds
 
     @property
     def name(self) -> str:
@@ -49,14 +51,17 @@ class FunctionPlan:
     def successors(self, label: str) -> list[str]:
         return successors(self.blocks[label])
 
-    def reached_from(self, labels: Iterable[str]) -> dict[str, ir.Block]:
+    def reached_from(
+        self, labels: Iterable[str], stops_at: Callable[[ir.Transfer], bool] | None = None
+    ) -> dict[str, ir.Block]:
         """Those blocks, and all that they lead to."""
         found: dict[str, ir.Block] = {}
         waiting = list(labels)
         for label in waiting:
             if label not in found:
                 found[label] = self.blocks[label]
-                waiting += self.successors(label)
+                if not (stops_at and stops_at(found[label].transfer)):
+                    waiting += self.successors(label)
         return found
 
     @cached_property
@@ -86,11 +91,17 @@ class FunctionPlan:
 Made = tuple[list[FunctionPlan], list[str]]
 
 
+def _is_self_call(transfer: ir.Transfer, function: ir.Function) -> TypeGuard[ir.Call]:
+    match transfer:
+        case ir.Call(ir.Variable(function.name), arguments):
+            return len(arguments) == len(function.parameters)
+    return False
+
+
 def _with_jump_for_self_call(block: ir.Block, function: ir.Function) -> ir.Block:
     """If it ends in a tail call of its own function, it jumps to the first block instead."""
-    match block.transfer:
-        case ir.Call(ir.Variable(function.name), arguments, None) if len(arguments) == len(function.parameters):
-            return replace(block, transfer=ir.Jump(function.blocks[0].label, arguments))
+    if _is_self_call(block.transfer, function) and block.transfer.label is None:
+        return replace(block, transfer=ir.Jump(function.blocks[0].label, block.transfer.arguments))
     return block
 
 
@@ -154,6 +165,19 @@ class Plan:
             plan.in_cps |= plan.live is None and plan.may_wait  # a direct version would list them at each call
         self.main.in_cps |= self.runs_each_call_once(self.main)
         self.inlined = self.find_inlined() if self.parts else frozenset()
+        for plan in self.plans.values():
+            plan.descents = self.descents(plan)
+
+    def descents(self, plan: FunctionPlan) -> frozenset[str | None]:
+        """The labels of the calls that a direct function makes of itself, before any other that may be put off.
+
+        A recursion that has used up the stack is likely to go deeper still. So such a call then goes to the segment
+        for the first block, which pushes its frames in a loop. That is several times quicker than saving them later.
+        """
+        if plan.in_cps or not any(_is_self_call(call, plan.function) for call in plan.calls):
+            return frozenset()
+        transfers = [block.transfer for block in plan.reached_from([plan.entry], stops_at=self.waits).values()]
+        return frozenset(each.label for each in transfers if _is_self_call(each, plan.function))
 
     def runs_each_call_once(self, main: FunctionPlan) -> bool:
         """Then its segments are quick enough, and a direct version would only double the code."""
@@ -325,7 +349,7 @@ class Plan:
         tree = plan.tree
         next_return = tree.next_marked(returns)
         is_irreducible = not tree.is_reducible()
-        reached = plan.reached_from(starts if plan.in_cps or plan.assumed else returns)
+        reached = plan.reached_from(starts if plan.in_cps or plan.assumed or plan.descents else returns)
         segment_of: dict[str, str] = {}
         for label in filter(reached.__contains__, tree.order):
             sources = {segment_of[source] for source in tree.predecessors[label] if source in segment_of}

@@ -24,7 +24,7 @@ class Segments(NamedTuple):
 
 
 class SegmentStyle:
-    is_whole = is_inlined = False
+    is_whole = False
 
     def __init__(self, operations: Operations, segments: Segments, start: str) -> None:
         self.operations = operations
@@ -38,6 +38,16 @@ class SegmentStyle:
         self.deeper = _DEEPER_IN_CPS if function.in_cps else DEEPER
         self.may_loop = not segments.starts[start] and function.live is not None  # by a jump to its own start
         self.frames: dict[str, str] = {}  # the variable for each frame that this path has built already
+
+    def descends(self, transfer: ir.Transfer) -> bool:
+        """Whether it is a call that is written as a jump back to the start, with one more frame."""
+        is_first = self.start == self.function.entry
+        return is_first and isinstance(transfer, ir.Call) and transfer.label in self.function.descents
+
+    def successors(self, transfer: ir.Transfer) -> list[str]:
+        if self.descends(transfer):
+            return [self.start]
+        return [to for to in ir.targets(transfer) if to is not None and not self.is_elsewhere(to)]
 
     def is_elsewhere(self, label: str) -> bool:
         return label in self.segments.starts and not (label == self.start and self.may_loop)
@@ -95,6 +105,8 @@ class SegmentStyle:
 
     def call(self, call: ir.Call) -> list[Arm]:
         """The depth was tested at the start of the segment."""
+        if self.descends(call):
+            return self.descend(call)
         callee = self.calls.callee(call)
         if callee.is_exposed and self.plan.exposes_control:  # this saves a trip to the trampoline
             given = [self.operations.repeatable(atom, call.position).text for atom in call.arguments]
@@ -109,6 +121,16 @@ class SegmentStyle:
         self.calls.note_frame(call)
         self.code.emit("return " + called(callee.text, _DEEPER_IN_CPS, self.frame(call.label), *arguments), callee.site)
         return []
+
+    def descend(self, call: ir.Call) -> list[Arm]:
+        """It uses up the depth as a call would, since that is how `max_depth` gets to see the frames."""
+        arguments = self.operations.values(call.arguments, call.position)
+        self.calls.note_frame(call)
+        self.code.emit(f"k = {self.frame(call.label)}")
+        self.code.emit("depth -= 1")
+        given = tuple_of(["k", *self.calls.kept(self.start), *arguments])
+        self.code.emit(f"if depth < 1: return {self.calls.segment(self.start)}, {given}")
+        return self.calls.jump(self.start, arguments)
 
     def receive(self, call: ir.Call | ir.Perform, text: str, site: Site) -> list[Arm]:
         self.code.emit(f"result = {text}", site)
