@@ -15,7 +15,7 @@ from operator import attrgetter, is_
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from twolevel.errors import Position, ShapeError, check_choice
-from twolevel.nodes.constructors import initializer, remaker
+from twolevel.nodes.constructors import LazyInitializer, remaker
 from twolevel.nodes.containers import KeysCollide, leaves, refilled, skeleton
 from twolevel.nodes.fields import checking
 from twolevel.scope.recursion import Task, each, run
@@ -157,7 +157,7 @@ def node(
             steps=tuple(scopes.items()) if single else (),
             nested=nested,
         )
-        cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else initializer(cls, Term)  # type: ignore[method-assign]
+        cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else LazyInitializer(cls, Term)  # type: ignore[method-assign, assignment]
         return cls
 
     return declare

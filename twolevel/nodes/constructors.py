@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, fields
 from functools import cache, partial
+from types import MethodType
 from typing import Any
 
 from twolevel.nodes.fields import Expectation, conformed, expectation
@@ -51,6 +52,18 @@ def initializer(cls: Any, base: type | None) -> Callable[..., None]:
     made.__name__ = "__init__"
     made.__qualname__ = f"{cls.__qualname__}.__init__"
     return made  # type: ignore[no-any-return]
+
+
+class LazyInitializer:
+    """Compiles the `initializer` when it is first wanted. Most runs make few kinds of node, and so start sooner."""
+
+    def __init__(self, cls: Any, base: type) -> None:
+        self.cls = cls
+        self.base = base
+
+    def __get__(self, instance: object, owner: type | None = None) -> Callable[..., None]:
+        made = self.cls.__init__ = initializer(self.cls, self.base)
+        return made if instance is None else MethodType(made, instance)
 
 
 def remaker(cls: Any, children: dict[str, str], renamed: Sequence[str]) -> Callable[..., Any]:
