@@ -4,7 +4,6 @@ import hashlib
 import marshal
 import pickle
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
@@ -122,6 +121,13 @@ def _as_bytes(code: Compiled, given: list[Any]) -> bytes:
 
 
 @lru_cache(PROGRAMS_KEPT)
+def _from_bytes(data: bytes) -> tuple[tuple[CodeType, ...], dict[str, str], dict[str, hosts.Reference], Layout | None]:
+    """Nothing changes these parts, so all the snapshots of one program share them."""
+    code, names, references, layout = pickle.loads(data)
+    return marshal.loads(code), names, references, layout
+
+
+@lru_cache(PROGRAMS_KEPT)
 def _compiled_again(program: bytes, settings: Settings, version: bytes) -> list[bytes]:
     """A place for its code, so that many snapshots of one old program compile it once."""
     return []
@@ -129,15 +135,15 @@ def _compiled_again(program: bytes, settings: Settings, version: bytes) -> list[
 
 def loaded(saved: SavedUnit) -> Unit:
     """Its code is used only if this process would compile the same."""
-    settings = replace(Settings(for_python=True), **saved.options)
+    settings = Settings(for_python=True, **saved.options)
     version = hosts.code_version(saved.hosts)
     kept = [saved.code] if saved.code_version == version else _compiled_again(saved.program, settings, version)
     if not kept:
         program = read_program(saved.program, saved.hosts)
         kept.append(_as_bytes(compiled(Plan(thaw(program, settings), program)), saved.hosts))
-    code, names, references, layout = pickle.loads(kept[0])
+    code, names, references, layout = _from_bytes(kept[0])
     objects = hosts.resolved(references, saved.hosts)
-    unit = Unit(Compiled(marshal.loads(code), names, objects, layout), saved, settings)
+    unit = Unit(Compiled(code, names, objects, layout), saved, settings)
     unit.bind(saved.free)
     unit.saved = saved if len(saved.program) < WORTH_CODE else saved._replace(code_version=version, code=kept[0])
     return unit
