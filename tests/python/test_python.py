@@ -1,5 +1,6 @@
 import math
 import operator
+import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -23,7 +24,7 @@ from helpers import (
 from hypothesis import given
 
 from transforms import Compiler
-from transforms.python import to_callable, to_source
+from transforms.python import to_callable, to_resumable, to_source
 from twolevel import NIL, PRIMITIVES, App, Const, EvaluationError, Prim, TransformError, evaluate, parse, show_value
 
 
@@ -144,6 +145,32 @@ def test_a_self_tail_call_is_a_loop():
     term = parse("let rec gcd (a, b) = if b = 0 then a else gcd (b, a mod b) in gcd (1071, 462)")
     assert "continue" in to_source(term)
     assert to_callable(term)() == 21
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "if n = 0 then base else n + f (n - 1)",
+        "if n = 0 then base else if n mod 2 = 0 then 1 + f (n - 1) else f (n - 1) - n",
+        "if n = 0 then base else if n mod 3 = 0 then f (n - 1) else n - f (n - 1)",
+        "if n < 1 then base else f (n - 1) + f (n - 498)",
+        r"if n = 0 then base else let g = \x. x + n in g (f (n - 1))",
+        r"if n = 0 then base else let c = n in let g = \x. (c := c + x; c) in g (f (n - 1)) + g 1",
+        "if n = 0 then base else (base := base + n; f (n - 1) - base)",
+        "if n = 0 then base / n else n + f (n - 1)",
+    ],
+)
+def test_a_deep_recursion_goes_on_in_a_loop(body):
+    term = parse(rf"\base. let rec f n = {body} in %try f 500 %catch _ -> 0 - base")
+    assert "divert(f_start, " in to_source(term, specialize=False)
+    assert to_callable(term)(7) == evaluate(App(term, Const(7)))
+
+
+def test_a_deep_recursion_pauses_with_its_stack():
+    step = to_resumable(parse("let rec f n = if n = 0 then #ask 0 else n + f (n - 1) in f"))(500)
+    copy = pickle.loads(pickle.dumps(step))
+    assert len(step.stack) == len(copy.stack) == 501
+    assert (step.resume(1).value, copy.resume(2).value) == (125_251, 125_252)
 
 
 @pytest.mark.slow
