@@ -225,7 +225,7 @@ def known_kinds(program: n.Program, cells: Container[str] = ()) -> dict[str, Kin
     """What is known of the contents of those `cells` stands under their own names."""
     functions = {function.name: function for function in program.functions}
     propagation = Propagation(cells)
-    transfers = [block.transfer for function in program.functions for block in function.blocks]
+    transfers = n.transfers(program)
     bodies = [name for each in transfers if n.arities(each) for name in n.variables(n.atoms(each)) if name in functions]
     unknown = [name for each in (*used_as_values(program), *bodies) for name in functions[each].parameters]
     for name in (*unknown, *functions[program.entry].free):

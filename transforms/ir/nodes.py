@@ -303,6 +303,10 @@ def operations(block: Block) -> list[Operation]:
     return [each for each in block.statements if isinstance(each, Operation)]
 
 
+def transfers(program: Program) -> list[Transfer]:
+    return [block.transfer for function in program.functions for block in function.blocks]
+
+
 def made_by(function: Function) -> list[str]:
     """The functions whose closures it makes."""
     groups = [each for block in function.blocks for each in block.statements if isinstance(each, Closures)]

@@ -66,8 +66,8 @@ def thawed(program: n.Program, settings: Settings) -> Graph:
     if (settings.strategy, settings.order) != ("value", "left"):
         raise OptionError("a program of the IR has its strategy and its order already; give them to to_ir")
     verify(program)
-    transfers = [block.transfer for function in program.functions for block in function.blocks]
-    handled = {clause.operation for each in transfers if isinstance(each, n.Handle) for clause in each.clauses}
+    handlers = [each for each in n.transfers(program) if isinstance(each, n.Handle)]
+    handled = {clause.operation for each in handlers for clause in each.clauses}
     graph = thaw(program, replace(settings, handles=tuple(sorted(handled))))
     for transfer in [each for each in graph.transfers() if isinstance(each, g.Control)]:
         for use, arity in zip(transfer.operands, n.arities(transfer.form), strict=False):

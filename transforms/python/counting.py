@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from transforms import ir
 from transforms.ir.dominators import Dominators
-from transforms.ir.nodes import successors, variables
+from transforms.ir.nodes import successors, transfers, variables
 from twolevel.primitives import STEP
 from twolevel.values import PREEMPT
 
@@ -14,14 +14,14 @@ class Counting(ir.Pass):
 
     def __init__(self, program: ir.Program, preempts: bool) -> None:
         self.preempts = preempts
-        transfers = [block.transfer for function in program.functions for block in function.blocks]
-        handlers = [each for each in transfers if isinstance(each, ir.Handle)]
+        ends = transfers(program)
+        handlers = [each for each in ends if isinstance(each, ir.Handle)]
         # These run once for each step of the code around them. A clause does count, so no cleanup outlasts the steps.
         free = {program.entry, *variables([atom for each in handlers for atom in (each.body, each.result)])}
         self.counted = {function.blocks[0].label for function in program.functions if function.name not in free}
         self.heads = {label for function in program.functions for label in _loop_heads(function)}
         self.counted |= self.heads
-        self.counted |= {each.label for each in transfers if isinstance(each, _RESUMED) and each.label}
+        self.counted |= {each.label for each in ends if isinstance(each, _RESUMED) and each.label}
 
     def _rewritten(self, block: ir.Block) -> ir.Block:
         if block.label not in self.counted:

@@ -12,7 +12,7 @@ from typing import TypeGuard
 
 from transforms import ir
 from transforms.ir.facts import used_as_values, values_of
-from transforms.ir.nodes import operations, variables, with_atoms
+from transforms.ir.nodes import operations, transfers, variables, with_atoms
 from twolevel import values
 from twolevel.operators.arguments import LISTED, Signature
 from twolevel.primitives import ACCEPTING, CONS, PRIMITIVES, Standard
@@ -73,11 +73,11 @@ class Preparation(ir.Pass):
         self.functions = {function.name: function for function in program.functions}
         self.objects: dict[str, str] = {}
         self.boxed = {name for name in used_as_values(program) if name in exposed}
-        transfers = [block.transfer for function in program.functions for block in function.blocks]
+        ends = transfers(program)
         self.signatures, self.adapters = _own_signatures(program)
-        self.shifts = any(isinstance(each, ir.Shift) for each in transfers)
-        self.returns = Counter(each.label for each in transfers if isinstance(each, Waiting))
-        self.bodies = set(variables([each.body for each in transfers if is_catching(each)]))
+        self.shifts = any(isinstance(each, ir.Shift) for each in ends)
+        self.returns = Counter(each.label for each in ends if isinstance(each, Waiting))
+        self.bodies = set(variables([each.body for each in ends if is_catching(each)]))
 
     def value(self, atom: ir.Atom) -> ir.Atom:
         if not (isinstance(atom, ir.Variable) and atom.name in self.boxed):
