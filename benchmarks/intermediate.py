@@ -4,7 +4,7 @@ import gc
 from collections.abc import Callable
 from functools import partial
 
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, growth, progress, ratio, require, rounds
 from benchmarks.shapes import SHAPES
 from benchmarks.sizes import PROGRAMS
 from benchmarks.workloads import example, ordinary_programs
@@ -57,16 +57,16 @@ def _shapes(results: Results) -> None:
         row = [name]
         for stage in small:
             gc.disable()
-            times = rounds({"small": small[stage][0], "large": large[stage][0]}, 1 if results.quick else 3)
+            slower = growth(small[stage][0], large[stage][0], 1 if results.quick else 3)
             gc.enable()
-            slowest.append((min(times["large"]) / min(times["small"]), f"{stage}, {name}"))
+            slowest.append((slower, f"{stage}, {name}"))
             largest.append((large[stage][1] / small[stage][1], f"{stage}, {name}"))
             row.append(f"{slowest[-1][0]:.1f}; {largest[-1][0]:.1f}")
         rows.append(row)
     results.table("shapes", ["time; size", "`to_ir`", "`simplify`", "`to_source`"], rows)
-    for what, (growth, where), limit in (("time", max(slowest), 15), ("size", max(largest), 13)):
-        measured = f"{growth:.1f} times at worst ({where})"
-        results.target(f"ten times a hard shape: {what}", f"at most {limit} times", measured, growth <= limit)
+    for what, (factor, where), limit in (("time", max(slowest), 15), ("size", max(largest), 13)):
+        measured = f"{factor:.1f} times at worst ({where})"
+        results.target(f"ten times a hard shape: {what}", f"at most {limit} times", measured, factor <= limit)
 
 
 def measure(results: Results) -> None:

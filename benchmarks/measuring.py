@@ -54,3 +54,12 @@ def rounds(contestants: Mapping[str, Callable[[], object]], number: int) -> dict
 
 def ratio(times: Mapping[str, list[float]], name: str, base: str) -> float:
     return median(mine / theirs for mine, theirs in zip(times[name], times[base], strict=True))
+
+
+def growth(small: Callable[[], object], large: Callable[[], object], number: int) -> float:
+    """The time for an input that is ten times as large, over that for the small one.
+
+    The small one runs ten times in a row. The two sides then take about as long, so neither fits in a quick moment.
+    """
+    times = rounds({"small": lambda: [small() for _ in range(10)], "large": large}, number)
+    return 10 * ratio(times, "large", "small")

@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import recursive
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, growth, progress, ratio, require, rounds
 from benchmarks.workloads import ROOT, bushy, deep, ordinary_programs, random_terms, scheme_program
 from transforms import monadic, onepass, plotkin
 from transforms.direct import direct_style
@@ -163,8 +163,7 @@ def _scheme(results: Results) -> None:
         "items of a literal": ("'(", "a ", ")"),
     }.items():
         large, small = (transform(start + item * n + end) for n in (items, items // 10))
-        times = rounds({"large": large, "small": small}, 1 if results.quick else 3)
-        growth = ratio(times, "large", "small")
+        factor = growth(small, large, 1 if results.quick else 3)
         results.target(
-            f"Scheme, from {items // 10:,} to {items:,} {what}", "at most 13 times", f"{growth:.1f} times", growth <= 13
+            f"Scheme, from {items // 10:,} to {items:,} {what}", "at most 13 times", f"{factor:.1f} times", factor <= 13
         )
