@@ -1,3 +1,4 @@
+import os
 import tomllib
 import tracemalloc
 from pathlib import Path
@@ -24,6 +25,7 @@ ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "docs" / "examples"
 IDENTITY = Lam("v", Var("v"))
 DEEP = 12_000
+HANDWRITTEN = int(os.environ.get("HANDWRITTEN", "120"))
 
 
 def cases(name, table="case"):

@@ -1,4 +1,4 @@
-"""Renaming bound variables changes no verdict and no result, in any pass."""
+"""Renaming bound variables changes no verdict and no result, in any pass. Nor does using one node in two places."""
 
 import re
 from functools import partial
@@ -16,9 +16,11 @@ from transforms.direct import check_cps, direct_style, eliminate
 from transforms.direct.scheme import direct_program
 from transforms.ir.nodes import names
 from transforms.specialize import specialize
-from twolevel import Term, TwoLevelError, parse, scheme, show
+from twolevel import Sequence, Term, TwoLevelError, parse, scheme, show
 from twolevel.scope.binding import renamed
 from twolevel.scope.rewriting import map_variables
+from twolevel.term import children, rebuild
+from twolevel.traversal import unshared
 
 
 def with_names(term, name_for):
@@ -31,6 +33,17 @@ def misleading(term, r):
     return with_names(term, lambda number: f"{r.choice(['k', 'v', '_', 'j', 'x', 'c'])}{number}")
 
 
+def with_sharing(term):
+    """Equal subterms become one object, as in a term that a program builds."""
+    seen = {}
+
+    def visit(part):
+        part = rebuild(part, [visit(child) for child in children(part)])
+        return seen.setdefault(part, part)
+
+    return visit(term)
+
+
 def outcome(transform, term):
     """What it gives, up to names; or where it refuses."""
     try:
@@ -41,6 +54,12 @@ def outcome(transform, term):
         numbers = {name: f"x{number}" for number, name in enumerate(names(result))}
         return re.sub(r"(?<=\s|\(|,)[\w']+", lambda word: numbers.get(word[0], word[0]), ir.to_text(result))
     return show(with_names(result, "x{}".format)) if isinstance(result, Term) else result
+
+
+def meaning(transform, term):
+    """A shared node has only one position."""
+    found = outcome(transform, term)
+    return found[0] if isinstance(found, tuple) else found
 
 
 def assert_blind(transform, term, r):
@@ -68,6 +87,19 @@ sources = st.one_of(programs(4), programs(4, state=True), programs(4, levels=2, 
 @given(sources, randoms)
 def test_a_transformation(name, term, r):
     assert_blind(PASSES[name], term, r)
+
+
+@pytest.mark.parametrize("name", PASSES)
+@given(sources)
+def test_a_transformation_of_shared_nodes(name, term):
+    twice = Sequence(term, term)
+    assert meaning(PASSES[name], with_sharing(twice)) == meaning(PASSES[name], unshared(twice))
+
+
+@given(randoms, sources, st.booleans())
+def test_the_inverse_of_shared_nodes(r, source, selective):
+    for term in parse(handwritten(r)), onepass.cps(source, selective=selective):
+        assert meaning(direct_style, with_sharing(term)) == meaning(direct_style, term)
 
 
 @given(sources, st.sampled_from([{}] * 8 + OPTIONS), st.booleans(), randoms)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Generic
 
 from twolevel.scope.recursion import T, Task, descend, each, later, run
-from twolevel.term import Term, children, rebuild
+from twolevel.term import Term, children, rebuild, walk
 
 __all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]
 
@@ -13,6 +13,18 @@ __all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]
 def map_children(term: Term, visit: Callable[[Term], Task[Term] | Term]) -> Task[Term]:
     """`term` over its visited children, for passes that do not care about scope."""
     return rebuild(term, (yield from each(visit, children(term))))
+
+
+def unshared(term: Term) -> Term:
+    """The term as a tree, for a pass that notes facts by the `id` of a node. Only leaves may still stand twice."""
+    inner = [id(part) for part in walk(term) if children(part)]
+    if len(set(inner)) == len(inner):
+        return term
+
+    def copy(part: Term) -> Task[Term]:
+        return rebuild(part, (yield from each(copy, children(part))), position=part.position)
+
+    return run(copy(term))
 
 
 class Scope(Generic[T]):

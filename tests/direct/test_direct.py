@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import pytest
 from generators import OPTIONS, Programs, programs, pure_terms, randoms
-from helpers import DEEP, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
+from helpers import DEEP, HANDWRITTEN, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -13,7 +13,18 @@ from transforms import Compiler, plotkin
 from transforms.direct import check_cps, direct_style
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
-from twolevel import ParseError, TransformError, alpha_equal, evaluate, parse, scheme, show, substitute
+from twolevel import (
+    EvaluationError,
+    LimitError,
+    ParseError,
+    TransformError,
+    alpha_equal,
+    evaluate,
+    parse,
+    scheme,
+    show,
+    substitute,
+)
 
 options = st.sampled_from(OPTIONS)
 contexts = st.sampled_from(["empty", "dynamic"])
@@ -178,20 +189,71 @@ def test_unknown_code_is_still_called_in_its_own_way(r, chosen):
     assert observe(closed[1], strategy=chosen["strategy"], order=chosen["order"]) == expected
 
 
-@pytest.mark.parametrize("chosen", [each for each in OPTIONS if each["strategy"] == "value"], ids=str)
-def test_onepass_output_with_no_control_needs_no_search(chosen, monkeypatch):
-    monkeypatch.delattr("transforms.direct._searched")
-    for seed in range(40):
-        term = parse(Programs(Random(seed), state=True).program(4))
-        if not re.search(r"\bdef\b|\\\(\)|\\!", show(term)):  # these become functions of a continuation alone
-            back = direct_style(cps(term, **chosen), **chosen)
-            assert observe(back, order=chosen["order"]) == observe_source(term, **chosen)
+@given(programs(4, state=True), options, contexts)
+def test_onepass_output_with_no_control_needs_no_search(term, chosen, context):
+    with patch("transforms.direct.source.Groups", side_effect=AssertionError("it was searched")):
+        back = direct_style(cps(term, **chosen, context=context), **chosen, context=context)
+    assert observe(back, strategy=chosen["strategy"], order=chosen["order"]) == observe_source(term, **chosen)
+
+
+@given(programs(4, levels=2, escapes=True, state=True), options, contexts)
+def test_the_check_accepts_whatever_onepass_writes(term, chosen, context):
+    layout = {name: chosen[name] for name in ("strategy", "convention", "continuation")}
+    assert check_cps(cps(term, **chosen, context=context), **layout, context=context, composable=True) is None
+
+
+@given(programs(4, levels=1, escapes=True), options)
+def test_a_computation_with_control_comes_back_whole(term, chosen):
+    warnings = []
+    back = direct_style(cps(term, **chosen, context="dynamic"), **chosen, context="dynamic", warn=warnings.append)
+    assert not warnings
+    assert observe(back, strategy=chosen["strategy"], order=chosen["order"]) == observe_source(term, **chosen)
+
+
+def near_cps(r, depth, scope):
+    """An untyped term in the shapes of CPS, in which any variable may stand anywhere."""
+    name = f"x{len(scope)}"
+
+    def atom():
+        kind = r.random()
+        if depth and kind < 0.25:
+            return f"(\\{name}. {near_cps(r, depth - 1, [*scope, name])})"
+        if depth and kind < 0.4:
+            return f"(\\{name} k{name}. {near_cps(r, depth - 1, [*scope, name, 'k' + name])})"
+        return r.choice(scope[-3:]) if scope and kind < 0.85 else str(r.randint(1, 9))
+
+    forms = [
+        *[lambda: f"{atom()} {atom()}"] * 3,
+        lambda: f"{atom()} {atom()} {atom()}",
+        lambda: f"{atom()} + 1",
+        atom,
+    ]
+    if depth:
+        forms += [lambda: f"let {name} = {atom()} in {near_cps(r, depth - 1, [*scope, name])}"] * 3
+    return r.choice(forms)()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strategy", ["value", "name"])
+def test_a_term_that_only_looks_like_cps_keeps_its_meaning(strategy):
+    changed = 0
+    for seed in range(20 * HANDWRITTEN):
+        term = parse(near_cps(Random(seed), 3, []))
+        try:
+            expected = evaluate(term, max_steps=200)
+            back = direct_style(term, strategy=strategy) if isinstance(expected, int) else term
+        except (EvaluationError, LimitError, TransformError):
+            continue
+        if back != term:
+            changed += 1
+            assert evaluate(back, strategy=strategy) == expected, f"seed {seed}: {term}"
+    assert changed > HANDWRITTEN / 8
 
 
 @given(programs(4, state=True), st.sampled_from([each for each in OPTIONS if each["strategy"] == "value"]))
 def test_the_search_finds_what_the_grammar_does(term, chosen):
-    assume("\\()" not in show(term))  # the search also reduces (\(). M) ()
+    assume(not re.search(r"\bdef\b|\\\(\)", show(term)))  # the search also reduces (\(). M) ()
     passing = cps(term, **chosen)
-    with patch("transforms.direct.by_the_grammar", return_value=None):
+    with patch("transforms.direct.source.Source.grammar", return_value=None):
         found = direct_style(passing, **chosen)
     assert_alpha_equal(found, direct_style(passing, **chosen))

@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 from generators import OPTIONS, handwritten, mixed_programs, programs, randoms, recursive_program
-from helpers import DEEP, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
+from helpers import DEEP, HANDWRITTEN, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
 from hypothesis import given
 from hypothesis import strategies as st
 from scheme_programs import HEADER, Program, batch, ordered, plain
@@ -21,7 +21,6 @@ from twolevel import Escape, Reset, Shift, evaluate, parse, scheme, show, walk
 from twolevel import syntax as s
 from twolevel.term import children
 
-HANDWRITTEN = int(os.environ.get("HANDWRITTEN", "120"))
 SCHEME_OPERATORS = ["call/cc", "call-with-current-continuation", "shift", "reset"]
 
 
@@ -278,6 +277,12 @@ def test_a_builder_does_not_move_past_an_effect(host):
     text = """(define cell (list 1)) (define (plus n k) (lambda (v) (k (+ n v)))) (define (id x k) (k x))
       (define (f k) (let ((a (begin (set-car! cell 5) 2))) (id a (plus (begin (display (car cell)) 7) k)))) (f display)"""
     assert host(inverse(text)) == host(text) == "59"
+
+
+def test_a_builder_does_not_move_past_an_earlier_level_of_its_call():
+    text = r"""let c = 1 in let plus n k = \v. k (n + v) in let f a = (c := 5; \k. k a) in
+        let g x k = if x = 0 then f x k else f x (plus c k) in g 1 (\r. r)"""
+    assert evaluate(direct_style(parse(text))) == evaluate(parse(text)) == 6
 
 
 def test_a_dropped_continuation_is_still_the_last_parameter():

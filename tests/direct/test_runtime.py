@@ -7,7 +7,7 @@ from helpers import cases
 from schemes import transformed
 
 from transforms.direct.scheme import direct_program
-from twolevel import scheme
+from twolevel import TransformError, scheme
 from twolevel.scheme.prelude import host_definitions, prelude
 
 PIECES = cases("runtime")
@@ -35,6 +35,13 @@ def test_a_piece_survives(case, selective, host):
 def test_procedures_from_elsewhere_survive(selective, host):
     header, _, rest = there_and_back(FRAGMENT, selective, free="cps").partition("\n")
     assert host(f"{header} (define kept #f) (define (twice f x) (f (f x))) {rest} (display (kept 3))") == "(1 2)3"
+
+
+def test_code_that_looks_into_several_values_is_refused():
+    text = transformed(FRAGMENT + "(call-with-values (lambda () (values 1 2)) list)", free="cps")
+    with pytest.raises(TransformError, match="several values") as raised:
+        direct_program(f"{text}\n(define peek %values-tag)")
+    assert raised.value.position == (text.count("\n") + 2, 14)
 
 
 def test_the_pieces_are_the_whole_runtime():

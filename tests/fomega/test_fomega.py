@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import pytest
 from generators import randoms
@@ -61,6 +62,14 @@ def test_types_and_values_are_preserved(random, variant, naive):
     expected = evaluate(term, **variant)
     assert evaluate(App(result, parse(r"\x:int. x"))) == expected
     assert evaluate(erase(term), strategy=variant["strategy"]) == expected
+
+
+@given(randoms, st.sampled_from(VARIANTS), st.booleans())
+def test_no_bound_name_changes_the_result(random, variant, naive):
+    text = integer_program(random, 2)
+    others = dict(zip(["x", "k", "v", "a", "u", "ans"], ["k", "v", "x", "ans", "a", "u"], strict=True))
+    renamed = re.sub(r"\w+", lambda word: others.get(word[0], word[0]), text)
+    assert_alpha_equal(*(fomega.cps(parse(each), **variant, naive=naive, answer="int") for each in (text, renamed)))
 
 
 @given(randoms, st.sampled_from([*VARIANTS, {"strategy": "name", "polymorphism": "ml-prime"}]))

@@ -7,11 +7,10 @@ passed, bound and run. Every other parameter and let becomes strict. The binders
 
 from collections.abc import Iterator
 
-from transforms.analysis.flow import RESULT, Values
+from transforms.analysis.flow import Values
 from transforms.analysis.movement import movement_among
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.faults import Fault
-from transforms.direct.roles import Roles
 from twolevel import syntax as s
 from twolevel.scope.binding import Names
 from twolevel.term import Term, binders, children, rebuild, walk
@@ -27,23 +26,16 @@ def _is_force(term: Term) -> bool:
 
 
 class ByName:
-    def __init__(self, term: Term, roles: Roles, names: Names, right_to_left: bool) -> None:
-        assigned = roles.groups.assigned
+    def __init__(self, term: Term, assigned: set[str], is_throughout: bool, names: Names, right_to_left: bool) -> None:
         self.term = term
         self.names = names
         self.right_to_left = right_to_left
         self.effects = movement_among(assigned)
         self.analysis = analysis = CallAnalysis(term, {})
         parts = list(walk(term))
-        # Plotkin writes λx. y, which returns a thunk for its caller to run at once.
-        forced = {id(part.function) for part in parts if isinstance(part, s.MultiApp) and _is_force(part)}
-        self.returning = {
-            analysis.of(f) for f in parts if isinstance(f, s.Function) and isinstance(f.body, s.Var) and f.parameters
-        }
-        self.returning -= {analysis.of(call) for call in parts if isinstance(call, s.Call) and id(call) not in forced}
         self.strict = {values.find() for part in parts for values in self._strict_classes(part)}
         self.strict.update(analysis.named(name).find() for name in assigned)
-        callable_by_primitives = [] if roles.is_throughout else [analysis.given_to_primitives]
+        callable_by_primitives = [] if is_throughout else [analysis.given_to_primitives]
         for values in (*analysis.direct, *callable_by_primitives):  # the host and continuations take values
             self.strict.update(each.find() for each in (values, *values.find().parts.values()))
         if isinstance(term, s.Var) or _is_thunk(term):
@@ -80,8 +72,6 @@ class ByName:
         if isinstance(term, s.Call):
             callee = self.analysis.of(term)
             return {index + 1: callee[index] for index in range(len(term.arguments))} or {0: callee}
-        if isinstance(term, s.Function) and self.analysis.of(term) in self.returning:
-            return {0: self.analysis.of(term)[RESULT]}
         return {0: self.analysis.named(term.name)} if isinstance(term, s.Let) else {}
 
     def _strict_classes(self, term: Term) -> Iterator[Values]:
@@ -93,8 +83,7 @@ class ByName:
         places = self._lazy_places(term)
         for index, child in enumerate(children(term)):
             is_suspension = isinstance(child, s.Var) or _is_thunk(child)
-            is_returned = _is_force(term) and isinstance(child, s.Call) and self.analysis.of(child) in self.returning
-            if index in places and not (is_suspension or is_returned):
+            if index in places and not is_suspension:
                 yield places[index]
             elif index not in places and is_suspension:
                 yield self._class(child)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from transforms.analysis.flow import Values
 from transforms.analysis.tails import never_returns, tails
 from transforms.analysis.variables import definitions
-from transforms.direct.faults import Fault, last_continuation_fault
+from transforms.direct.faults import AS_VALUE, DROPPED, FOR_RESULT, Fault, last_continuation_fault
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Member, Shape
 from twolevel import syntax as s
@@ -27,9 +27,6 @@ from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
 from twolevel.traversal import Task, descend, each, later, run
 
-FOR_RESULT = "this continuation is called for its result, not in tail position"
-DROPPED = "this is not passed to the continuation"
-_AS_VALUE = "expected a value, but this is a continuation"
 _GIVEN_AWAY = "this continuation is given to a function that is not in CPS"
 _CALLS_DIRECT = "this calls a function that is not in CPS"
 
@@ -207,10 +204,7 @@ class Check:
     def redex(self, call: Member[Term]) -> Member[str] | None:
         """The callee, if it is a lambda whose body has the call's answer, as a let's does."""
         function = self.groups.functions.get(id(call.rest))
-        is_let = function and not (
-            call.spreads or call.group in self.roles.chosen or self.roles.survey[call.group].returns_computation
-        )
-        return function if is_let else None
+        return None if call.spreads or call.group in self.roles.chosen else function
 
     def literal(self, term: Term, shape: Shape | None) -> Member[str] | None:
         """The lambda, if it is a continuation of that shape."""
@@ -263,7 +257,7 @@ class Check:
 
     def _solve(self) -> None:
         for continuation, use in self._values:
-            self._misuse(continuation, use, _AS_VALUE)
+            self._misuse(continuation, use, AS_VALUE)
         for continuation in self.continuations.values():
             if continuation.scope.group is None and not continuation.uses:
                 self._lose(continuation)

@@ -39,9 +39,7 @@ class Origin(NamedTuple):
     is_scheme: bool = False
     is_generated: bool = False  # it is Scheme with the runtime of `onepass`
     by_name: bool = False
-    is_uniform: bool = False  # every function is meant to be in CPS
-    has_totals: bool = False  # but for the total ones
-    has_shift: bool = True  # the result may have one
+    has_totals: bool = False  # every function is in CPS but the total ones, and nothing shifts
 
 
 class Survey(dict[Group, "Evidence"]):
@@ -55,7 +53,6 @@ class Survey(dict[Group, "Evidence"]):
         statements = groups.term.statements if isinstance(groups.term, n.Program) else [groups.term]
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.ends = self.tail_calls | {id(leaf) for statement in statements for leaf in leaves(statement)}
-        self.callees = {id(call.rest) for call in groups.calls.values()}
         self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
         self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
         for call in groups.calls.values():
@@ -160,30 +157,19 @@ class Evidence:
 
     @cached_property
     def is_plausible(self) -> bool:
-        origin = self.origin
-        if not (self.fits and self.only_continues) or self.returns_computation or (origin.has_totals and self.is_total):
+        if not (self.fits and self.only_continues):
             return False
-        if origin.is_generated and self.names and not (self.is_regular and (self.given or self.uses_item)):
+        if self.origin.has_totals and self.names and self.calls_for_results:
             return False
-        if self.is_evident or (origin.is_uniform and not origin.has_totals and self.has_data):
-            return True
-        return all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
-
-    @cached_property
-    def is_total(self) -> bool:
-        """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
-        drops = not (self.uses_item or any(map(never_returns, self.ends)))
-        return bool(self.names) and (self.calls_for_results > 0 or drops)
+        if self.origin.is_generated and self.names and not (self.is_regular and (self.given or self.uses_item)):
+            return False
+        return self.is_evident or all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
 
     @cached_property
     def may_be_generated(self) -> bool:
         """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
-        if not self.fits or self.is_join or self.returns_computation:
-            return False
-        if self.origin.has_totals and self.names and not self.is_plausible:
-            return False  # the meta-language has no shift, so it is total
-        is_used = bool(self.given or self.items or self.is_result or self.origin.is_uniform)
-        return self.is_regular and self.only_continues and is_used
+        is_used = bool(self.given or self.items or self.is_result or self.survey.groups.layout.levels)
+        return self.fits and self.is_regular and is_used and not (self.is_join or self.origin.has_totals)
 
     @cached_property
     def looks_like_cps(self) -> bool:
@@ -210,22 +196,14 @@ class Evidence:
         return are_bound and all(item.has_data for item in self.items)
 
     @cached_property
-    def returns_computation(self) -> bool:
-        """It has `λx. y`, where `y` is suspended, in the place of `λx. λk. y k`."""
-        groups = self.survey.groups
-        bodies = [each.rest for each in self.group.functions]
-        variable = next((each for each in bodies if isinstance(each, s.Var)), None)
-        if variable is None or not groups.layout.last or groups.layout.most_levels == 1:
-            return False
-        held = self.survey.of(groups.analysis.named(variable.name))
-        is_suspended = not held.has_data if held else self.origin.by_name
-        is_run = all(id(call.term) in self.survey.callees for call in self.group.calls)
-        return is_suspended and is_run and all(isinstance(each, s.Var | s.Function) for each in bodies)
-
-    @cached_property
     def succeeds_or_fails(self) -> bool:
         """It takes two continuations. With no other parameter, it more likely chooses between two functions."""
-        if self.origin.is_generated or self.origin.is_uniform or not self.has_room(3):
+        if (
+            self.origin.is_generated
+            or self.origin.has_totals
+            or self.survey.groups.layout.levels
+            or not self.has_room(3)
+        ):
             return False
         both = Convention(self.survey.plain.last, fails=True)
         names = [each.items[place] for each in self.group.functions for place in both.places(each)]

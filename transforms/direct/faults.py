@@ -1,6 +1,6 @@
 """What is not in CPS, and where: the calls that are wrong, and the functions that unknown code could not call."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from transforms.analysis.flow import RESULT
@@ -17,6 +17,12 @@ from twolevel.term import Term
 
 TAKES_NONE = "this function takes no continuation"
 PASSES_NONE = "this call passes no continuation"
+FOR_RESULT = "this continuation is called for its result, not in tail position"
+DROPPED = "this is not passed to the continuation"
+NOT_LAST = "this call is not in tail position"
+OPERATOR_LEFT = "a control operator is left"
+AS_VALUE = "expected a value, but this is a continuation"
+_INERT = (s.Const, n.Literal, s.Builtin, s.Lam, s.MultiLam)
 
 
 class Fault(NamedTuple):
@@ -30,11 +36,15 @@ class Fault(NamedTuple):
 
 def changes(term: Term, assigned: set[str]) -> bool:
     """Whether it matters when the term is evaluated."""
-    return term.name in assigned if isinstance(term, s.Var) else not isinstance(term, s.Builtin | s.Function)
+    return term.name in assigned if isinstance(term, s.Var) else not isinstance(term, _INERT)
 
 
 def _unknown_continuation(k: s.Var) -> Fault:
     return Fault(k, f"expected a continuation; if this is the last one, say so with --halt {k.name}")
+
+
+def no_continuation(k: Term, free: Container[str]) -> Fault:
+    return _unknown_continuation(k) if isinstance(k, s.Var) and k.name in free else Fault(k, "expected a continuation")
 
 
 def last_continuation_fault(groups: Groups, group: Group, k: Term, is_failure: bool) -> Fault | None:

@@ -7,12 +7,13 @@ This is β, so it keeps the meaning whether or not they are continuations. The b
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import islice
+from itertools import compress, count, islice
 from typing import NamedTuple
 
 from transforms.analysis.variables import definitions
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.evidence import is_identity
+from transforms.direct.faults import changes
 from twolevel import syntax as s
 from twolevel.operators.effects import ANYTHING, READING, Effect, Effects, Evaluation
 from twolevel.scheme import nodes as n
@@ -20,7 +21,7 @@ from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Names, renamed
 from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, rebuild, size, walk
-from twolevel.traversal import Task, each, map_children, run
+from twolevel.traversal import Task, map_children, run, unshared
 
 MAX_SIZE = 400  # of a helper that builds a continuation
 EXTRA_NODES = 20_000  # all their copies together may hold this many nodes more than the program
@@ -44,7 +45,7 @@ class Inliner:
         self.effects = Effects(self._evaluation)
         self.assigned = redefined | assigned_names(parts)
         bound = (pair for part in parts for pair in definitions(part))
-        functions = {
+        self.functions = functions = {
             name: value for name, value in bound if isinstance(value, s.Function) and name not in self.assigned
         }
         self.appliers = {name: value for name, value in functions.items() if _applies_first(value)}
@@ -58,16 +59,15 @@ class Inliner:
         procedures = [part.parameters for part in parts if isinstance(part, n.Procedure) and part.parameters[1:]]
         self.first_parameters = {each[0] for each in procedures}
         self.last_parameters = {each[-1] for each in procedures}
-        self.builders = self._builders(parts, functions, host)
+        self.builders = self._builders(parts, host)
 
-    def _builders(
-        self, parts: list[Term], functions: dict[str, s.Function], host: Mapping[str, bool]
-    ) -> dict[str, _Builder]:
+    def _builders(self, parts: list[Term], host: Mapping[str, bool]) -> dict[str, _Builder]:
         """The functions whose call is an argument, and whose result is a lambda in the class of a parameter."""
         found = {}
         for argument in (inner for part in parts if isinstance(part, s.Call) for inner in part.arguments):
             name, rows = _spine(argument)
-            if rows and name in functions and name not in found and (builder := _as_builder(functions[name], rows)):
+            function = self.functions.get(name)
+            if function and name not in found and (builder := _as_builder(function, rows)):
                 found[name] = builder
         if not found:
             return {}
@@ -79,7 +79,8 @@ class Inliner:
         }
 
     def result(self) -> Term:
-        return run(self._visit(self.term, ())) if self.appliers or self.builders or self.wrappers else self.term
+        has_helpers = self.appliers or self.builders or self.wrappers
+        return unshared(run(self._visit(self.term, ()))) if has_helpers else self.term
 
     def _visit(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
         """`within` has the builders whose copies the term is in, so that recursion ends."""
@@ -104,45 +105,39 @@ class Inliner:
         return name in self.last_parameters or (name in self.first_parameters and isinstance(applier.body, n.Apply))
 
     def _call(self, call: s.Call, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
-        # A builder's arguments are computed before the call's other operands. So none of those may have an effect,
-        # unless there is nothing to compute, or the earlier operands are named first.
+        """A builder's arguments are computed before the call. So earlier operands are too, if the order can show."""
         levels = _levels(call)
         operands = [levels[0].function, *[each for level in levels for each in level.arguments]]
-        may_move = self.builders and max(map(self.effects.of, operands)) <= Effect.READS
-        if self.builders and not may_move and isinstance(self.term, n.Program) and len(levels) == 1:
-            return (yield from self._call_in_order(call, within, named))
-        result: Term = yield self._visit(operands[0], within)
-        for level in levels:
-            arguments = yield each(
-                lambda part: (
-                    self._built(part, within, named)
-                    if may_move or self._is_built_of_names(part)
-                    else self._visit(part, within)
-                ),
-                level.arguments,
-            )
-            result = rebuild(level, [result, *arguments])
-        return result
-
-    def _is_name(self, term: Term) -> bool:
-        return isinstance(term, s.Var) and term.name not in self.assigned
-
-    def _is_built_of_names(self, term: Term) -> bool:
-        name, rows = _spine(term)
-        return name in self.builders and all(self._is_name(each) for row in rows for each in row)
-
-    def _call_in_order(self, call: s.Call, within: tuple[str, ...], named: list[tuple[str, Term]]) -> Task[Term]:
-        operands = children(call)
-        computing = [_spine(each)[0] in self.builders and not self._is_built_of_names(each) for each in operands]
-        last = max((index for index, computes in enumerate(computing) if computes), default=0)
+        computes = [self._computes(each) for each in operands]
+        # Arguments cannot be computed before the earlier levels of a curried call, unless those do nothing.
+        may_compute = any(computes) and (len(levels) == 1 or self._takes(*_spine(call)))
+        has_order = may_compute and max(map(self.effects.of, operands)) > Effect.READS
+        last = max(compress(count(), computes)) if has_order else 0
         results = []
         for index, operand in enumerate(operands):
-            result = yield self._built(operand, within, named)
-            if index < last and not (self._is_name(result) or isinstance(result, s.Const | n.Literal | s.Function)):
+            is_built = may_compute or not computes[index]
+            result = yield self._built(operand, within, named) if is_built else self._visit(operand, within)
+            if index < last and changes(result, self.assigned):
                 named.append((self.names.fresh("v"), result))
                 result = s.Var(named[-1][0], position=operand.position)
             results.append(result)
-        return rebuild(call, results)
+        rest = iter(results)
+        whole: Term = next(rest)
+        for level in levels:
+            whole = rebuild(level, [whole, *islice(rest, len(level.arguments))])
+        return whole
+
+    def _computes(self, term: Term) -> bool:
+        """Whether it calls a builder on more than names."""
+        name, rows = _spine(term)
+        arguments = [each for row in rows for each in row] if name in self.builders else []
+        return not all(isinstance(each, s.Var) and each.name not in self.assigned for each in arguments)
+
+    def _takes(self, name: str, rows: list[Sequence[Term]]) -> bool:
+        function: Term | None = self.functions.get(name)
+        for _ in rows[1:]:
+            function = function.body if isinstance(function, s.Function) else None
+        return isinstance(function, s.Function)
 
     def _evaluation(self, term: Term) -> Evaluation:
         name, rows = _spine(term)

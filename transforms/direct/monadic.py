@@ -1,11 +1,11 @@
 """The rewriting's result in the monadic meta-language, where a computation that stands as a value is suspended."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from transforms.analysis.tails import tails
 from transforms.direct.dialects import Notation, without
-from transforms.direct.evidence import Survey
-from transforms.direct.faults import Fault
+from transforms.direct.faults import NOT_LAST, OPERATOR_LEFT, Fault
+from transforms.direct.reading import Reading
 from transforms.direct.shapes import Member
 from twolevel import syntax as s
 from twolevel.errors import Position
@@ -30,12 +30,20 @@ class _Run(Term):
     computation: Term
 
 
+def control_faults(reading: Reading) -> Iterator[Fault]:
+    """The meta-language has no control operator."""
+    delimiters = reading.delimiters
+    yield from (Fault(part, OPERATOR_LEFT) for part in reading.groups.parts if isinstance(part, s.CONTROL_NODES))
+    yield from (Fault(call, NOT_LAST) for frame, call in delimiters.calling.items() if frame.parent)
+    for _, _, use in delimiters.jumps:
+        yield Fault(use, "the meta-language has no jump to an outer continuation")
+
+
 class MetaLanguage(Notation):
     """A dialect that marks where each continuation was, so that `translated` can tell computations from values."""
 
-    def __init__(self, names: Names, survey: Survey, assigned: set[str]) -> None:
+    def __init__(self, names: Names, assigned: set[str]) -> None:
         super().__init__(names)
-        self.survey = survey
         self.assigned = assigned
 
     def returning(self, function: Member[str], place: int, body: Term) -> Term:
@@ -49,12 +57,6 @@ class MetaLanguage(Notation):
         if call.shape != (1,):
             callee = self.application(callee, *without(call.shape, arguments, place), at)
         return callee.body if isinstance(callee, _Suspend) else _Run(callee, position=at)
-
-    def function(self, function: Member[str], body: Term) -> Term:
-        """`λx. y`, where `y` is a computation, stands for `λx. λk. y k`."""
-        if self.survey[function.group].returns_computation and isinstance(body, s.Var):
-            body = _Suspend(_Run(body))
-        return super().function(function, body)
 
     def pack(self, values: Sequence[Term], at: Position | None) -> Term:
         return s.Unit(super().pack(values, at), position=at)

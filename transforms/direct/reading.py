@@ -7,7 +7,7 @@ from transforms.direct.delimiters import Delimiters
 from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator
 from transforms.direct.evidence import Origin
-from transforms.direct.faults import Fault, faults_with_unknown_code, wrong_calls
+from transforms.direct.faults import OPERATOR_LEFT, Fault, faults_with_unknown_code, wrong_calls
 from transforms.direct.roles import Roles
 from transforms.direct.shapes import Group, Groups
 from transforms.onepass.options import Placement
@@ -53,7 +53,7 @@ class Reading:
         if operators and (eliminator.writes_resets or has_jumps or has_levels):
             # Shift and reset go up one level, past the new ones. Other operators would capture those.
             others = [each for each in operators if self.is_scheme or not isinstance(each, s.Shift | s.Reset)]
-            self.refuse(Fault(each, "a control operator is left") for each in others)
+            self.refuse(Fault(each, OPERATOR_LEFT) for each in others)
             eliminator.writes_resets = True
         return eliminator.eliminate(), eliminator
 

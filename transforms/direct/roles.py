@@ -9,8 +9,7 @@
 A wrong choice is safe, since `checking.py` withdraws it. No rule looks at a name.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from transforms.analysis.flow import Values
 from transforms.analysis.variables import use_counts
@@ -31,16 +30,22 @@ class Roles:
         self.unknown = dict.fromkeys(filter(None, map(groups.of, groups.analysis.free.values())))
         self.required = dict.fromkeys(known if origin.is_scheme else self._met_in_cps([*known, *self.unknown]))
 
-        # If every function is then in CPS, the term is a transformation's, and its shifts are meant.
-        choice = _Choice(self, [each for each in survey.values() if each.is_plausible or each.may_be_generated])
-        self.is_throughout = origin.is_uniform or (self._shows_cps(choice) and self._covers_all(choice))
+        # If every function is in CPS, the term is a transformation's, and its shifts are meant.
+        levels = groups.layout.levels
+        self.is_declared = bool(levels) and (groups.layout.is_computation or origin.by_name)
+        choice = _Choice(self, [group for group in survey if any(id(each.first) in levels for each in group.members)])
+        if not levels:
+            choice.offer(lambda each: each.is_plausible or each.may_be_generated)
+        is_throughout = (bool(levels) or self._covers_all(choice)) and self._shows_cps(choice)
+        self.is_throughout = is_throughout or self.is_declared or origin.has_totals
         if not self.is_throughout:
-            choice = _Choice(self, [each for each in survey.values() if each.is_plausible])
-            choice.offer(each for each in survey.values() if each.looks_like_cps)  # the check will say what is wrong
+            choice = _Choice(self)
+            choice.offer(lambda each: each.is_plausible)
+            choice.offer(lambda each: each.looks_like_cps)  # the check will say what is wrong
         self.chosen = choice.chosen
         calls = [(call, convention) for group, convention in self.chosen.items() for call in group.calls]
-        given = [call.items[place] for call, convention in calls for place in convention.places(call)]
-        self.times_passed = use_counts(given)
+        passed = [call.items[place] for call, convention in calls for place in convention.places(call)]
+        self.times_passed = use_counts(passed)
 
     def shape(self, continuation: Values) -> Shape | None:
         """How the continuation is given its values, unless that varies."""
@@ -50,12 +55,12 @@ class Roles:
     def is_plainly_cps(self, group: Group) -> bool:
         evidence = self.survey[group]
         is_generated = self.is_throughout and evidence.may_be_generated and evidence.is_used_last
-        return group in self.required or evidence.is_evident or is_generated or self.origin.is_uniform
+        return group in self.required or evidence.is_evident or is_generated or self.is_declared
 
     def may_shift(self, group: Group) -> bool:
         # With the runtime of onepass, every shift goes through that. Any other would be a misreading.
         is_cps = group in self.required if self.origin.is_generated else self.is_plainly_cps(group)
-        return is_cps and self.origin.has_shift and not self.chosen[group].fails
+        return is_cps and not self.origin.has_totals and not self.chosen[group].fails
 
     def _met_in_cps(self, start: list[Group]) -> list[Group]:
         """The groups, and those of the functions that their unknown members may be given, or may give."""
@@ -67,7 +72,7 @@ class Roles:
                 continue
             seen.add(values)
             evidence = self.survey.of(values)
-            if evidence is None or evidence.returns_computation:
+            if evidence is None:
                 waiting += values.parts.values()
                 continue
             found.append(evidence.group)
@@ -91,7 +96,7 @@ class Roles:
         analysis = self.groups.analysis
         continuations = choice.continuations | {analysis.named(name).find() for name in analysis.captured}
         return all(
-            group in choice.chosen or group.values in continuations or evidence.is_join or evidence.returns_computation
+            group in choice.chosen or group.values in continuations or evidence.is_join
             for group, evidence in self.survey.items()
         )
 
@@ -99,32 +104,26 @@ class Roles:
 class _Choice:
     """Rules 4 and 5. Each group that is taken says which classes are continuations, and so which take one."""
 
-    def __init__(self, roles: Roles, candidates: list[Evidence]) -> None:
+    def __init__(self, roles: Roles, given: Iterable[Group] = ()) -> None:
         self.survey = survey = roles.survey
         self.chosen: dict[Group, Convention] = {}
         self.continuations: set[Values] = set()
-        self._candidates = set(candidates)
         self._returned: set[Values] = set()  # what continuations are given
         self._given_to_unknown = {each for group in roles.unknown if group in survey for each in survey[group].classes}
-        self._suspensions: dict[Values, list[Evidence]] = defaultdict(list)  # by the class of their one item
-        for candidate in candidates:
-            for values in () if candidate.has_data else candidate.classes:
-                self._suspensions[values].append(candidate)
-        passed = {values for candidate in candidates for values in candidate.classes}
-
-        def rank(candidate: Evidence) -> tuple[int, bool, bool, bool]:
-            group = candidate.group
-            calls_item = candidate.has_data or any(item.tail_calls for item in candidate.items)
-            is_regular = candidate.is_regular and bool(group.functions)
-            return -len(group.members[0].items), not calls_item, not is_regular, group.values in passed
-
-        for group in roles.required:
+        for group in (*roles.required, *given):
             if group in survey and survey[group].fits:
                 self._take(survey[group])
-        self.offer(sorted(candidates, key=rank))
 
-    def offer(self, candidates: Iterable[Evidence]) -> None:
-        for candidate in candidates:
+    def offer(self, is_candidate: Callable[[Evidence], bool]) -> None:
+        candidates = list(filter(is_candidate, self.survey.values()))
+        passed = {values for candidate in candidates for values in candidate.classes}
+
+        def rank(candidate: Evidence) -> tuple[int, bool, bool]:
+            group = candidate.group
+            is_regular = candidate.is_regular and bool(group.functions)
+            return -len(group.members[0].items), not is_regular, group.values in passed
+
+        for candidate in sorted(candidates, key=rank):
             if self._is_free(candidate) and self._has_reason(candidate):
                 self._take(candidate)
 
@@ -144,22 +143,10 @@ class _Choice:
         if self.survey.origin.is_scheme:  # a fragment's callers are elsewhere
             return candidate.is_evident or candidate.classes <= self._given_to_unknown
         hands_on = all(isinstance(k, s.Var) for k in candidate.given)
-        return hands_on and (candidate.has_data or (candidate.is_regular and candidate.uses_item))
+        return hands_on and (candidate.has_data or candidate.uses_item)
 
-    def _take(self, first: Evidence) -> None:
-        waiting = [first]
-        while waiting:
-            candidate = waiting.pop()
-            group = candidate.group
-            if group in self.chosen or (candidate is not first and not self._is_free(candidate)):
-                continue
-            convention = self.chosen[group] = Convention(self.survey.plain.last, candidate.succeeds_or_fails)
-            if self.survey.origin.by_name:  # each argument is a computation
-                classes = [each.values(index) for each in group.members for index in range(len(each.items))]
-                others = filter(None, [self.survey.of(each) for each in classes if each not in candidate.classes])
-                waiting += [other for other in others if other in self._candidates and not other.has_data]
-            for values in convention.classes(group) - self.continuations:
-                self.continuations.add(values)
-                if 0 in values.parts:
-                    self._returned.add(values[0].find())
-                waiting += self._suspensions.pop(values, ())
+    def _take(self, candidate: Evidence) -> None:
+        convention = self.chosen[candidate.group] = Convention(self.survey.plain.last, candidate.succeeds_or_fails)
+        classes = convention.classes(candidate.group)
+        self.continuations |= classes
+        self._returned.update(values[0].find() for values in classes if 0 in values.parts)

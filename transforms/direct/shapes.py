@@ -4,7 +4,7 @@ Those of a group may meet, so either all of them take a continuation in the same
 Curried levels that always come together count as one, so `λx. λy. λk. M` has three parameters, like `λ(x, y, k). M`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
@@ -30,7 +30,12 @@ class Member(NamedTuple, Generic[Item]):
     shape: Shape
     items: tuple[Item, ...]
     rest: Term
-    spreads: bool  # its last item is a list of further ones
+    first: Term  # the node of its first level
+
+    @property
+    def spreads(self) -> bool:
+        """Whether its last item is a list of further ones."""
+        return isinstance(self.first, n.Apply) or (isinstance(self.first, n.Procedure) and self.first.variadic)
 
     def values(self, index: int) -> Values:
         """The class of one item."""
@@ -63,8 +68,7 @@ class Layout(NamedTuple):
     last: bool  # or else a continuation comes first
     most_levels: int | None = 1  # that may count as one
     is_computation: bool = False  # the term is `λk. ...`
-    by_name: bool = False  # then a function may be `λx. y`, with one level
-    has_totals: bool = False  # then a function may be `λx. λy. λk. M`, of which the first level is direct
+    levels: Mapping[int, int] = {}  # `Grammar.levels`, if the term is in the grammar
 
 
 class Groups:
@@ -124,16 +128,13 @@ class Groups:
             in_a_row[id(call)] = 1 + (in_a_row[id(self._caller[id(call)])] if id(call) in self._caller else 0)
         if self.layout.is_computation:
             in_a_row[id(self.term)] = 1
+        if self.layout.levels:
+            in_a_row = {node: self.layout.levels.get(node, 1) for node in in_a_row}
         common: dict[Values, int] = {}
         for part in (*functions, *calls):
             values = self.analysis.of(part)
-            common[values] = min(common.get(values, len(self.parts)), in_a_row[id(part)])
-        written = set(map(self.analysis.of, functions)) & set(map(self.analysis.of, calls))
-        levels = {}
-        for values, number in common.items():
-            is_total = self.layout.has_totals and number > 2 and values in written
-            levels[values] = 1 if values in self.fixed or is_total else min(number, self.layout.most_levels or number)
-        return levels
+            common[values] = min(common.get(values, self.layout.most_levels or len(self.parts)), in_a_row[id(part)])
+        return {values: 1 if values in self.fixed else number for values, number in common.items()}
 
     def _group(self, part: Term) -> Group:
         values = self.analysis.of(part)
@@ -152,41 +153,31 @@ class Groups:
         for row in reversed(members):
             shape = tuple(len(each.arguments) for each in row)
             items = tuple(argument for each in row for argument in each.arguments)
-            member = Member(row[-1], self._group(row[0]), shape, items, row[0].function, isinstance(row[0], n.Apply))
+            member = Member(row[-1], self._group(row[0]), shape, items, row[0].function, row[0])
             member.group.calls.append(member)
             self.calls[id(member.term)] = member
 
     def _add_functions(self, functions: list[s.Function]) -> None:
-        given = {
-            call.values(len(call.items) - 1 if self.layout.last else 0) for call in self.calls.values() if call.items
-        }
+        place = -1 if self.layout.last else 0
+        passed = {call.values(place % len(call.items)) for call in self.calls.values() if call.items[1:]}
         taken: set[int] = set()
-        decided: set[Group] = set()
-        for first in functions:
-            if id(first) in taken:
-                continue
+        for first in (each for each in functions if id(each) not in taken):
             group = self._group(first)
             row = [first]
             while len(row) < self._levels[group.values] and isinstance(inner := row[-1].body, s.Function):
                 row.append(inner)
-            if not group.calls and group not in decided:
-                decided.add(group)
-                row = row[: self._uncalled_levels(row, group.values in given)]
+            if not (group.calls or group.functions or self.layout.levels):
+                row = row[:1] if group.values in passed else row[: self._uncalled_levels(row)]
                 self._levels[group.values] = len(row)
             taken.update(map(id, row))
             shape = tuple(len(each.parameters) for each in row)
             items = tuple(name for each in row for name in each.parameters)
-            member = Member(first, group, shape, items, row[-1].body, isinstance(first, n.Procedure) and first.variadic)
-            group.functions.append(member)
-            self.functions[id(first)] = member
+            self.functions[id(first)] = Member(first, group, shape, items, row[-1].body, first)
+            group.functions.append(self.functions[id(first)])
 
-    def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
-        """No call says where the parameters end and a function that is the answer begins."""
-        may_continue = [len(each.parameters) == 1 and self.may_be_continuation(each.parameters[0]) for each in row]
-        end = row[-1].body
-        is_suspended = isinstance(end, s.Var) and (not may_continue[-1] or end.name in row[-1].parameters)
-        length = len(row) + (is_suspended and self.layout.by_name and self.layout.last)  # λx. y is λx. λk. y k
-        if may_be_continuation and length % 2 == 1:
-            return 1  # λv. λx. λk. M
-        has_answer = length > 3 and id(row[0]) not in self.unused and may_continue[1 if self.layout.last else 0]
-        return 2 if has_answer else len(row)  # λx. λk. λy. λk1. M
+    def _uncalled_levels(self, row: list[s.Function]) -> int:
+        """No call says where the parameters end, and a function that is the answer begins: λx. λk. λy. λk1. M."""
+        if len(row) < 4 or id(row[0]) in self.unused:
+            return len(row)
+        names = row[1 if self.layout.last else 0].parameters
+        return 2 if len(names) == 1 and self.may_be_continuation(names[0]) else len(row)

@@ -179,15 +179,15 @@ class Apart:
     def __init__(self, term: Term, taken: Iterable[str] | None = None) -> None:
         """`taken` is every name in the term, if that is known."""
         taken = survey(term)[0] if taken is None else taken
-        self._free: set[str] = set()
+        self.free: set[str] = set()
         self._rename(term, taken)
-        if not self._free.isdisjoint(self._seen):  # it was taken to be closed, and a binder has a free name
+        if not self.free.isdisjoint(self._seen):  # it was taken to be closed, and a binder has a free name
             self._rename(term, taken)
 
     def _rename(self, term: Term, taken: Iterable[str]) -> None:
         self.originals: dict[str, str] = {}
         self.names = Names(taken)
-        self._seen = set(self._free)
+        self._seen = set(self.free)
         self.term = map_variables(term, self._own_name, self._use)
 
     def _own_name(self, name: str, binder: Term) -> tuple[str, str]:
@@ -199,11 +199,11 @@ class Apart:
 
     def _use(self, variable: Var, name: str | None) -> Term:
         if name is None:
-            self._free.add(variable.name)
+            self.free.add(variable.name)
         return renamed(variable, name)
 
     def restore(self, result: Term) -> Term:
-        return restore_names(result, self.originals, self.names, self._free)
+        return restore_names(result, self.originals, self.names, self.free)
 
 
 def restore_names(term: Term, originals: Mapping[str, str], names: Names, free: Iterable[str] | None = None) -> Term:

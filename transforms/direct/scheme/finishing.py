@@ -43,10 +43,10 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
 
     texts = runtime.support(tagged)
     needed = _reached(source, result, texts)
-    if not tagged and "%values-tag" in needed.union(source.variables[name].name for name in needed & {*result.names}):
-        raise TransformError("direct cannot tell which procedures give several values")
     own = {source.variables[name].name for name in result.names if name in needed and name not in replaced}
     statements = [each for each in result.statements if (name := _runtime_name(source, each)) is None or name in needed]
+    if not tagged:
+        _refuse_tags(source, statements)
     if source.has_runtime and "%shift" in needed:  # the program's own reset
         statements[-1] = s.Reset(statements[-1])
     support = [n.Literal((text,)) for name, text in texts.items() if name in needed and name not in own]
@@ -73,6 +73,15 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
     whole = restore_names(n.DirectProgram((*header, *support), names, tuple(statements)), originals, source.names)
     assert isinstance(whole, n.Program)
     return whole
+
+
+def _refuse_tags(source: Source, statements: list[Term]) -> None:
+    """Several values are the host's own now, so nothing may still look for them in a list."""
+    tags = {"%unpack"} | {name for name in source.program.names if source.variables[name].name == "%values-tag"}
+    code = [each.value if isinstance(each, n.Define) else each for each in statements]
+    for part in (part for each in code for part in walk(each)):
+        if isinstance(part, s.Var) and part.name in tags:
+            raise TransformError("direct cannot tell which procedures give several values", part.position)
 
 
 def _runtime_name(source: Source, statement: Term) -> str | None:
