@@ -157,13 +157,17 @@ class Evidence:
 
     @cached_property
     def is_plausible(self) -> bool:
-        if not (self.fits and self.only_continues):
-            return False
-        if self.origin.has_totals and self.names and self.calls_for_results:
+        if not (self.fits and self.only_continues) or (self.origin.has_totals and self.is_total):
             return False
         if self.origin.is_generated and self.names and not (self.is_regular and (self.given or self.uses_item)):
             return False
         return self.is_evident or all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
+
+    @cached_property
+    def is_total(self) -> bool:
+        """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
+        drops = not (self.uses_item or any(map(never_returns, self.ends)))
+        return bool(self.names) and (self.calls_for_results > 0 or drops)
 
     @cached_property
     def may_be_generated(self) -> bool:

@@ -143,7 +143,7 @@ class _Choice:
         if self.survey.origin.is_scheme:  # a fragment's callers are elsewhere
             return candidate.is_evident or candidate.classes <= self._given_to_unknown
         hands_on = all(isinstance(k, s.Var) for k in candidate.given)
-        return hands_on and (candidate.has_data or candidate.uses_item)
+        return hands_on and (candidate.has_data or (candidate.is_regular and candidate.uses_item))
 
     def _take(self, candidate: Evidence) -> None:
         convention = self.chosen[candidate.group] = Convention(self.survey.plain.last, candidate.succeeds_or_fails)

@@ -159,7 +159,7 @@ class Groups:
 
     def _add_functions(self, functions: list[s.Function]) -> None:
         place = -1 if self.layout.last else 0
-        passed = {call.values(place % len(call.items)) for call in self.calls.values() if call.items[1:]}
+        passed = {call.values(place % len(call.items)) for call in self.calls.values() if call.items}
         taken: set[int] = set()
         for first in (each for each in functions if id(each) not in taken):
             group = self._group(first)
@@ -167,7 +167,7 @@ class Groups:
             while len(row) < self._levels[group.values] and isinstance(inner := row[-1].body, s.Function):
                 row.append(inner)
             if not (group.calls or group.functions or self.layout.levels):
-                row = row[:1] if group.values in passed else row[: self._uncalled_levels(row)]
+                row = row[: self._uncalled_levels(row, group.values in passed)]
                 self._levels[group.values] = len(row)
             taken.update(map(id, row))
             shape = tuple(len(each.parameters) for each in row)
@@ -175,9 +175,11 @@ class Groups:
             self.functions[id(first)] = Member(first, group, shape, items, row[-1].body, first)
             group.functions.append(self.functions[id(first)])
 
-    def _uncalled_levels(self, row: list[s.Function]) -> int:
-        """No call says where the parameters end, and a function that is the answer begins: λx. λk. λy. λk1. M."""
+    def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
+        """No call says where the parameters end and a function that is the answer begins."""
+        if may_be_continuation and len(row) % 2 == 1:
+            return 1  # λv. λx. λk. M
         if len(row) < 4 or id(row[0]) in self.unused:
             return len(row)
         names = row[1 if self.layout.last else 0].parameters
-        return 2 if len(names) == 1 and self.may_be_continuation(names[0]) else len(row)
+        return 2 if len(names) == 1 and self.may_be_continuation(names[0]) else len(row)  # λx. λk. λy. λk1. M

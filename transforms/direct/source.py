@@ -50,10 +50,11 @@ class Source:
         self.assigned = assigned_names(walk(self.term) if s.Assign in kinds else ())
 
     def grammar(self, last: bool) -> Grammar | None:
+        may_shift = self.strategy is not None  # the meta-language has no shift
         for convention in self.conventions:
             options = self.options._replace(convention=convention, continuation="last" if last else "first")
             with suppress(TransformError):
-                grammar = Grammar(self.term, self.apart.free, self.assigned, options, self.strategy)
+                grammar = Grammar(self.term, self.apart.free, self.assigned, options, self.strategy, may_shift)
                 # With shifts, a curried function would also pass for an uncurried one that drops its continuation.
                 return grammar if grammar.is_plain or convention == self.conventions[0] else None
         return None
