@@ -11,6 +11,7 @@ An argument `A` is a `V` by value, and an `S` by name. The program's own continu
 
 from collections import Counter
 from collections.abc import Container
+from functools import cached_property
 from typing import NamedTuple
 
 from transforms.analysis.tails import never_returns, tails
@@ -18,7 +19,7 @@ from transforms.analysis.variables import definitions
 from transforms.direct import faults
 from transforms.direct.dialects import named
 from transforms.direct.faults import Fault
-from transforms.direct.sorts import Sorts
+from transforms.direct.sorts import Forms, Sorts
 from transforms.onepass.options import Options
 from twolevel import syntax as s
 from twolevel.scope.binding import Names
@@ -61,7 +62,7 @@ class Grammar:
         self.composable = composable
         curried = options.convention == "curried"
         last = options.continuation == "last"
-        self.sorts = Sorts(term, free, curried, last, has_reduced=curried and last and strategy != "value")
+        self.forms = Forms(curried, last, has_reduced=curried and last and strategy != "value")
         # Uncurried, a function of no argument looks like a suspended computation, and comes back as the same.
         self.tells_suspensions = curried and strategy is not None
         self.suspended = set(free if strategy == "name" else ())
@@ -72,6 +73,10 @@ class Grammar:
         self.is_plain = True
         is_computation = options.context == "dynamic"
         self.result = run(self.computation(term) if is_computation else self.answer(term, Place(None, None)))
+
+    @cached_property
+    def sorts(self) -> Sorts:
+        return Sorts(self.term, self.free, self.forms)
 
     def expanded(self, names: Names) -> Term:
         """The term, with `λx. λk. y k` for each `λx. y` that stands for that."""
@@ -91,14 +96,16 @@ class Grammar:
             if term.name in self.frames or term.name in self.suspended:
                 raise Fault(term, faults.AS_VALUE if term.name in self.frames else _SUSPENDED).error()
             return term
+        if type(term) is s.Prim:
+            return map_children(term, self.value)
         if isinstance(term, s.Builtin):
             raise Fault(term, "a primitive must be applied").error()
         return self.function(term) if isinstance(term, s.Function) else self.answer(term, Place(None, term))
 
     def function(self, term: s.Function) -> Task[Term]:
         # λx. λk. α  =  λx. [[α]]k
-        if parts := self.sorts.function(term):
-            self.levels[id(term)] = 1 + self.sorts.curried
+        if parts := self.forms.function(term):
+            self.levels[id(term)] = 1 + self.forms.curried
             if self.strategy == "name":
                 self.suspended.update(parts.items)
             return s.abstraction(parts.items, (yield self.body(term, parts.continuation, parts.rest)), term.position)
@@ -107,13 +114,13 @@ class Grammar:
             self.suspended.update(term.parameters if self.strategy == "name" else ())
             return rebuild(term, [s.MultiApp((yield self.computation(term.body)), (), position=term.position)])
         may_be_suspended = term is self.term or not self.tells_suspensions
-        if not (may_be_suspended and self.sorts.is_unary(term)):
+        if not (may_be_suspended and self.forms.is_unary(term)):
             raise Fault(term, faults.TAKES_NONE).error()
         return (yield from later(self.computation(term)))
 
     def computation(self, term: Term) -> Task[Term]:
         # λk. α  =  λ(). [[α]]k
-        if isinstance(term, s.Lam) and (self.tells_suspensions or self.sorts.is_unary(term)):
+        if isinstance(term, s.Lam) and (self.tells_suspensions or self.forms.is_unary(term)):
             self.levels[id(term)] = 1
             return s.MultiLam((), (yield self.body(term, term.parameter, term.body)), position=term.position)
         if isinstance(term, s.Var) and term.name in self.suspended:
@@ -153,7 +160,7 @@ class Grammar:
 
     def call(self, term: s.Call, place: Place) -> Task[Term]:
         computation: Term
-        parts = self.sorts.call(term)
+        parts = self.forms.call(term)
         if isinstance(inner := parts.rest if parts else term.function, s.Call):
             raise Fault(inner, faults.PASSES_NONE).error()
         if parts:
@@ -162,7 +169,7 @@ class Grammar:
             callee = yield self.value(parts.rest)
             arguments = yield from each(self.computation if self.strategy == "name" else self.value, parts.items)
             computation = s.application(callee, arguments, term.position)
-            self.levels[id(term.function if self.sorts.curried else term)] = 1 + self.sorts.curried
+            self.levels[id(term.function if self.forms.curried else term)] = 1 + self.forms.curried
         elif isinstance(term, s.App) and self.is_continuation(term.function):
             # K V
             continuation = term.function
@@ -218,7 +225,9 @@ class Grammar:
         return named(term, bound[0], body, self.assigned) if isinstance(term, s.Let) else rebuild(term, [*bound, body])
 
     def is_continuation(self, term: Term) -> bool:
-        return term.name in self.frames if isinstance(term, s.Var) else self.sorts.is_continuation(term)
+        if isinstance(term, s.Var):
+            return term.name in self.frames
+        return self.forms.is_unary(term) and self.sorts.is_continuation(term)
 
     def is_run(self, call: s.App) -> bool:
         gives_continuation = self.is_continuation(call.argument) or isinstance(call.argument, s.Lam)
@@ -227,10 +236,10 @@ class Grammar:
     def is_suspended(self, term: Term) -> bool:
         if isinstance(term, s.Var):
             return term.name in self.suspended
-        return self.tells_suspensions and self.sorts.is_unary(term) and not self.is_reduced(term)
+        return self.tells_suspensions and self.forms.is_unary(term) and not self.is_reduced(term)
 
     def is_reduced(self, term: s.Function) -> bool:
-        if not (self.sorts.curried and self.sorts.last and isinstance(term.body, s.Var)):
+        if not (self.forms.curried and self.forms.last and isinstance(term.body, s.Var)):
             return False
         if term.body.name in term.parameters:
             return self.strategy != "value"

@@ -23,30 +23,14 @@ class Parts(NamedTuple, Generic[Item]):
     rest: Term
 
 
-class Sorts:
-    """If `has_reduced`, then `λx. y` may stand for `λx. λk. y k`, as in Plotkin's call by name."""
+class Forms:
+    """How functions and calls look. If `has_reduced`, `λx. y` may stand for `λx. λk. y k`, as Plotkin has it."""
 
-    def __init__(self, term: Term, free: Iterable[str], curried: bool, last: bool, has_reduced: bool) -> None:
+    def __init__(self, curried: bool, last: bool, has_reduced: bool) -> None:
         self.curried = curried
         self.last = last
         self.has_reduced = has_reduced
         self._lambdas: dict[int, int] = {}  # how many stand in a row, from each one on
-        self._known = dict.fromkeys(free, False)  # whether each variable is a continuation
-        self._related: dict[str, list[tuple[str, bool]]] = defaultdict(list)  # with whether their sorts differ
-        self._fix([term], False)
-        waiting = [term]
-        while waiting:
-            waiting += self._constrain(waiting.pop())
-        names = list(self._known)
-        for name in names:
-            for other, differs in self._related.get(name, ()):
-                if other not in self._known:
-                    self._known[other] = self._known[name] != differs
-                    names.append(other)
-
-    def is_continuation(self, term: Term) -> bool:
-        name, differs = self._variable(term)
-        return name in self._known and self._known[name] != differs
 
     def is_unary(self, term: Term) -> TypeGuard[s.Lam]:
         """Whether it is `λx. α` or `λk. α`. Curried, any value starts with an even number of lambdas."""
@@ -84,48 +68,77 @@ class Sorts:
             self._lambdas |= {id(each): length - index for index, each in enumerate(row)}
         return self._lambdas[id(term)]
 
-    def _constrain(self, term: Term) -> Sequence[Term]:
-        """Notes what one node says, and gives the subterms that are left."""
-        if isinstance(term, s.Function) and not self.is_unary(term) and (function := self.function(term)):
+
+class Sorts:
+    def __init__(self, term: Term, free: Iterable[str], forms: Forms) -> None:
+        self.forms = forms
+        self._known = dict.fromkeys(free, False)  # whether each variable is a continuation
+        self._related: dict[str, list[tuple[str, bool]]] = defaultdict(list)  # with whether their sorts differ
+        self._waiting: list[Term] = []
+        self._fix([term], False)
+        while self._waiting:
+            self._constrain(self._waiting.pop())
+        names = [name for name in self._known if name in self._related]
+        for name in names:
+            for other, differs in self._related[name]:
+                if other not in self._known:
+                    self._known[other] = self._known[name] != differs
+                    names.append(other)
+
+    def is_continuation(self, term: Term) -> bool:
+        name, differs = self._variable(term)
+        return name in self._known and self._known[name] != differs
+
+    def _constrain(self, term: Term) -> None:
+        forms = self.forms
+        if isinstance(term, s.Prim):
+            self._fix(term.operands, False)
+        elif isinstance(term, s.Call) and (call := forms.call(term)):
+            self._fix([call.continuation], True)
+            self._fix([call.rest, *call.items], False)
+        elif isinstance(term, s.App):
+            self._relate(term.function, term.argument, differ=True)
+        elif forms.is_unary(term):
+            self._fix([term.body], False)
+        elif isinstance(term, s.Function) and (function := forms.function(term)):
             self._known |= dict.fromkeys(function.items, False)
             self._known[function.continuation] = True
-            return self._fix([function.rest], False)
-        if isinstance(term, s.Call) and (call := self.call(term)):
-            return *self._fix([call.continuation], True), *self._fix([call.rest, *call.items], False)
-        if isinstance(term, s.App):
-            self._relate(term.function, term.argument, differ=True)
-            return term.function, term.argument
-        if isinstance(term, s.Let | s.LetRec):
+            self._fix([function.rest], False)
+        elif isinstance(term, s.Let | s.LetRec):
             for name, value in definitions(term):
                 self._relate(s.Var(name), value, differ=False)
             self._fix([term.body], False)
-            return children(term)
-        if not isinstance(term, s.Lam):
+        else:
             self._known |= dict.fromkeys(binders(term), isinstance(term, s.Shift))
-        return self._fix(children(term), False)
+            self._fix(children(term), False)
 
     def _variable(self, term: Term) -> tuple[str | None, bool]:
         """A variable that the term's sort follows, and whether as its opposite. None stands for any value."""
-        if type(term) is s.Var:
+        if isinstance(term, s.Var):
             return term.name, False
-        if not self.is_unary(term):
+        if not self.forms.is_unary(term):
             return None, False
-        is_unknown = self.has_reduced and type(term.body) is s.Var
+        is_unknown = self.forms.has_reduced and isinstance(term.body, s.Var)
         return (f"λ{term.parameter}", False) if is_unknown else (term.parameter, True)
 
-    def _fix(self, terms: Sequence[Term], are_continuations: bool) -> Sequence[Term]:
+    def _fix(self, terms: Iterable[Term], are_continuations: bool) -> None:
         for term in terms:
-            name, differs = self._variable(term)
-            if name is not None:
-                self._known.setdefault(name, are_continuations != differs)
-        return terms
+            if type(term) is s.Var:
+                self._known.setdefault(term.name, are_continuations)
+            elif type(term) is not s.Const:
+                self._waiting.append(term)
+                name, differs = self._variable(term) if isinstance(term, s.Lam) else (None, False)
+                if name is not None:
+                    self._known.setdefault(name, are_continuations != differs)
 
     def _relate(self, first: Term, second: Term, differ: bool) -> None:
         one, one_differs = self._variable(first)
         other, other_differs = self._variable(second)
         if one is None or other is None:
-            self._fix([second if one is None else first], differ)
+            self._fix([first], one is not None and differ)
+            self._fix([second], other is not None and differ)
         else:
+            self._waiting += [each for each in (first, second) if not isinstance(each, s.Var)]
             differs = differ ^ one_differs ^ other_differs
             self._related[one].append((other, differs))
             self._related[other].append((one, differs))
