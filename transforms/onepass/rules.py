@@ -34,8 +34,6 @@ def force(t: Transformer, term: s.Var, kappa: Continuation) -> Term:
 @rule(s.Lam, s.MultiLam)
 def function(t: Transformer, term: s.Function, kappa: Continuation) -> Term:
     # [[λx. M]] κ = κ (λx. λk. [[M]] k)
-    if t.usual and type(term) is s.Lam:  # the common case, written out for speed
-        return kappa(t.close(term.parameter, t.suspend(term.body), term.position))
     return kappa(t.function(term.parameters, term.body, term.position))
 
 

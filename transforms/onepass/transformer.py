@@ -205,6 +205,8 @@ class Transformer(Stage):
         """The CPS function for a source function's parameters and body."""
         if not self.usual:
             return self.procedure(parameters, lambda k: self.cps(body, k), position)
+        if len(parameters) == 1:
+            return self.close(parameters[0], self.suspend(body), position)
         return s.abstraction(parameters, self.suspend(body), position)
 
     def procedure(
