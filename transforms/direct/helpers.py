@@ -21,7 +21,7 @@ from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Names, renamed
 from twolevel.scope.rewriting import map_variables
 from twolevel.term import Term, children, rebuild, size, walk
-from twolevel.traversal import Task, map_children, run, unshared
+from twolevel.traversal import Task, map_children, run
 
 MAX_SIZE = 400  # of a helper that builds a continuation
 EXTRA_NODES = 20_000  # all their copies together may hold this many nodes more than the program
@@ -79,8 +79,7 @@ class Inliner:
         }
 
     def result(self) -> Term:
-        has_helpers = self.appliers or self.builders or self.wrappers
-        return unshared(run(self._visit(self.term, ()))) if has_helpers else self.term
+        return run(self._visit(self.term, ())) if self.appliers or self.builders or self.wrappers else self.term
 
     def _visit(self, term: Term, within: tuple[str, ...]) -> Task[Term]:
         """`within` has the builders whose copies the term is in, so that recursion ends."""

@@ -48,8 +48,14 @@ class Source:
         self.term = self.apart.term
         self.names = self.apart.names
         self.assigned = assigned_names(walk(self.term) if s.Assign in kinds else ())
+        self._grammars: dict[bool, Grammar | None] = {}  # of `term` as it is now
 
     def grammar(self, last: bool) -> Grammar | None:
+        if last not in self._grammars:
+            self._grammars[last] = self._recognized(last)
+        return self._grammars[last]
+
+    def _recognized(self, last: bool) -> Grammar | None:
         may_shift = self.strategy is not None  # the meta-language has no shift
         for convention in self.conventions:
             options = self.options._replace(convention=convention, continuation="last" if last else "first")
@@ -61,7 +67,10 @@ class Source:
 
     def analysed(self, term: Term) -> CallAnalysis:
         """Go on with this form of it. In the dynamic context, its answer is what it gives to a continuation."""
-        self.term = unshared(term)
+        term = unshared(term)
+        if term is not self.term:
+            self.term = term
+            self._grammars.clear()
         return CallAnalysis(s.App(self.term, s.Const(())) if self.is_computation else self.term, {})
 
     def read(self, analysis: CallAnalysis, last: bool, most_levels: int | None) -> Reading:
@@ -73,17 +82,23 @@ class Source:
         return Reading(groups, origin, [whole.group] if whole else [])
 
     def searched(self, grammar: Grammar | None, place: Placement | None, warn: Warn | None) -> Reading:
-        inliner = Inliner(self.term, {}, self.names, set())
-        analysis = self.analysed(grammar.expanded(self.names) if grammar else inliner.result())
-        analysis.direct += map(analysis.named, inliner.inlined)
-        self.apart.originals |= {new: self.apart.originals.get(old, old) for new, old in inliner.copied.items()}
+        term, helpers = (grammar.expanded(self.names), set[str]()) if grammar else self._inlined()
+        analysis = self.analysed(term)
+        analysis.direct += map(analysis.named, helpers)
         most_levels = None if "curried" in self.conventions else 1
         reading = best_reading(place, lambda last: self.read(analysis, last, most_levels))
         value = reading.groups.functions.get(id(next(leaves(self.term))))
         if value and len(value.items) < 2 and not reading.chosen:
             raise Fault(value.term, TAKES_NONE).error()
-        report(reading, warn, inliner.inlined)
+        report(reading, warn, helpers)
         return reading
+
+    def _inlined(self) -> tuple[Term, set[str]]:
+        """The term with its helpers replaced by their bodies, and their names."""
+        inliner = Inliner(self.term, {}, self.names, set())
+        term = inliner.result()
+        self.apart.originals |= {new: self.apart.originals.get(old, old) for new, old in inliner.copied.items()}
+        return term, inliner.inlined
 
     def natural(self, result: Term, assigned: set[str], partial: Container[int], is_throughout: bool) -> Term:
         right_to_left = self.options.order == "right"

@@ -25,7 +25,7 @@ from twolevel.scheme.records import define_record_type, is_r6rs
 from twolevel.scheme.runtime import spelled
 from twolevel.scheme.standard import FIRST_ORDER, HOST, READING, RUNS_CODE
 from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Task, each, map_children, run
+from twolevel.traversal import Task, each, map_children, run, unshared
 
 _KEYWORDS = (*n.SYNTAX, *n.DERIVED_SYNTAX)
 _DATA = ("%record", "%wrong-record", "%error", "%violation", "error", "force", "make-promise")
@@ -71,7 +71,7 @@ class Source:
 
     def take_inlined(self, inliner: Inliner) -> None:
         """A whole program loses the builders of continuations that it no longer uses."""
-        program = inliner.result()
+        program = unshared(inliner.result())
         assert isinstance(program, n.Program)
         self.variables |= {
             new: replace(self.variables[old], unique=new)
