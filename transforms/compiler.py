@@ -39,7 +39,7 @@ class Compiler:
 
         def register(rule: Rule[Node]) -> Rule[Node]:
             def guarded(t: Transformer, term: Node, kappa: Continuation) -> Term:
-                t.unowned += 1  # the rule may put a result anywhere
+                t.may_copy = True
                 return rule(t, term, _guard(t, term, kappa))
 
             self._own.rule(kind, continuation=continuation)(guarded)

@@ -7,14 +7,13 @@ No hole is left in the term that `build` returns.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from twolevel.errors import Position
 from twolevel.nodes.constructors import draft
 from twolevel.scope.binding import Names, names_for
 from twolevel.scope.recursion import T
-from twolevel.syntax import App, Const, Lam, Let, Var
+from twolevel.syntax import App, Const, If, Lam, Let, Var
 from twolevel.term import Term, children, distribute
 
 __all__ = ["Stage", "app"]
@@ -25,22 +24,31 @@ FUEL = 24  # calls between bounces; each takes up to about six Python frames
 
 
 class Hole(Term):
-    __slots__ = ("compute", "owner", "result")
-    compute: Callable[[], Term]
-    owner: Lam | None  # the function whose body this is, if that is known
+    """Stands for `compute(*arguments)`. If the node that holds it is known, the result needs no search for it."""
+
+    __slots__ = ("arguments", "compute", "place", "result")
+    compute: Callable[..., Term]
+    arguments: tuple[object, ...]
+    place: tuple[Term, str] | None  # that node, and its field
     result: Term
 
+    __init__ = object.__init__
     __setattr__ = object.__setattr__
     __delattr__ = object.__delattr__
-
-    def __init__(self, compute: Callable[[], Term]) -> None:
-        self.compute = compute
-        self.owner = self.position = None  # type: ignore[misc]
 
 
 _Var = draft(Var)
 _Lam = draft(Lam)
 _App = draft(App)
+_Let = draft(Let)
+_If = draft(If)
+
+
+def _tell_holes(node: Term) -> None:
+    """Tell the holes among a new node's children where they are."""
+    for field in node._shape.scopes:
+        if type(child := getattr(node, field)) is Hole:
+            child.place = node, field
 
 
 def app2(function: Term, first: Term, second: Term, position: Position | None = None) -> Term:
@@ -53,6 +61,8 @@ def app2(function: Term, first: Term, second: Term, position: Position | None = 
     outer.argument = second
     outer.position = position
     inner.__class__ = outer.__class__ = App
+    if type(second) is Hole:
+        _tell_holes(outer)
     return outer  # type: ignore[no-any-return]
 
 
@@ -66,6 +76,32 @@ def app(function: Term, argument: Term, position: Position | None = None) -> Ter
     return node  # type: ignore[no-any-return]
 
 
+def let_in(name: str, value: Term, body: Term, position: Position | None) -> Term:
+    """The dynamic let over a name that is already chosen."""
+    node = _Let()
+    node.name = name
+    node.value = value
+    node.body = body
+    node.position = position
+    node.__class__ = Let
+    if type(body) is Hole or type(value) is Hole:
+        _tell_holes(node)
+    return node  # type: ignore[no-any-return]
+
+
+def if_then(test: Term, consequent: Term, alternative: Term, position: Position | None) -> Term:
+    """The dynamic conditional."""
+    node = _If()
+    node.test = test
+    node.consequent = consequent
+    node.alternative = alternative
+    node.position = position
+    node.__class__ = If
+    if type(consequent) is Hole or type(alternative) is Hole:
+        _tell_holes(node)
+    return node  # type: ignore[no-any-return]
+
+
 class Stage:
     """The state of one run of a transformation: its fresh names and the calls that it has put off."""
 
@@ -73,7 +109,7 @@ class Stage:
         self.names = names
         self._series = names.by_hint
         self.fuel = FUEL
-        self.unowned = 0  # holes that only a search of the result can find
+        self.may_copy = True  # a rule may put one result in two places, and then only a search finds all the holes
         self._holes: list[Hole] = []
 
     @classmethod
@@ -91,9 +127,11 @@ class Stage:
 
     def later(self, compute: Callable[..., Term], *arguments: object) -> Term:
         """A hole, which `build` fills with `compute(*arguments)`."""
-        hole = Hole(partial(compute, *arguments))
+        hole = Hole()
+        hole.compute = compute
+        hole.arguments = arguments
+        hole.place = hole.position = None  # type: ignore[misc]
         self._holes.append(hole)
-        self.unowned += 1
         return hole
 
     def apply(self, function: Callable[[T], Term], argument: T) -> Term:
@@ -112,7 +150,7 @@ class Stage:
         result = compute()
         if type(result) is not Hole:
             return finish(result)
-        hole = self.later(lambda: finish(_contents(result)))
+        hole = self.later(_finish_body, finish, self.close("", result))
         self._holes.insert(mark, self._holes.pop())  # after all that `compute` put off
         return hole
 
@@ -123,9 +161,8 @@ class Stage:
         node.body = body
         node.position = position
         node.__class__ = Lam
-        if type(body) is Hole and body.owner is None:
-            body.owner = node
-            self.unowned -= 1
+        if type(body) is Hole:
+            body.place = node, "body"
         return node  # type: ignore[no-any-return]
 
     def lam(self, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
@@ -152,25 +189,32 @@ class Stage:
     def let(self, value: Term, body: Callable[[Var], Term], hint: str = "v", position: Position | None = None) -> Term:
         """The dynamic let. `body` is given a fresh variable."""
         variable = self.fresh(hint, position)
-        return Let(variable.name, value, self.apply(body, variable), position=position)
+        return let_in(variable.name, value, self.apply(body, variable), position)
 
     def build(self, compute: Callable[..., Term], *arguments: object) -> Term:
         """Run a transformation to its end."""
         root = self.close("", compute(*arguments))
         holes = self._holes
+        was_put_off = bool(holes)
+        are_filled = True
         while holes:
             hole = holes.pop()
             self.fuel = FUEL
-            hole.result = result = hole.compute()
-            del hole.compute  # it holds what the call needed
-            if hole.owner is not None:
-                object.__setattr__(hole.owner, "body", result)
-                if type(result) is Hole and result.owner is None:
-                    result.owner = hole.owner
-                    self.unowned -= 1
-        if self.unowned:
+            hole.result = result = hole.compute(*hole.arguments)
+            del hole.compute, hole.arguments  # they hold what the call needed
+            if hole.place is None:
+                are_filled = False
+                continue
+            object.__setattr__(*hole.place, result)
+            if type(result) is Hole:
+                result.place = hole.place
+        if not are_filled or (was_put_off and self.may_copy):
             _fill_holes(root)
         return children(root)[0]
+
+
+def _finish_body(finish: Static, function: Lam) -> Term:
+    return finish(function.body)
 
 
 def _fill_holes(root: Term) -> None:

@@ -7,8 +7,8 @@ a term that may be moved, because it has no effect and always returns.
 from collections.abc import Callable
 
 from twolevel.errors import Position
-from twolevel.staging import app
-from twolevel.syntax import Const, Let, Sequence, Var
+from twolevel.staging import app, let_in
+from twolevel.syntax import Const, Sequence, Var
 from twolevel.term import Term
 
 Continuation = Callable[[Term], Term]
@@ -49,7 +49,7 @@ class Binding:
         self.position = position
 
     def __call__(self, value: Term) -> Term:
-        return Let(self.name, value, self.body(), position=self.position)
+        return let_in(self.name, value, self.body(), self.position)
 
 
 class Immediate:

@@ -10,6 +10,7 @@ from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Transformer
 from twolevel import syntax as s
 from twolevel.errors import Position
+from twolevel.staging import let_in
 from twolevel.term import Term
 
 CONTROL = Rules()
@@ -46,7 +47,7 @@ def capture(t: Transformer, term: Capturing, kappa: Continuation) -> Term:
         else:  # [[shift c in M]] κ = let c = λa. λk'. k' (κ a) in [[M]] (λm. m)
             function = t.strict_procedure(lambda k: composing(t, target, k), at) if uses.passed else None
             rest = t.cps(operator.body, EMPTY)
-        return rest if function is None else s.Let(operator.name, function, rest, position=at)
+        return rest if function is None else let_in(operator.name, function, rest, at)
 
     t.composed |= not uses.escapes and kappa is not EMPTY  # the body of a shift returns past κ
     if isinstance(operator, s.Shift) and operator.level > 1:

@@ -86,7 +86,7 @@ def outermost(t: Transformer, term: Outermost, kappa: Continuation) -> Term:
     # [[M]] κ = case [[M]] inl of inl v -> κ v | inr r -> fail ()
     at = term.position
     t.composed = True
-    t.unowned += 1
+    t.may_copy = True
     t.delimit = t.fresh("delimit", at) if term.level else None
     if t.is_trivial(term.body):
         result = t.cps(term.body, kappa)

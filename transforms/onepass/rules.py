@@ -8,6 +8,7 @@ from transforms.onepass.continuations import EMPTY, Binding, Continuation
 from transforms.onepass.table import Rules
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended, Transformer
 from twolevel import syntax as s
+from twolevel.staging import if_then, let_in
 from twolevel.term import Term, rebuild
 
 COMMON = Rules()
@@ -68,7 +69,7 @@ def short_circuit(t: Transformer, term: s.ShortCircuit, kappa: Continuation) -> 
 def conditional(t: Transformer, term: s.If, kappa: Continuation) -> Term:
     # [[if P then M else N]] κ = [[P]] (λp. let k = λa. κ a in if p then [[M]] k else [[N]] k)
     def branch(p: Term, k: Continuation) -> Term:
-        return s.If(p, t.cps(term.consequent, k), t.cps(term.alternative, k), position=term.position)
+        return if_then(p, t.cps(term.consequent, k), t.cps(term.alternative, k), term.position)
 
     return t.cps(term.test, t.at_once(lambda p: t.share(kappa, lambda k: branch(p, k), term.position)))
 
@@ -126,7 +127,7 @@ def strict_let(t: Transformer, term: s.Let, kappa: Continuation) -> Term:
 @rule(s.Def)
 def lazy_let(t: Transformer, term: s.Let | s.Def, kappa: Continuation) -> Term:
     # [[def x = N in M]] κ = let x = λk. [[N]] k in [[M]] κ
-    return s.Let(term.name, t.suspend(term.value), t.cps(term.body, kappa), position=term.position)
+    return let_in(term.name, t.suspend(term.value), t.cps(term.body, kappa), term.position)
 
 
 @rule(s.LetRec)

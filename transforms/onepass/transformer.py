@@ -44,14 +44,14 @@ class _Operands:
         self.immediate = immediate  # the operands whose result `then` may be given as it is
         self.values: list[Term] = []
 
-    def __call__(self, value: Term | None = None) -> Term:
+    def receive(self, value: Term | None = None) -> Term:
         """With no value it starts."""
         if value is not None:
             self.values.append(value)
         index = len(self.values)
         if index == len(self.terms):
             return self.then(self.values[::-1] if self.t.leftward else self.values)
-        return self.t.cps(self.terms[index], Immediate(self) if index in self.immediate else self)
+        return self.t.cps(self.terms[index], Immediate(self.receive) if index in self.immediate else self.receive)
 
 
 _NONE = range(0)
@@ -67,6 +67,7 @@ class Transformer(Stage):
 
     def __init__(self, rules: Rules, names: Names, options: Options) -> None:
         super().__init__(names)
+        self.may_copy = False  # until a user's rule runs, or those for operations
         self.rules = rules
         self.by_node = rules.by_node
         self.options = options
@@ -105,12 +106,15 @@ class Transformer(Stage):
         `immediate` says that `then` evaluates its arguments at once.
         """
         ordered = terms[::-1] if self.leftward else terms
-        nested = _NONE
-        if immediate:
-            simple = self.only_reads if self.assigns else self.is_trivial
-            last = max([index for index, term in enumerate(ordered) if not simple(term)], default=-1)
-            nested = range(last + 1, len(ordered)) if self.assigns else range(last, last + 1)
-        return _Operands(self, ordered, then, nested)()
+        return _Operands(self, ordered, then, self._nested(ordered) if immediate else _NONE).receive()
+
+    def _nested(self, operands: Sequence[Term]) -> range:
+        """Those that need no name, since no operand with an effect comes after them."""
+        is_simple = self.only_reads if self.assigns else self.is_trivial
+        last = len(operands) - 1
+        while last >= 0 and is_simple(operands[last]):
+            last -= 1
+        return range(last + 1, len(operands)) if self.assigns else range(last, last + 1)
 
     def value(self, function: Term) -> Term:
         """The translation of a function of the source."""
@@ -133,10 +137,11 @@ class Transformer(Stage):
         if type(kappa) is Dynamic and not self.keep_eta:
             return kappa.variable
         if type(kappa) is Binding:
-            name = kappa.name
-            at = kappa.position
-            return self.inspect(kappa.body, lambda body: self.forwarded(name, body) or self.close(name, body, at))
+            return self.inspect(kappa.body, partial(self._receiver, kappa))
         return self.lam(kappa, "v", position)
+
+    def _receiver(self, kappa: Binding, body: Term) -> Term:
+        return self.forwarded(kappa.name, body) or self.close(kappa.name, body, kappa.position)
 
     def forwarded(self, name: str, body: Term) -> Term | None:
         """k, if λname. body is the eta-redex λx. k x, as `let x = f y in x` would leave."""
