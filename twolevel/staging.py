@@ -32,7 +32,6 @@ class Hole(Term):
     place: tuple[Term, str] | None  # that node, and its field
     result: Term
 
-    __init__ = object.__init__
     __setattr__ = object.__setattr__
     __delattr__ = object.__delattr__
 
@@ -127,7 +126,7 @@ class Stage:
 
     def later(self, compute: Callable[..., Term], *arguments: object) -> Term:
         """A hole, which `build` fills with `compute(*arguments)`."""
-        hole = Hole()
+        hole = object.__new__(Hole)
         hole.compute = compute
         hole.arguments = arguments
         hole.place = hole.position = None  # type: ignore[misc]

@@ -38,8 +38,9 @@ class Role(Enum):
 Holds = Literal["value", "argument", "computation"]
 
 
-class Shape(NamedTuple):
-    """What a kind of node declared."""
+@dataclass(slots=True, eq=False, repr=False)
+class Shape:
+    """What a kind of node declared. Every traversal reads it, and slots are read sooner than a named tuple's fields."""
 
     fields: tuple[str, ...]
     scopes: dict[str, tuple[str, ...]]  # each child field, with the binder fields that reach it
@@ -47,11 +48,11 @@ class Shape(NamedTuple):
     data: tuple[str, ...]
     children: Callable[[Any], tuple[Term, ...]]
     places: tuple[int, ...] | None  # where the children are among the fields, if each child field holds one term
-    roles: Mapping[str, Role] = {}
-    holds: Holds = "value"  # what the variables that it binds hold
-    uses: tuple[str, ...] = ()  # these count as child fields too, of variables
-    steps: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the items of `scopes`, if each child field holds one term
-    nested: bool = False  # a field may be any nest of containers, not only a term or a tuple of them
+    roles: Mapping[str, Role]
+    holds: Holds  # what the variables that it binds hold
+    uses: tuple[str, ...]  # these count as child fields too, of variables
+    steps: tuple[tuple[str, tuple[str, ...]], ...]  # the items of `scopes`
+    nested: bool  # a field may be any nest of containers, not only a term or a tuple of them
 
 
 # How a term is shown. The printer, which is built on this module, fills it in.
@@ -154,7 +155,7 @@ def node(
             roles={child: known.get(child, Role.UNKNOWN) for child in child_fields},
             holds=holds or (base.holds if base else "value"),
             uses=tuple(uses.split()),
-            steps=tuple(scopes.items()) if single else (),
+            steps=tuple(scopes.items()),
             nested=nested,
         )
         cls.__init__ = checking(cls.__init__, data.split(), Term) if foreign else LazyInitializer(cls, Term)  # type: ignore[method-assign, assignment]
@@ -297,9 +298,9 @@ class _Remakers(dict[tuple[type[Term], tuple[str, ...]], Callable[..., Any] | No
     def __missing__(self, key: tuple[type[Term], tuple[str, ...]]) -> Callable[..., Any] | None:
         cls, renamed = key
         shape = cls._shape
-        if shape.nested or not (shape.steps or isinstance(shape.children, attrgetter)):
+        if shape.nested or not (shape.places or isinstance(shape.children, attrgetter)):
             return None  # nor is it remembered, so a user's class can be dropped
-        parts = {name: f"parts[{index}]" if shape.steps else "tuple(parts)" for index, name in enumerate(shape.scopes)}
+        parts = {name: f"parts[{index}]" if shape.places else "tuple(parts)" for index, name in enumerate(shape.scopes)}
         return self.setdefault(key, remaker(cls, parts, renamed))
 
 

@@ -1,10 +1,11 @@
 import itertools
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
 
 import pytest
-from generators import OPTIONS, closed_pure_terms, programs, pure_terms
-from helpers import assert_alpha_equal, observe, observe_dynamic, observe_source
+from generators import OPTIONS, closed_pure_terms, mixed_programs, programs, pure_terms
+from helpers import assert_alpha_equal, expected_outcome, observe, observe_dynamic, observe_source, on_machine
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -26,6 +27,7 @@ from twolevel import (
     steps,
     walk,
 )
+from twolevel.staging import Hole, Stage
 
 options = st.sampled_from(OPTIONS)
 strategies = st.sampled_from(["value", "name"])
@@ -179,3 +181,23 @@ def test_bad_arguments_are_refused():
         cps("x")
     with pytest.raises(TransformError, match="fomega"):
         cps(parse(r"\x:int. x"))
+
+
+@pytest.mark.parametrize("fuel", [1, 2, 5])
+@given(mixed_programs(4), st.sampled_from(OPTIONS))
+def test_a_call_may_be_put_off_anywhere(fuel, term, chosen):
+    expected = expected_outcome(term, **chosen)
+    with patch("twolevel.staging.FUEL", fuel):
+        result = cps(term, **chosen)
+    assert not any(isinstance(part, Hole) for part in walk(result))
+    assert on_machine(result) == expected
+
+
+def test_a_users_stage_may_put_one_result_in_two_places():
+    t = Stage.avoiding(Var("x"))
+
+    def both():
+        result = t.later(Var, "x")
+        return App(t.close("y", result), result)
+
+    assert t.build(both) == parse(r"(\y. x) x")

@@ -45,6 +45,10 @@ def refuse_handlers(kinds: Mapping[type[Term], Term], name: str) -> None:
             raise TransformError(f"{name} cannot take {describe(example)}; use onepass", example.position)
 
 
+def _lowers_operations(kinds: Mapping[type[Term], Term], table: Rules) -> bool:
+    return (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform)
+
+
 def prepare(
     source: Term | Lowered,
     table: Rules,
@@ -60,13 +64,12 @@ def prepare(
     for kind, example in kinds.items():
         if issubclass(kind, _OTHER_CALCULI) and not table.declares(kind):
             refuse_foreign_calculus(kind, example)
-    lowers_operations = (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform)
-    if lowers_operations and has_exits(term, kinds):
+    if _lowers_operations(kinds, table) and has_exits(term, kinds):
         term = with_plain_exits(term)
         taken, kinds = survey(term)
     by_name = options.strategy == "name"
     taken.update(reserved)
-    if (s.Perform in kinds or s.Handle in kinds) and not table.declares(s.Perform):
+    if _lowers_operations(kinds, table):
         term = with_operations(term)
         table = table.with_rules(HANDLERS)
         naive = True

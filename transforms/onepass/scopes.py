@@ -10,7 +10,6 @@ Where a context can move follows from the roles that a node gives its children.
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from transforms.onepass.continuations import EMPTY, Continuation
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended
@@ -60,7 +59,8 @@ Place = tuple[
 Meaning = tuple[str, type[s.Var], Uses | None]
 
 
-class Facts(NamedTuple):
+@dataclass(slots=True, eq=False, repr=False)
+class Facts:
     """What a kind of node's declaration comes to, under one strategy."""
 
     roles: dict[str, Role]
@@ -174,10 +174,11 @@ class Resolver(Rewriter[Meaning, Place]):
 
     def bind(self, name: str, binder: Term, context: Place) -> tuple[str, Meaning]:
         tail, mobile, region, _, uses = context
-        _, sheltered, sheltered_in_tail, kind, _ = self.facts[type(binder)]
+        known = self.facts[type(binder)]
+        kind = known.variable
         if self.assigned and (id(binder), name) in self.assigned:
             kind = Mutable
-        if mobile or not (sheltered or (tail and sheltered_in_tail)):
+        if mobile or not (known.sheltered or (tail and known.sheltered_in_tail)):
             self.exposed.add(name)
             name = self.names.rename(name) if self.in_use[name] else name
             region.append(name)

@@ -209,7 +209,7 @@ class Transformer(Stage):
     def function(self, parameters: Sequence[str], body: Term, position: Position | None = None) -> Term:
         """The CPS function for a source function's parameters and body."""
         if not self.usual:
-            return self.procedure(parameters, lambda k: self.cps(body, k), position)
+            return self.procedure(parameters, partial(self.cps, body), position)
         if len(parameters) == 1:
             return self.close(parameters[0], self.suspend(body), position)
         return s.abstraction(parameters, self.suspend(body), position)

@@ -11,7 +11,8 @@ from twolevel.term import Term, bound_in, members, outline
 from twolevel.traversal import Scope
 from twolevel.type_syntax import TypeVar
 
-_FIRST_SUFFIXES = ("", *map(str, range(1, 200)))  # a name is made for most nodes, and `str` would take half that time
+# Most nodes of a result need one of these, so they are spelled once.
+_FIRST_NAMES = {stem: (stem, *[f"{stem}{number}" for number in range(1, 200)]) for stem in ("k", "v")}
 
 
 class _Series(dict[str, Iterator[str]]):
@@ -21,8 +22,9 @@ class _Series(dict[str, Iterator[str]]):
     def __missing__(self, hint: str) -> Iterator[str]:
         stem = hint.rstrip("0123456789") or "x"  # series with different stems never meet
         if stem not in self:
-            suffixes = chain(_FIRST_SUFFIXES, map(str, count(len(_FIRST_SUFFIXES))))
-            self[stem] = filterfalse(self.taken.__contains__, map(stem.__add__, suffixes))
+            first = _FIRST_NAMES.get(stem, (stem,))
+            others = map(stem.__add__, map(str, count(len(first))))
+            self[stem] = filterfalse(self.taken.__contains__, chain(first, others))
         return self[stem]
 
 
@@ -64,14 +66,17 @@ def survey(term: Term) -> tuple[set[str], dict[type[Term], Term]]:
                 top = top.body
         if kind is Var:
             names.add(top.name)
+        elif kind is Const:
+            kinds.setdefault(kind, top)
         elif kind in kinds or (isinstance(top, Term) and hasattr(kind, "_shape")):
             if kind not in kinds:
                 kinds[kind] = top
-            if kind is Const:
-                continue
             shape = top._shape
             for binder in shape.binders:
-                names.update((held,) if type(held := getattr(top, binder)) is str else bound_in(top, binder))
+                if type(held := getattr(top, binder)) is str:
+                    names.add(held)
+                else:
+                    names.update(bound_in(top, binder))
             if shape.scopes:
                 stack += shape.children(top)[::-1]
             elif isinstance(top, Var):

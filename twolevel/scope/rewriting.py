@@ -100,7 +100,7 @@ class Rewriter(Generic[Meaning, Context]):
                     context = inner
                     shape = term._shape
                     parts = [*shape.children(term)]
-                    steps = shape.steps or _steps(term, len(parts))
+                    steps = shape.steps if shape.places else _steps(term, len(parts))
                     index = 0
                     changed = False
                     opened = active = ()
@@ -138,11 +138,15 @@ class Rewriter(Generic[Meaning, Context]):
         return names
 
 
-def _steps(term: Term, number: int) -> list[Step]:
-    scopes = term._shape.scopes
-    if len(scopes) == 1:
-        return [*scopes.items()] * number
-    return [step for step in scopes.items() for _ in members(term, step[0])]
+def _steps(term: Term, number: int) -> Sequence[Step]:
+    """One for each child, where a field may hold several."""
+    steps = term._shape.steps
+    if len(steps) == 1:
+        return steps * number
+    found: list[Step] = []
+    for step in steps:
+        found += [step] * len(members(term, step[0]))
+    return found
 
 
 def _renamed(term: Term, parts: list[Term], bound: Bound[Meaning]) -> Term:
