@@ -93,8 +93,8 @@ class Transformer(Stage):
 
     def apply_rule(self, term: Term, kappa: Continuation) -> Term:
         """[[M]] κ: the CPS form of the term, which gives its value to `kappa`. A rule calls it as `t.cps`."""
-        if self.fuel:
-            self.fuel -= 1
+        if fuel := self.fuel:
+            self.fuel = fuel - 1
             return self.by_node[type(term)](self, term, kappa)
         return self.later(self.apply_rule, term, kappa)
 
