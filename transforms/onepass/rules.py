@@ -32,9 +32,14 @@ def force(t: Transformer, term: s.Var, kappa: Continuation) -> Term:
     return t.force(s.Var(term.name, position=term.position), kappa)
 
 
-@rule(s.Lam, s.MultiLam)
-def function(t: Transformer, term: s.Function, kappa: Continuation) -> Term:
+@rule(s.Lam)
+def function(t: Transformer, term: s.Lam, kappa: Continuation) -> Term:
     # [[λx. M]] κ = κ (λx. λk. [[M]] k)
+    return kappa(t.function((term.parameter,), term.body, term.position))
+
+
+@rule(s.MultiLam)
+def function_of_several(t: Transformer, term: s.MultiLam, kappa: Continuation) -> Term:
     return kappa(t.function(term.parameters, term.body, term.position))
 
 
