@@ -221,9 +221,13 @@ def recursive_program(r):
     return f"let rec unknown n = if n < 1 then 0 else 1 + unknown (n - 1) in let apply f x = f x in let outer = {outer} in let rec {' and '.join(bodies)} in p 3 1 + {r.choice(names)} 2 0"
 
 
-def handwritten(r):
-    """CPS that no transformation made: mixed conventions, helpers, loops, failures, jumps and nested answers."""
+def handwritten(r, helpers=False):
+    """CPS that no transformation made: mixed conventions, loops, failures, jumps and nested answers.
+
+    With `helpers`, other functions also build, wrap and apply its continuations.
+    """
     functions = []
+    builders = []
 
     def number(depth, scope):
         if depth <= 0 or r.random() < 0.4:
@@ -233,12 +237,17 @@ def handwritten(r):
         return r.choice([f"({a} + {b})", f"(sq {a} mod 7)", f"(twice {a} (\\z. z + {b}))", f"(print {a}; {b})", nested])
 
     def give(k, value):
-        return value if k is None else f"{k} {value}"
+        if k is None:
+            return value
+        return f"send {k} {value}" if helpers and r.random() < 0.2 else f"{k} {value}"
 
     def continuation(depth, scope, ks):
         name = f"r{depth}"
         literal = f"(\\{name}. {answer(depth - 1, [*scope, name], ks)})"
-        return r.choice([literal, literal, ks[-1] or r.choice(["(\\x. x)", "sq"])])
+        chosen = r.choice([literal, literal, ks[-1] or r.choice(["(\\x. x)", "sq"])])
+        while builders and r.random() < 0.4:
+            chosen = r.choice([*builders * 3, "(wrap {1})"]).format(number(depth, scope), chosen)
+        return chosen
 
     def answer(depth, scope, ks):
         n = lambda: number(depth - 1, scope)  # noqa: E731
@@ -271,7 +280,12 @@ def handwritten(r):
         )()
 
     text = "let cell = 0; fuel = 3; saved = \\y k. k y in let sq x = x * x in let twice x f = f (f x) in "
+    text += "let wrap k = k in let send k v = k v in " if helpers else ""
     for index in range(r.randint(1, 3)):
+        if helpers:
+            call = r.choice(["b%d {0} {1}", "b%d ({0}, {1})"]) % index
+            text += f"let {call.format('a', 'k')} = \\built. ({answer(r.randint(0, 2), ['a', 'built'], ['k'])}) in "
+            builders.append(f"({call})")
         style = r.choice(["curried", "tuple", "fails"])
         heading = {"curried": "a b k", "tuple": "(a, b, k)", "fails": "a b k no"}[style]
         body = answer(r.randint(0, 3), ["a", "b"], ["no", "k"] if style == "fails" else ["k"])

@@ -109,7 +109,7 @@ def test_the_inverse_of_what_onepass_wrote(term, chosen, selective, r):
 
 @given(randoms)
 def test_the_inverse_of_what_a_person_wrote(r):
-    assert_blind(direct_style, parse(handwritten(r)), r)
+    assert_blind(direct_style, parse(handwritten(r, helpers=r.random() < 0.5)), r)
     assert_blind(direct_style, parse(Programs(r).program(3)), r)
 
 

@@ -53,7 +53,9 @@ def test_the_scheme_cases(case, cli, host):
 @pytest.mark.parametrize("case", cases("textbook"), ids=lambda case: case["input"])
 def test_textbook_programs(case):
     term = parse(case["input"])
-    back = direct_style(term)
+    notes = []
+    back = direct_style(term, warn=notes.append)
+    assert not notes
     assert on_machine(parse(show(back))) == on_machine(term)
     if "output" in case:
         assert_alpha_equal(back, case["output"])
@@ -108,14 +110,15 @@ def test_the_inverse_of_a_random_program(term, chosen, selective):
 
 
 @pytest.mark.slow
-def test_the_inverse_of_random_handwritten_programs():
+@pytest.mark.parametrize(("helpers", "share"), [(False, 0.7), (True, 0.6)])
+def test_the_inverse_of_random_handwritten_programs(helpers, share):
     inverted = 0
     for seed in range(HANDWRITTEN):
-        term = parse(text := handwritten(Random(seed)))
+        term = parse(text := handwritten(Random(seed), helpers))
         back = direct_style(term)
         assert on_machine(back) == on_machine(term), f"seed {seed}: {text}"
         inverted += not re.search(r"f\d = \\(a\. \\b\. \\k|\(a, b, k)", " ".join(show(back).split()))
-    assert inverted > 0.7 * HANDWRITTEN
+    assert inverted > share * HANDWRITTEN
 
 
 def as_scheme(term, names):
@@ -126,7 +129,7 @@ def as_scheme(term, names):
             return str(name)
         case s.Lam() | s.MultiLam():
             parameters = []
-            while isinstance(term, s.Function):
+            while isinstance(term, s.Function) and not (parameters and term.parameters == ("built",)):
                 parameters, term = [*parameters, *term.parameters], term.body
             return f"(lambda ({' '.join(parameters)}) {parts(term)})"
         case s.Let(name, value, body) | s.LetRec((name,), (value,), body):
@@ -142,6 +145,8 @@ def as_scheme(term, names):
     changing = [
         each for each in operands if not isinstance(each, s.Function) and (children(each) or str(each) == "cell")
     ]
+    if changing and re.match(r"(b\d|wrap) ", str(changing[-1])):  # a helper's call stays an operand, if it is the last
+        changing.pop()
     named = {id(each): f"v{next(names)}" for each in changing}
     lets = " ".join(f"({named[id(each)]} {parts(each)})" for each in operands if id(each) in named)
     arguments = " ".join(named.get(id(each)) or parts(each) for each in operands)
@@ -150,7 +155,7 @@ def as_scheme(term, names):
 
 @pytest.mark.slow
 def test_the_inverse_of_random_handwritten_scheme(host):
-    texts = [as_scheme(parse(handwritten(Random(seed))), count()) for seed in range(HANDWRITTEN)]
+    texts = [as_scheme(parse(handwritten(Random(seed), helpers=seed % 3 == 0)), count()) for seed in range(HANDWRITTEN)]
     pairs = [(text, inverse(text)) for text in (f"(display {text}) (newline)" for text in texts)]
     assert sum("(call/cc" in back for _, back in pairs) > HANDWRITTEN / 20
     pairs = [pair for pair in pairs if host.name == "guile" or "(ice-9 control)" not in pair[1]]

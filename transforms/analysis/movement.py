@@ -4,7 +4,7 @@ from collections.abc import Callable, Container
 
 from twolevel import syntax as s
 from twolevel.operators.effects import ANYTHING, INERT, READING, Effect, Effects, Evaluation, Rule
-from twolevel.term import Term, children
+from twolevel.term import Term
 
 _VALUES = (s.Const, s.Lam, s.MultiLam, s.Builtin)
 
@@ -22,10 +22,6 @@ def movement(variable: Callable[[s.Var], Evaluation], otherwise: Rule) -> Rule:
     return rule
 
 
-def movement_among(assigned: Container[str], harmless: Callable[[Term], bool] = lambda term: False) -> Effects:
-    """Where binders are named apart. A `harmless` node does no more than its children do."""
-    rule = movement(
-        lambda variable: READING if variable.name in assigned else INERT,
-        lambda term: (Effect.NONE, children(term)) if harmless(term) else ANYTHING,
-    )
-    return Effects(rule)
+def movement_among(assigned: Container[str], otherwise: Rule = lambda term: ANYTHING) -> Effects:
+    """Where binders are named apart."""
+    return Effects(movement(lambda variable: READING if variable.name in assigned else INERT, otherwise))

@@ -25,6 +25,7 @@ class CallAnalysis(SchemeAnalysis):
         self.host = host  # its procedures, with whether they are first-order
         self.free: dict[str, Values] = {}
         self.direct: list[Values] = []  # they hold a function that cannot be changed
+        self.helpers: set[Values] = set()
         self.marked: list[Values] = []  # the output of onepass says that they are in CPS
         self.given_to_primitives = Values()  # of the user's, and what they give
         super().__init__(term)
@@ -32,6 +33,15 @@ class CallAnalysis(SchemeAnalysis):
     def of(self, term: Term) -> Values:
         """The class of a function, or of a call's callee."""
         return self.classes[id(term)].find()
+
+    def leave_alone(self, helpers: Mapping[str, int]) -> None:
+        """For the definitions of helpers that were inlined, each with its number of curried levels."""
+        for name in helpers.keys() & self.variables.keys():
+            values = self.variables[name]
+            for _ in range(helpers[name]):
+                self.helpers.add(values.find())
+                values = values[RESULT]
+        self.direct += self.helpers
 
     def finish(self) -> None:
         super().finish()

@@ -20,6 +20,7 @@ from transforms.direct.faults import changes
 from transforms.direct.shapes import Member, Shape
 from twolevel import syntax as s
 from twolevel.errors import Position
+from twolevel.lowering.building import Definitions, lets
 from twolevel.scheme import nodes as n
 from twolevel.scope.binding import free_variables
 from twolevel.term import Term, children, rebuild
@@ -167,10 +168,9 @@ class Eliminator:
             else:
                 operands.append(item if index == place and (target or literal) else (yield self.value(item)))
         # Any function will do as the last continuation. It is evaluated before the call is made, so it may need a name.
-        names = {}
+        before: Definitions = []
         if not (target or literal) and changes(k, self.groups.assigned):
-            names = {self.dialect.names.fresh("v"): operand for operand in operands}
-            operands = [s.Var(name) for name in names]
+            operands = [self.named_if_needed(operand, before) for operand in operands]
         computation = self.dialect.returning_call(call, place, operands[0], operands[1:])
         if target:
             # f (V, k)  =  f V
@@ -181,9 +181,13 @@ class Eliminator:
             return self.dialect.receive(literal.items, computation, (yield self.answer(literal.rest, here)), k.position)
         # f (V, g)  =  g (f V)
         result = self.dropped(self.dialect.feed(operands[place + 1], shape, computation, at), here)
-        for name, operand in reversed(names.items()):
-            result = s.Bind(name, operand, result, position=at)
-        return result
+        return lets(before, result, at, s.Bind)
+
+    def named_if_needed(self, operand: Term, before: Definitions) -> Term:
+        if not changes(operand, self.groups.assigned):
+            return operand
+        before.append((self.dialect.names.fresh("v"), operand))
+        return s.Var(before[-1][0])
 
     def failure(self, term: Term, shape: Shape, here: Here) -> Task[Term]:
         """A failure continuation, as a function that jumps."""

@@ -82,23 +82,21 @@ class Source:
         return Reading(groups, origin, [whole.group] if whole else [])
 
     def searched(self, grammar: Grammar | None, place: Placement | None, warn: Warn | None) -> Reading:
-        term, helpers = (grammar.expanded(self.names), set[str]()) if grammar else self._inlined()
-        analysis = self.analysed(term)
-        analysis.direct += map(analysis.named, helpers)
+        analysis = self.analysed(grammar.expanded(self.names)) if grammar else self._without_helpers()
         most_levels = None if "curried" in self.conventions else 1
         reading = best_reading(place, lambda last: self.read(analysis, last, most_levels))
         value = reading.groups.functions.get(id(next(leaves(self.term))))
         if value and len(value.items) < 2 and not reading.chosen:
             raise Fault(value.term, TAKES_NONE).error()
-        report(reading, warn, helpers)
+        report(reading, warn)
         return reading
 
-    def _inlined(self) -> tuple[Term, set[str]]:
-        """The term with its helpers replaced by their bodies, and their names."""
+    def _without_helpers(self) -> CallAnalysis:
         inliner = Inliner(self.term, {}, self.names, set())
-        term = inliner.result()
+        analysis = self.analysed(inliner.result())
+        analysis.leave_alone(inliner.inlined)
         self.apart.originals |= {new: self.apart.originals.get(old, old) for new, old in inliner.copied.items()}
-        return term, inliner.inlined
+        return analysis
 
     def natural(self, result: Term, assigned: set[str], partial: Container[int], is_throughout: bool) -> Term:
         right_to_left = self.options.order == "right"

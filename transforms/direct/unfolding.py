@@ -10,6 +10,7 @@ from collections.abc import Container
 from transforms.analysis.movement import movement_among
 from transforms.analysis.variables import use_counts
 from twolevel import syntax as s
+from twolevel.operators.effects import ANYTHING, Effect
 from twolevel.scope.binding import Names
 from twolevel.term import Term, children, rebuild, walk
 from twolevel.traversal import Task, each, run
@@ -86,7 +87,9 @@ class NotationUnfolder(Unfolder):
     ) -> None:
         """`partial` has the ids of the calls that only collect arguments."""
         super().__init__(term, assigned)
-        self.effects = movement_among(assigned, harmless=lambda part: id(part) in partial)
+        self.effects = movement_among(
+            assigned, lambda part: (Effect.NONE, children(part)) if id(part) in partial else ANYTHING
+        )
         self.names = names
         self.right_to_left = right_to_left
 

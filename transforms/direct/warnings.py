@@ -1,7 +1,7 @@
 """Warnings of functions that look meant to be in CPS, and are left as they are. Only these take hints from names."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from transforms.direct.faults import Fault
 from transforms.direct.reading import Reading
@@ -13,11 +13,11 @@ Warn = Callable[[TransformError], object]
 _USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
 
 
-def report(reading: Reading, warn: Warn | None, helpers: Iterable[str]) -> None:
+def report(reading: Reading, warn: Warn | None) -> None:
     if warn is None:
         return
-    ignored = {reading.groups.analysis.named(name).find() for name in helpers}
-    ignored |= {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
+    ignored = {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
+    ignored |= reading.groups.analysis.helpers
     for group in reading.groups:
         if group not in reading.chosen and group.values not in ignored and (fault := _fault(reading, group)):
             warn(fault.error(reading.is_scheme, "; so its function is left as it is"))

@@ -11,6 +11,7 @@ from transforms.analysis.movement import movement_among
 from transforms.analysis.variables import use_counts
 from transforms.monadic.language import is_suspended
 from twolevel import syntax as s
+from twolevel.operators.effects import Effect
 from twolevel.scope.assignments import assigned_names
 from twolevel.scope.binding import Apart
 from twolevel.staging import Stage
@@ -34,7 +35,7 @@ class Normalizer(Stage):
         parts = list(walk(term))
         self.uses = use_counts(parts)
         self.assigned = assigned_names(parts)
-        self.reads = movement_among(self.assigned, harmless=lambda part: True)
+        self.reads = movement_among(self.assigned, lambda part: (Effect.NONE, children(part)))
         self.values: dict[str, Term] = {}  # still to be normalized, at their one use
 
     def normalize(self) -> Term:

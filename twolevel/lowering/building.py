@@ -1,13 +1,27 @@
-"""Short ways to write the terms that the rewrites of exceptions make, with fresh names."""
+"""Short ways to write the terms that rewrites make."""
 
 from collections.abc import Callable, Iterable
 
 from twolevel import syntax as s
+from twolevel.errors import Position
 from twolevel.primitives import PRIMITIVES
 from twolevel.scope.binding import Names, names_for
 from twolevel.term import Term, walk
 
 UNIT = s.Const(())
+Definitions = list[tuple[str, Term]]
+
+
+def lets(
+    definitions: Iterable[tuple[str, Term]],
+    body: Term,
+    position: Position | None = None,
+    kind: type[s.Let | s.Bind] = s.Let,
+) -> Term:
+    """The body under a let for each definition, with the first one outermost."""
+    for name, value in reversed(list(definitions)):
+        body = kind(name, value, body, position=position)
+    return body
 
 
 def primitive(name: str, *operands: Term) -> Term:

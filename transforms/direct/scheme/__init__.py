@@ -43,7 +43,8 @@ def direct_program(
         source.take_inlined(inliner)
     replaced = replaced_definitions(source)
     analysis = CallAnalysis(source.program, source.host)
-    analysis.direct += map(analysis.named, [*source.early, *sorted(inliner.inlined & {*source.program.names})])
+    analysis.direct += map(analysis.named, source.early)
+    analysis.leave_alone(inliner.inlined)
 
     def read(last: bool) -> Reading:
         groups = Groups(source.program, analysis, Layout(last), [function for _, function in replaced.values()])
@@ -53,5 +54,5 @@ def direct_program(
 
     reading = best_reading("first" if source.has_runtime else continuation, read)
     program, eliminator = reading.rewritten(Scheme(source.names))
-    report(reading, None if source.is_linked else warn, inliner.inlined)  # `onepass` left the rest direct on purpose
+    report(reading, None if source.is_linked else warn)  # `onepass` left the rest direct on purpose
     return finished(source, program, eliminator, {unique: name for unique, (name, _) in replaced.items()})

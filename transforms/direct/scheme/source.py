@@ -78,9 +78,7 @@ class Source:
             for new, old in inliner.copied.items()
             if old in self.variables
         }
-        builders = inliner.inlined.intersection(
-            {*inliner.builders, *inliner.wrappers}, program.names if self.whole else ()
-        )
+        builders = set(inliner.inlined).intersection(inliner.builders, program.names if self.whole else ())
         self.program = without_unused(program, builders) if builders else program
 
     def record_type(self, form: Datum) -> n.Literal:
