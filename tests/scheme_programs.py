@@ -143,6 +143,58 @@ class Program:
         return r.choice(forms[kind])()
 
 
+def higher_order(seed):
+    """A small program whose procedures take procedures and thunks, so that its own code often looks like CPS."""
+    r = Random(seed)
+    control = r.choice(["", "call/cc", "call/cc", "shift", "guard"])
+
+    def number(depth, numbers, functions, thunks=()):
+        x, g = f"x{depth}", f"g{depth}"
+
+        def n(*bound, more=(), thunk=()):
+            return number(depth - 1, [*numbers, *bound], [*functions, *more], [*thunks, *thunk])
+
+        def function():
+            return r.choice([f"(lambda ({x}) {n(x)})", *functions[-2:]])
+
+        if depth <= 0:
+            return r.choice([*numbers, "1", "2"])
+        forms = [
+            lambda: f"[+ {n()} {n()}]",
+            lambda: f"(if (odd? {n()}) {n()} {n()})",
+            lambda: f"(let (({x} {n()})) {n(x)})",
+            lambda: f"(begin (display {n()}) {n()})",
+            lambda: f"(let (({g} {function()})) {n(more=[g])})",
+            lambda: f"((lambda ({g}) {n(more=[g])}) {function()})",
+            lambda: f"(let (({g} (lambda () {n()}))) {n(thunk=[g])})",
+            lambda: f"(call (same {function()}) {n()})",
+            lambda: f"({r.choice(['call', 'twice', 'other'])} {function()} {n()})",
+            lambda: f"(run (lambda () {n()}))",
+            lambda: f"(with-one {function()})",
+            lambda: f"(({r.choice(['same', 'same', 'late'])} (lambda () {n()})))",
+            lambda: f"(run (same {r.choice([f'(lambda () {n()})', *thunks])}))",
+            lambda: f"((same {r.choice(['call', 'twice'])}) {function()} {n()})",
+            *[lambda: f"({r.choice(functions)} {n()})"] * (4 if functions else 0),
+            *[lambda: f"({r.choice(thunks)})"] * (4 if thunks else 0),
+        ]
+        forms += {
+            "": [],
+            "call/cc": [lambda: f"(call/cc (lambda ({g}) {n(more=[g])}))"] * 3,
+            "shift": [lambda: f"(shift {g} {n(more=[g])})", lambda: f"(reset {n()})"],
+            "guard": [lambda: f"(raise {n()})", lambda: f"(guard ({x} (#t {n(x)})) {n()})"],
+        }[control]
+        return r.choice(forms)()
+
+    around = {"shift": "(reset {})", "guard": "(guard (e (#t e)) {})"}.get(control, "{}")
+    other = number(2, ["b"], ["p"]).replace("(other ", "(call ")  # so that nothing is recursive
+    f = number(2, ["a"], []).replace("(late ", "(same ")
+    other = other.replace("(late ", "(same ")
+    return f"""(define (same f) f) (define (call f x) (f x)) (define (twice f x) (f (f x))) (define (run t) (t))
+        (define (with-one f) (f 1)) (define (other p b) {other})
+        (define (f a) {f}) (define (late t) (f 1) t)
+        {" ".join(f"(display {around.format(number(r.randint(1, 3), [], ['f']))})" for _ in range(2))}"""
+
+
 def plain(text):
     return text.replace("[", "(").replace("]", ")")
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, Generic
 
-from twolevel.scope.recursion import T, Task, descend, each, later, run
+from twolevel.scope.recursion import T, Task, descend, each, later, reachable, run
 from twolevel.term import Term, children, rebuild, walk
 
-__all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "run"]
+__all__ = ["Scope", "Task", "descend", "each", "later", "map_children", "reachable", "run"]
 
 
 def map_children(term: Term, visit: Callable[[Term], Task[Term] | Term]) -> Task[Term]:

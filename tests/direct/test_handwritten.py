@@ -11,13 +11,13 @@ from generators import OPTIONS, handwritten, mixed_programs, programs, randoms, 
 from helpers import DEEP, HANDWRITTEN, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
 from hypothesis import given
 from hypothesis import strategies as st
-from scheme_programs import HEADER, Program, batch, ordered, plain
+from scheme_programs import HEADER, Program, batch, higher_order, ordered, plain
 from schemes import transformed
 
 from transforms.direct import direct_style
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
-from twolevel import Escape, Reset, Shift, evaluate, parse, scheme, show, walk
+from twolevel import Escape, Reset, Shift, TransformError, evaluate, parse, scheme, show, walk
 from twolevel import syntax as s
 from twolevel.term import children
 
@@ -167,8 +167,8 @@ def test_the_inverse_of_random_handwritten_scheme(host):
 @pytest.mark.slow
 @pytest.mark.parametrize("selective", [False, True])
 def test_the_inverse_of_random_scheme(selective, guile):
-    # In the last four, direct procedures seem to meet some in CPS.
-    sources = list(map(Program, [*range(int(os.environ.get("SCHEME_INVERSES", "30"))), 46, 661, 825, 837]))
+    # In 77 a procedure is called that no lambda reaches. In the last four, direct ones seem to meet some in CPS.
+    sources = list(map(Program, [*range(int(os.environ.get("SCHEME_INVERSES", "30"))), 77, 46, 661, 825, 837]))
     texts = [each.text() for each in sources]
     inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
     expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
@@ -177,6 +177,43 @@ def test_the_inverse_of_random_scheme(selective, guile):
         assert found == wanted, f"seed {seed}"
         assert not scheme_operators(back) or source.kinds & {"callcc", "shift", "guard", "error"}, f"seed {seed}"
         assert "(define (show x)" in back, f"seed {seed}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("selective", [False, True])
+def test_the_inverse_of_random_higher_order_scheme(selective, guile):
+    texts = list(map(higher_order, range(2 * int(os.environ.get("SCHEME_INVERSES", "30")))))
+    inverses = [inverse(transformed(HEADER + plain(text), selective)) for text in texts]
+    expected = guile(batch(HEADER + ordered(text) for text in texts)).splitlines()
+    for seed, row in enumerate(zip(texts, inverses, expected, guile(batch(inverses)).splitlines(), strict=True)):
+        text, back, wanted, found = row
+        assert found == wanted, f"seed {seed}"
+        if not selective and "(shift " not in text and "(reset " not in text:
+            assert "(define (f a)" in back and "(define (other p b)" in back, f"seed {seed}"
+
+
+@pytest.mark.parametrize("selective", [False, True])
+@pytest.mark.parametrize(
+    ("program", "prints"),
+    [
+        ("(display (let ((t (lambda () (call/cc (lambda (c) (c 1)))))) (+ (t) 1)))", "2"),
+        (
+            """(define (same f) f) (define (call f x) (f x)) (define (f a) (raise 3))
+            (display (guard (e (#t e)) (call (same f) (call (same (lambda (x) 2)) 1))))""",
+            "3",
+        ),
+    ],
+    ids=["a thunk that a let binds", "a function that passes on both styles"],
+)
+def test_all_that_reaches_the_runtime_loses_its_continuation(program, prints, selective, host):
+    back = inverse(transformed(program, selective))
+    assert "shift" not in back and host(back) == prints
+
+
+def test_the_runtime_is_not_given_code_that_stays_in_cps():
+    text = transformed("(define (f a) (call/cc (lambda (c) a))) (display (f 1))")
+    with pytest.raises(TransformError, match="not in CPS"):
+        direct_program(text + "(display (+ 1 (f (lambda (v) v) 2)))")
 
 
 @pytest.mark.slow

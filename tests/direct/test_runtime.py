@@ -55,6 +55,8 @@ def test_the_pieces_are_the_whole_runtime():
     [
         "(define (f k a b) (+ (k a) b)) (display (f - 1 2))",
         "(define (f a k) (+ (k a) 1)) (display (f 1 -))",
+        "(define (second a b) b) (define (g x y) (second x y))",
+        "(define (f a) a) (define (h p b) ((lambda (g) (p 2)) (lambda (x) b))) (display (h f 1))",
         "(define (my-map f l) (if (null? l) '() (cons (f (car l)) (my-map f (cdr l))))) (my-map (lambda (x) (- x)) '(1))",
     ],
 )

@@ -56,6 +56,10 @@ class Values(Region):
             at.link, at = root, at.link
         return root
 
+    def inside(self) -> list["Values"]:
+        """The classes of its parts."""
+        return [part.find() for part in self.find().parts.values()]
+
     def __getitem__(self, key: Hashable) -> "Values":
         root = self.find()
         if root.is_open:

@@ -17,6 +17,11 @@ def tails(term: Term) -> tuple[Term, ...]:
     return (term.body,) if isinstance(term, s.LetRec) else ()
 
 
+def operands(term: Term) -> tuple[Term, ...]:
+    """The children that are not in tail position."""
+    return children(term)[: -len(tails(term)) or None]
+
+
 def leaves(term: Term) -> Iterator[Term]:
     """Where the term's value may come from."""
     return (part for part in descend(term, tails) if not tails(part))

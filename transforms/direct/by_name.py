@@ -11,10 +11,12 @@ from transforms.analysis.flow import Values
 from transforms.analysis.movement import movement_among
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.faults import Fault
+from transforms.direct.unfolding import with_named
 from twolevel import syntax as s
+from twolevel.lowering.building import lets
 from twolevel.scope.binding import Names
 from twolevel.term import Term, binders, children, rebuild, walk
-from twolevel.traversal import Task, descend, each, run
+from twolevel.traversal import Task, each, reachable, run
 
 
 def _is_thunk(term: Term) -> bool:
@@ -37,7 +39,7 @@ class ByName:
         self.strict.update(analysis.named(name).find() for name in assigned)
         callable_by_primitives = [] if is_throughout else [analysis.given_to_primitives]
         for values in (*analysis.direct, *callable_by_primitives):  # the host and continuations take values
-            self.strict.update(each.find() for each in (values, *values.find().parts.values()))
+            self.strict.update([values.find(), *values.inside()])
         if isinstance(term, s.Var) or _is_thunk(term):
             self.strict.add(self._class(term))
         self._check_unknown_code([part for part in parts if isinstance(part, s.Var) and part.name in analysis.free])
@@ -45,16 +47,9 @@ class ByName:
     def _check_unknown_code(self, free: list[s.Var]) -> None:
         """It is by name, so a free variable, and every argument that passes to or from it, must be erased."""
         seen: set[Values] = set()
-
-        def unseen_parts(values: Values) -> list[Values]:
-            parts = [part for part in map(Values.find, values.parts.values()) if part not in seen]
-            seen.update(parts)
-            return parts
-
         for variable in free:
             start = self._class(variable)
-            reached = [] if start in seen else list(descend(start, unseen_parts))
-            seen.add(start)
+            reached = reachable([start], Values.inside, seen)
             arguments = [part for values in reached for key, part in values.parts.items() if isinstance(key, int)]
             if not self.strict.isdisjoint(map(Values.find, [start, *arguments])):
                 raise Fault(
@@ -100,10 +95,8 @@ class ByName:
             case s.Lam(name) if not self._is_lazy(name):
                 return s.StrictLam(name, parts[0], position=at)
             case s.MultiLam(names):
-                body = parts[0]
-                for name in reversed(names):
-                    body = body if self._is_lazy(name) else s.StrictLet(name, s.Var(name), body, position=at)
-                return rebuild(term, [body])
+                strict = [(name, s.Var(name)) for name in names if not self._is_lazy(name)]
+                return rebuild(term, [lets(strict, parts[0], at, s.StrictLet)])
             case s.Let(name):
                 return (s.Let if self._is_lazy(name) else s.StrictLet)(name, parts[0], parts[1], position=at)
             case s.App() | s.MultiApp():
@@ -119,10 +112,4 @@ class ByName:
         )
         if serious == [0] or evaluates_it:
             return rebuild(term, parts)
-        named = {index: self.names.fresh("v") for index in serious}
-        result: Term = rebuild(
-            term, [s.Var(named[index]) if index in named else part for index, part in enumerate(parts)]
-        )
-        for index in serious if self.right_to_left else reversed(serious):
-            result = s.StrictLet(named[index], parts[index], result, position=term.position)
-        return result
+        return with_named(term, parts, serious, self.names, s.StrictLet, self.right_to_left)

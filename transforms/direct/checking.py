@@ -17,7 +17,7 @@ from itertools import count
 from typing import NamedTuple
 
 from transforms.analysis.flow import Values
-from transforms.analysis.tails import never_returns, tails
+from transforms.analysis.tails import never_returns, operands, tails
 from transforms.analysis.variables import definitions
 from transforms.direct.faults import AS_VALUE, DROPPED, FOR_RESULT, Fault, last_continuation_fault
 from transforms.direct.roles import Roles
@@ -25,9 +25,10 @@ from transforms.direct.shapes import Group, Member, Shape
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
-from twolevel.traversal import Task, descend, each, later, run
+from twolevel.traversal import Task, descend, each, later, reachable, run
 
 _GIVEN_AWAY = "this continuation is given to a function that is not in CPS"
+_IN_DIRECT = "this call passes a continuation, but the code around it does not"
 _CALLS_DIRECT = "this calls a function that is not in CPS"
 
 
@@ -40,6 +41,7 @@ class Scope:
     group: Group | None = None
     inner: "list[Scope]" = field(default_factory=list)
     uses: "list[tuple[Continuation, s.Var]]" = field(default_factory=list)
+    calls: list[Member[Term]] = field(default_factory=list)  # of candidates
     dropped: Term | None = None  # an answer, here or in a scope inside, that no continuation is given
 
     def __post_init__(self) -> None:
@@ -162,9 +164,8 @@ class Check:
             yield self._value(term, scope)
             self._drops.append((scope, term))
         else:
-            parts = children(term)
             last = tails(term)
-            yield each(lambda part: self._value(part, scope), parts[: len(parts) - len(last)])
+            yield each(lambda part: self._value(part, scope), operands(term))
             yield each(lambda part: self._answer(part, scope), last)
             if not (last or never_returns(term)):
                 self._drops.append((scope, term))
@@ -181,6 +182,7 @@ class Check:
         group = call.group
         places = self.chosen[group].places(call)
         self.calls[group].append((call, scope))
+        scope.calls.append(call)
         data = [item for index, item in enumerate(call.items) if index not in places]
         yield each(lambda item: self._value(item, scope, group), [call.rest, *data])
         for place in places:
@@ -261,9 +263,10 @@ class Check:
         for continuation in self.continuations.values():
             if continuation.scope.group is None and not continuation.uses:
                 self._lose(continuation)
+        is_transformed = self.roles.is_throughout or self.roles.origin.is_generated
         for group, calls in self.calls.items():
             is_known = group.functions or group in self.roles.required or group in self.roles.unknown
-            if not (is_known or self.roles.is_throughout or any(scope.in_cps for _, scope in calls)):
+            if not (is_known or is_transformed or any(scope.in_cps for _, scope in calls)):
                 self._refuted.append((group, Fault(calls[0][0].term, "nothing says that this takes a continuation")))
         for group in self.roles.unknown:
             if group not in self.chosen:
@@ -285,6 +288,10 @@ class Check:
             for continuation, use in scope.uses:
                 if continuation.scope.depth < delimiter.depth:
                     self._misuse(continuation, use, FOR_RESULT)
+        # The runtime of `onepass` keeps the dynamic context itself, so a reset would not do for a call's result.
+        if self.roles.origin.is_generated and delimiter.parent:
+            for scope in descend(delimiter, lambda outer: [inner for inner in outer.inner if not inner.has_own_answer]):
+                self._refuted += [(call.group, Fault(call.term, _IN_DIRECT)) for call in scope.calls]
 
     def _misuse(self, continuation: Continuation, use: s.Var, problem: str) -> None:
         group = continuation.scope.group
@@ -338,12 +345,6 @@ class Check:
 
     def _meet_directly(self, start: Values) -> None:
         """Unknown code that passes no continuation may call whatever it is given."""
-        waiting = [start]
-        while waiting:
-            if (values := waiting.pop().find()) not in self._met_directly:
-                self._met_directly.add(values)
-                waiting += values.parts.values()
-                if (group := self.groups.of(values)) in self.chosen and group not in self.roles.required:
-                    self._refuted.append(
-                        (group, Fault(group.members[0].term, "this function is given to unknown code"))
-                    )
+        for values in reachable([start.find()], Values.inside, self._met_directly):
+            if (group := self.groups.of(values)) in self.chosen and group not in self.roles.required:
+                self._refuted.append((group, Fault(group.members[0].term, "this function is given to unknown code")))

@@ -11,7 +11,7 @@ The rules here are those two, with the operators left out where the check has sh
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from transforms.analysis.tails import never_returns, tails
+from transforms.analysis.tails import never_returns, operands, tails
 from transforms.analysis.variables import definitions
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
@@ -132,13 +132,12 @@ class Eliminator:
             return (yield from self.let(term, here))
         if isinstance(term, s.Var | s.Function):
             return self.dropped((yield self.value(term)), here)
-        parts = children(term)
         last = tails(term)
-        operands = yield each(self.value, parts[: len(parts) - len(last)])
+        values = yield each(self.value, operands(term))
         branches = yield each(lambda part: self.answer(part, here), last)
         if isinstance(term, s.Shift | s.Reset) and self.writes_resets:  # the term's own must enclose the new ones
-            return self.dropped(rebuild(term, operands, level=term.level + 1), here)
-        result = rebuild(term, [*operands, *branches])
+            return self.dropped(rebuild(term, values, level=term.level + 1), here)
+        result = rebuild(term, [*values, *branches])
         return result if last or never_returns(term) else self.dropped(result, here)
 
     def direct_call(self, call: Member[Term], here: Here) -> Task[Term]:
@@ -161,17 +160,17 @@ class Eliminator:
         here.frame.calls = True
         target = self.target(k)
         literal = self.check.literal(k, shape)
-        operands = [(yield self.value(call.rest))]
+        parts = [(yield self.value(call.rest))]
         for index, item in enumerate(call.items):
             if index == place + 1 and convention.fails:
-                operands.append((yield self.failure(item, self.roles.shape(call.values(index)) or (1,), here)))
+                parts.append((yield self.failure(item, self.roles.shape(call.values(index)) or (1,), here)))
             else:
-                operands.append(item if index == place and (target or literal) else (yield self.value(item)))
+                parts.append(item if index == place and (target or literal) else (yield self.value(item)))
         # Any function will do as the last continuation. It is evaluated before the call is made, so it may need a name.
         before: Definitions = []
         if not (target or literal) and changes(k, self.groups.assigned):
-            operands = [self.named_if_needed(operand, before) for operand in operands]
-        computation = self.dialect.returning_call(call, place, operands[0], operands[1:])
+            parts = [self.named_if_needed(part, before) for part in parts]
+        computation = self.dialect.returning_call(call, place, parts[0], parts[1:])
         if target:
             # f (V, k)  =  f V
             result = self.dialect.feed(target.function, shape, computation, at) if target.function else computation
@@ -180,7 +179,7 @@ class Eliminator:
             # f (V, λx. α)  =  let x <= f V in [[α]]
             return self.dialect.receive(literal.items, computation, (yield self.answer(literal.rest, here)), k.position)
         # f (V, g)  =  g (f V)
-        result = self.dropped(self.dialect.feed(operands[place + 1], shape, computation, at), here)
+        result = self.dropped(self.dialect.feed(parts[place + 1], shape, computation, at), here)
         return lets(before, result, at, s.Bind)
 
     def named_if_needed(self, operand: Term, before: Definitions) -> Term:

@@ -159,7 +159,7 @@ class Evidence:
     def is_plausible(self) -> bool:
         if not (self.fits and self.only_continues) or (self.origin.has_totals and self.is_total):
             return False
-        if self.origin.is_generated and self.names and not (self.is_regular and (self.given or self.uses_item)):
+        if self.origin.is_generated and self.names and not (self.is_regular and self.uses_item):
             return False
         return self.is_evident or all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
 

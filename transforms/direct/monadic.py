@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from transforms.analysis.tails import tails
+from transforms.analysis.tails import operands, tails
 from transforms.direct.dialects import Notation, without
 from transforms.direct.faults import NOT_LAST, OPERATOR_LEFT, Fault
 from transforms.direct.reading import Reading
 from transforms.direct.shapes import Member
 from twolevel import syntax as s
 from twolevel.errors import Position
+from twolevel.lowering.building import Definitions
 from twolevel.scope.binding import Names
 from twolevel.term import Term, children, node, rebuild
-from twolevel.traversal import Task, each, run
-
-Before = list[tuple[str, Term]]  # computations found inside a value, to be run first
+from twolevel.traversal import Task, each, map_children, run
 
 
 @node("body")
@@ -65,51 +64,44 @@ class MetaLanguage(Notation):
         return run(self._computation(term.body if isinstance(term, _Suspend) else term))
 
     def _computation(self, term: Term) -> Task[Term]:
-        before: Before = []
+        before: Definitions = []  # computations found inside a value, to be run first
         result: Term
         at = term.position
         match term:
             case _Run(s.App() | s.MultiApp() as call):
-                result = rebuild(call, (yield each(lambda part: self._value(part, before), children(call))))
+                result = yield map_children(call, lambda part: self._value(part, before))
             case _Run(computation):
                 result = yield self._value(computation, before)
-            case s.Bind(name, first, rest):
-                result = rebuild(term, (yield each(self._computation, (first, rest))))
+            case s.Bind():
+                result = yield map_children(term, self._computation)
             case s.App(s.Lam(name, rest), value) if not isinstance(rest, _Suspend):  # a continuation, given its value
                 result = yield self._computation(s.Bind(name, value, rest, position=at))
             case s.Unit(value):
                 result = s.Unit((yield self._value(value, before)), position=at)
             case s.Sequence(first, rest):
-                result = s.Bind(
-                    self.names.fresh("v"),
-                    (yield self._computation(first)),
-                    (yield self._computation(rest)),
-                    position=at,
-                )
+                result = yield self._computation(s.Bind(self.names.fresh("v"), first, rest, position=at))
             case s.Let(name, s.Prim() | s.Assign() as effect, rest) if _has_effect(effect):
-                result = s.Bind(name, (yield self._computation(effect)), (yield self._computation(rest)), position=at)
+                result = yield self._computation(s.Bind(name, effect, rest, position=at))
+            case s.Assign(name, value):
+                result = s.Assign(name, (yield self._value(value, before)), position=at)
             case _ if tails(term) or _has_effect(term):
-                values = children(term)[: len(children(term)) - len(tails(term))]
-                parts = yield each(
-                    lambda part: self._value(part, before), values[:1] if isinstance(term, s.Assign) else values
-                )
-                parts += values[1:] if isinstance(term, s.Assign) else (yield each(self._computation, tails(term)))
-                result = rebuild(term, parts)
+                values = yield each(lambda part: self._value(part, before), operands(term))
+                result = rebuild(term, values + (yield each(self._computation, tails(term))))
             case _:
                 result = s.Unit((yield self._value(term, before)), position=at)
         for name, computation in reversed(before):
             result = s.Bind(name, computation, result, position=computation.position)
         return result
 
-    def _value(self, term: Term, before: Before) -> Task[Term]:
+    def _value(self, term: Term, before: Definitions) -> Task[Term]:
         at = term.position
         match term:
             case s.Var(name) if name in self.assigned:
                 return self._named(s.Unit(term, position=at), before)
             case s.Var() | s.Const():
                 return term
-            case s.Prim(operator, operands) if operator.pure:
-                return rebuild(term, (yield each(lambda part: self._value(part, before), operands)))
+            case s.Prim(operator) if operator.pure:
+                return (yield from map_children(term, lambda part: self._value(part, before)))
             case s.ShortCircuit():
                 term = s.unfold_short_circuit(term)
             case _Suspend() | s.Lam() | s.MultiLam() | s.App() | s.MultiApp():
@@ -134,7 +126,7 @@ class MetaLanguage(Notation):
         result = s.Let(term.name, *parts, position=term.position) if isinstance(term, s.Bind) else rebuild(term, parts)
         return result if isinstance(result, s.Prim | s.ShortCircuit) else s.Total(result, position=term.position)
 
-    def _named(self, computation: Term, before: Before) -> Term:
+    def _named(self, computation: Term, before: Definitions) -> Term:
         before.append((self.names.fresh("v"), computation))
         return s.Var(before[-1][0], position=computation.position)
 

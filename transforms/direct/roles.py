@@ -9,13 +9,15 @@
 A wrong choice is safe, since `checking.py` withdraws it. No rule looks at a name.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from transforms.analysis.flow import Values
 from transforms.analysis.variables import use_counts
 from transforms.direct.evidence import Convention, Evidence, Origin, Survey
 from transforms.direct.shapes import Group, Groups, Shape
 from twolevel import syntax as s
+from twolevel.scheme import nodes as n
+from twolevel.traversal import reachable
 
 
 class Roles:
@@ -34,14 +36,15 @@ class Roles:
         levels = groups.layout.levels
         self.is_declared = bool(levels) and (groups.layout.is_computation or origin.by_name)
         choice = _Choice(self, [group for group in survey if any(id(each.first) in levels for each in group.members)])
-        if not levels:
-            choice.offer(lambda each: each.is_plausible or each.may_be_generated)
+        if not (levels or origin.is_generated):
+            choice.offer(lambda each: each.is_plausible or each.may_be_generated, may_hand_on=True)
         is_throughout = (bool(levels) or self._covers_all(choice)) and self._shows_cps(choice)
         self.is_throughout = is_throughout or self.is_declared or origin.has_totals
         if not self.is_throughout:
             choice = _Choice(self)
-            choice.offer(lambda each: each.is_plausible)
-            choice.offer(lambda each: each.looks_like_cps)  # the check will say what is wrong
+            may_hand_on = origin.is_generated or not origin.is_scheme  # a fragment's callers are elsewhere
+            choice.offer(lambda each: each.is_plausible, may_hand_on)
+            choice.offer(lambda each: each.looks_like_cps, may_hand_on)  # the check will say what is wrong
         self.chosen = choice.chosen
         calls = [(call, convention) for group, convention in self.chosen.items() for call in group.calls]
         passed = [call.items[place] for call, convention in calls for place in convention.places(call)]
@@ -59,35 +62,33 @@ class Roles:
 
     def may_shift(self, group: Group) -> bool:
         # With the runtime of onepass, every shift goes through that. Any other would be a misreading.
-        is_cps = group in self.required if self.origin.is_generated else self.is_plainly_cps(group)
+        is_cps = not self.origin.is_generated and self.is_plainly_cps(group)
         return is_cps and not self.origin.has_totals and not self.chosen[group].fails
 
     def _met_in_cps(self, start: list[Group]) -> list[Group]:
         """The groups, and those of the functions that their unknown members may be given, or may give."""
-        found = []
-        seen = set()
-        waiting = [group.values for group in reversed(start)]
-        while waiting:
-            if (values := waiting.pop().find()) in seen:
-                continue
-            seen.add(values)
+
+        def passed(values: Values) -> Iterator[Values]:
             evidence = self.survey.of(values)
             if evidence is None:
-                waiting += values.parts.values()
-                continue
-            found.append(evidence.group)
-            for member in evidence.group.members if evidence.fits else ():
+                yield from values.inside()
+            for member in evidence.group.members if evidence and evidence.fits else ():
                 for index in range(len(member.items)):
                     item = member.values(index)
-                    waiting.append(item[0] if index == self.plain.place(member) else item)
-        return found
+                    yield item[0].find() if index == self.plain.place(member) else item
+
+        found = reachable([group.values for group in start], passed)
+        return [evidence.group for evidence in map(self.survey.of, found) if evidence]
 
     def _shows_cps(self, choice: "_Choice") -> bool:
         """Functions that only ignore a parameter, or call it for its result, are common in direct style too."""
         if self.origin.is_scheme and (self.plain.last or self.origin.is_generated):
             return False
         chosen = [self.survey[group] for group in choice.chosen]
-        returns = [each.uses_item and each.calls_item_last for each in chosen if each.names]
+        named = [each for each in chosen if each.names]
+        if self.origin.is_scheme and not any(each.items for each in named):
+            return not named
+        returns = [each.uses_item and each.calls_item_last for each in named]
         is_known = any(each.is_result or each.ends_with_identity or each.is_extended for each in chosen)
         return bool(self.required) or not returns or any(returns) or is_known
 
@@ -95,6 +96,9 @@ class Roles:
         """Whether every function takes a continuation or is one."""
         analysis = self.groups.analysis
         continuations = choice.continuations | {analysis.named(name).find() for name in analysis.captured}
+        # A procedure that Scheme defines is no continuation of `onepass`, even if it is passed first.
+        if isinstance(self.groups.term, n.Program):
+            continuations -= {analysis.named(name).find() for name in self.groups.term.names}
         return all(
             group in choice.chosen or group.values in continuations or evidence.is_join
             for group, evidence in self.survey.items()
@@ -114,7 +118,8 @@ class _Choice:
             if group in survey and survey[group].fits:
                 self._take(survey[group])
 
-    def offer(self, is_candidate: Callable[[Evidence], bool]) -> None:
+    def offer(self, is_candidate: Callable[[Evidence], bool], may_hand_on: bool) -> None:
+        """With `may_hand_on`, an item that is only handed on may count as a continuation."""
         candidates = list(filter(is_candidate, self.survey.values()))
         passed = {values for candidate in candidates for values in candidate.classes}
 
@@ -124,7 +129,7 @@ class _Choice:
             return -len(group.members[0].items), not is_regular, group.values in passed
 
         for candidate in sorted(candidates, key=rank):
-            if self._is_free(candidate) and self._has_reason(candidate):
+            if self._is_free(candidate) and self._has_reason(candidate, may_hand_on):
                 self._take(candidate)
 
     def _is_free(self, candidate: Evidence) -> bool:
@@ -135,15 +140,16 @@ class _Choice:
             return False  # it is a join point, λv. k v
         return not any(item.group in self.chosen for item in candidate.items)
 
-    def _has_reason(self, candidate: Evidence) -> bool:
+    def _has_reason(self, candidate: Evidence, may_hand_on: bool) -> bool:
         """Whether anything says that its item is a continuation, and not a number, say."""
         groups = self.survey.groups
         if all(each in self.continuations or each in groups.fixed or groups.of(each) for each in candidate.classes):
             return True
-        if self.survey.origin.is_scheme:  # a fragment's callers are elsewhere
-            return candidate.is_evident or candidate.classes <= self._given_to_unknown
-        hands_on = all(isinstance(k, s.Var) for k in candidate.given)
-        return hands_on and (candidate.has_data or (candidate.is_regular and candidate.uses_item))
+        if self.survey.origin.is_scheme and (candidate.is_evident or candidate.classes <= self._given_to_unknown):
+            return True
+        hands_on = may_hand_on and all(isinstance(k, s.Var) for k in candidate.given)
+        is_enough = candidate.has_data and not self.survey.origin.is_scheme
+        return hands_on and (is_enough or (candidate.is_regular and candidate.uses_item))
 
     def _take(self, candidate: Evidence) -> None:
         convention = self.chosen[candidate.group] = Convention(self.survey.plain.last, candidate.succeeds_or_fails)

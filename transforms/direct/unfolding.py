@@ -10,6 +10,7 @@ from collections.abc import Container
 from transforms.analysis.movement import movement_among
 from transforms.analysis.variables import use_counts
 from twolevel import syntax as s
+from twolevel.lowering.building import lets
 from twolevel.operators.effects import ANYTHING, Effect
 from twolevel.scope.binding import Names
 from twolevel.term import Term, children, rebuild, walk
@@ -98,19 +99,20 @@ class NotationUnfolder(Unfolder):
             return (yield from super().compound(term, pending))
         parts = list(children(term))
         serious = [index for index, part in enumerate(parts) if self.effects.of(part)]
-        if self.right_to_left and len(serious) > 1:
-            return (yield from self.in_order(term, serious))
+        if self.right_to_left and len(serious) > 1:  # names keep the order of operands with effects
+            return with_named(term, (yield from each(self.block, parts)), serious[:-1], self.names, s.Let)
         order = range(len(parts))[:: -1 if self.right_to_left else 1]
         last = order.index(serious[0]) if serious else len(parts)  # no result may move past an operand with an effect
         for turn, index in reversed(list(enumerate(order))):
             parts[index] = yield self.place(parts[index], pending if turn <= last else [])
         return rebuild(term, parts)
 
-    def in_order(self, term: Term, serious: list[int]) -> Task[Term]:
-        """Names keep the order of operands with effects."""
-        parts = yield from each(self.block, children(term))
-        named = {index: (self.names.fresh("v"), parts[index]) for index in serious[:-1]}
-        result = rebuild(term, [s.Var(named[index][0]) if index in named else part for index, part in enumerate(parts)])
-        for name, operand in reversed(named.values()):
-            result = s.Let(name, operand, result, position=term.position)
-        return result
+
+def with_named(
+    term: Term, parts: list[Term], places: list[int], names: Names, kind: type[s.Let], right_to_left: bool = False
+) -> Term:
+    """The node over those parts, of which the ones at `places` are computed first."""
+    fresh = {index: names.fresh("v") for index in places}
+    result = rebuild(term, [s.Var(fresh[index]) if index in fresh else part for index, part in enumerate(parts)])
+    named = [(name, parts[index]) for index, name in fresh.items()]
+    return lets(named[::-1] if right_to_left else named, result, term.position, kind)

@@ -50,6 +50,19 @@ def descend(root: T, parts: Callable[[T], Sequence[T]]) -> Iterator[T]:
         stack += parts(top)[::-1]
 
 
+def reachable(roots: Iterable[T], successors: Callable[[T], Iterable[T]], seen: set[T] | None = None) -> list[T]:
+    """Each node of a graph that the roots lead to, once. A search adds to `seen`, and stops at what is there."""
+    seen = set() if seen is None else seen
+    found = []
+    waiting = list(roots)[::-1]
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            found.append(node)
+            waiting += successors(node)
+    return found
+
+
 def later(task: Task[T]) -> Task[T]:
     """For a last call that may recur: `yield from` alone would keep it on the Python stack."""
     result: T = yield task

@@ -16,7 +16,7 @@ from twolevel.scheme.linker import renaming_imports
 from twolevel.scheme.prelude import internal_names, mentions
 from twolevel.scope.binding import free_occurrences, restore_names
 from twolevel.term import Term, walk
-from twolevel.traversal import Task, map_children, run
+from twolevel.traversal import Task, map_children, reachable, run
 
 _TAGGING = ("%values", "%unpack", "%values-tag")
 _WITH_VALUES = s.Var("call-with-values")
@@ -101,7 +101,8 @@ def _reached(source: Source, program: n.Program, texts: Mapping[str, str]) -> se
             needs[source.variables[unique].name] = [unique]
         else:
             roots += free_occurrences(statement)
-    return runtime.reached(roots, needs, texts)
+    # The program's own definitions take the place of any in `texts`.
+    return set(reachable(roots, lambda name: needs[name] if name in needs else mentions(texts.get(name, ""))))
 
 
 class _Unlinking:

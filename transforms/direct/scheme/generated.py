@@ -1,107 +1,91 @@
-"""What is known of a program because `onepass` wrote it, with its runtime."""
+"""The inverse of a program that `onepass` wrote, with its runtime.
 
-from collections.abc import Sequence
-from itertools import filterfalse
+The runtime gives way to the host's own control, which keeps the meaning only if nothing that reaches it is left in CPS.
+So here the check allows no shift, and no call in CPS for its result.
+"""
 
-from transforms.analysis.flow import Values
+from collections.abc import Iterator
+
 from transforms.analysis.tails import leaves, never_returns
 from transforms.analysis.variables import use_counts
+from transforms.direct.dialects import Scheme
+from transforms.direct.evidence import Origin
+from transforms.direct.reading import Reading
 from transforms.direct.scheme import runtime
+from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.source import Source
-from transforms.direct.shapes import AnyCall, AnyMember, Group, Groups
+from transforms.direct.shapes import AnyCall
+from transforms.onepass.selective.cloning import Clones
 from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, walk
 
-Replaced = dict[str, tuple[str, n.Procedure]]  # for each variable, its name and its value
-
-
-def replaced_definitions(source: Source) -> Replaced:
-    """Those that have a stand-in, or that only such a one needs."""
-    found = {}
-    for statement in source.program.statements if source.has_runtime else ():
-        match statement:
-            case n.Define(s.Var(unique), n.Procedure() as function):
-                if (name := source.variables[unique].name) in runtime.UNNEEDED or runtime.is_procedure(name):
-                    found[unique] = name, function
-    return found
-
 
 class Generated:
-    """`known` has the groups that a stand-in calls or belongs to, and those that the host calls."""
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.replaced: dict[str, str] = {}  # the variables that have a stand-in, or that only such a one needs
+        self.hidden: list[n.Procedure] = []  # their values
+        for statement in source.program.statements:
+            match statement:
+                case n.Define(s.Var(unique), n.Procedure() as function):
+                    if (name := source.variables[unique].name) in runtime.UNNEEDED or runtime.is_procedure(name):
+                        self.replaced[unique] = name
+                        self.hidden.append(function)
+        self.groups = source.groups(source.analysis(), last=False, hidden=self.hidden)
 
-    def __init__(self, groups: Groups, replaced: Replaced) -> None:
-        self.groups = groups
-        self.continuations = _continuations(groups.term)
-        analysis = groups.analysis
+    def reading(self) -> Reading:
+        """What a stand-in calls or belongs to must be in CPS, and so must what the host calls."""
+        analysis = self.groups.analysis
         known = [*analysis.marked, *[analysis.free[name] for name in runtime.CALLED_IN_CPS if name in analysis.free]]
-        for part in (part for _, function in replaced.values() for part in walk(function)):
-            takes_one = isinstance(part, n.Procedure) and self.starts_with_one(part.parameters)
-            passes_one = isinstance(part, AnyCall) and self.starts_with_one(part.arguments) and not self.returns(part)
-            known += [analysis.of(part)] if takes_one or passes_one else []
-        self.known = list(dict.fromkeys(filter(None, map(groups.of, known))))
-        for group in self.known:
-            self.split(group)
+        known += [analysis.of(part) for function in self.hidden for part in _in_cps(function)]
+        return Reading(self.groups, Origin(is_scheme=True, is_generated=True), filter(None, map(self.groups.of, known)))
 
-    def starts_with_one(self, items: Sequence[Term | str]) -> bool:
-        match items[:1]:
-            case [str(name) | s.Var(name)]:
-                return name in self.continuations
-        return any(map(_is_unary, items[:1]))
-
-    def returns(self, call: AnyCall) -> bool:
-        return isinstance(call.function, s.Var) and call.function.name in self.continuations
-
-    def continues(self, term: Term) -> bool:
-        return isinstance(term, AnyCall) and (self.returns(term) or self.starts_with_one(term.arguments))
-
-    def may_be_in_cps(self, member: AnyMember) -> bool:
-        return len(member.items) > member.spreads and self.starts_with_one(member.items)
-
-    def split(self, group: Group) -> None:
-        """Selective CPS tells apart uses of a function that it writes once, so direct code may seem to meet CPS."""
-        groups = self.groups
-        direct = Group(Values())
-        groups.fixed.add(direct.values)
-        direct.functions = [each._replace(group=direct) for each in filterfalse(self.may_be_in_cps, group.functions)]
-        direct.calls = [each._replace(group=direct) for each in filterfalse(self.may_be_in_cps, group.calls)]
-        groups.functions |= {id(each.term): each for each in direct.functions}
-        groups.calls |= {id(each.term): each for each in direct.calls}
-        if direct.members:
-            groups.by_class[direct.values] = direct
-        group.functions = list(filter(self.may_be_in_cps, group.functions))
-        group.calls = list(filter(self.may_be_in_cps, group.calls))
-        for call in group.calls if direct.functions else ():
-            # A direct function may be given a lambda too. It cannot be given one that goes on to a continuation.
-            k = call.items[0]
-            ends = leaves(k.body) if isinstance(k, s.Function) else ()
-            if not all(map(self.continues, ends)):
-                raise TransformError("cannot tell whether this call passes a continuation", call.term.position)
+    def may_mix_styles(self, parameter: str) -> bool:
+        group = self.groups.of(self.groups.analysis.named(parameter))
+        return group is not None and bool(group.functions) and not self.groups.may_be_continuation(parameter)
 
 
-def _is_unary(term: object) -> bool:
-    return isinstance(term, n.Procedure) and len(term.parameters) == 1 and not term.variadic
+def inverse_of_generated(source: Source) -> n.Program:
+    generated = Generated(source)
+    try:
+        program, eliminator = generated.reading().rewritten(Scheme(source.names))
+    except TransformError:
+        # Selective CPS tells apart the uses of a function that it then writes once, so direct code may seem to meet
+        # code in CPS. The same copies tell them apart again.
+        fixed = frozenset({*generated.replaced, *generated.groups.assigned})
+        clones = Clones(source.program, generated.may_mix_styles, source.names, fixed)
+        separated = clones.separated(source.program)
+        source.take(separated, clones.renamings | clones.originals)
+        program, eliminator = Generated(source).reading().rewritten(Scheme(source.names))
+        program = clones.merged(program)
+    return finished(source, program, eliminator, generated.replaced)
 
 
-def _continuations(program: Term) -> set[str]:
-    """The first parameters and the lets that are used as `onepass` uses continuations."""
-    parts = list(walk(program))
+def _in_cps(definition: n.Procedure) -> Iterator[Term]:
+    """Its procedures that take a continuation, and its calls that pass one. The rules suit the runtime's code only."""
+    parts = list(walk(definition))
     calls = [part for part in parts if isinstance(part, AnyCall) and part.arguments]
     places = [call.arguments[0] for call in calls] + [call.function for call in calls if isinstance(call, s.App)]
     data = use_counts(parts) - use_counts(places)
-    found: set[str] = set()
-    literal: set[int] = set()  # the lambdas that are continuations themselves
+    continuations: set[str] = set()
+    literals: set[int] = set()  # the lambdas that are continuations themselves
     for part in parts:
         match part:
-            case s.Let(name, value) if _is_unary(value) and name not in data:
-                found.add(name)
-                literal.add(id(value))
-            case s.App(s.Var(name)) if name in found:
+            case s.Let(name, n.Procedure((_,), _, False) as join) if name not in data:
+                continuations.add(name)
+                literals.add(id(join))
+            case s.App(s.Var(name)) if name in continuations:
                 pass
-            case s.App() | s.MultiApp() | n.Apply() if part.arguments and _is_unary(part.arguments[0]):
-                literal.add(id(part.arguments[0]))
-            case n.Procedure((name, *others), body, variadic) if id(part) not in literal and (others or not variadic):
-                ends_in_calls = all(isinstance(end, AnyCall) or never_returns(end) for end in leaves(body))
-                found.update([name] if ends_in_calls and name not in data else ())
-    return found
+            case s.App() | s.MultiApp() | n.Apply():
+                match part.arguments[:1]:
+                    case [n.Procedure((_,), _, False) as literal]:
+                        literals.add(id(literal))
+                        yield part
+                    case [s.Var(name)] if name in continuations:
+                        yield part
+            case n.Procedure((name, *others), body, variadic) if id(part) not in literals and (others or not variadic):
+                if name not in data and all(isinstance(end, AnyCall) or never_returns(end) for end in leaves(body)):
+                    continuations.add(name)
+                    yield part

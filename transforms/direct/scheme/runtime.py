@@ -1,12 +1,11 @@
 """The runtime that `onepass` writes into its output, and what stands in for it in direct style."""
 
 import re
-from collections.abc import Iterable, Mapping
 from functools import cache
 
 from twolevel.scheme.data import Datum, List, Symbol, parts, starts_with, words
 from twolevel.scheme.environment import STANDARD, Macro
-from twolevel.scheme.prelude import definitions_in, host_definitions, mentions
+from twolevel.scheme.prelude import definitions_in, host_definitions
 from twolevel.scheme.reader import read
 from twolevel.scheme.syntax_rules import SyntaxRules
 from twolevel.text.packaged import packaged
@@ -62,14 +61,3 @@ def support(tagged_values: bool) -> dict[str, str]:
     if not tagged_values:
         texts["%shift"] = "(define (%shift receiver) (shift k (receiver k)))"
     return texts
-
-
-def reached(roots: Iterable[str], needs: Mapping[str, Iterable[str]], texts: Mapping[str, str]) -> set[str]:
-    """`needs` has the program's own definitions, which take the place of any in `texts`."""
-    found = set()
-    waiting = list(roots)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += needs[name] if name in needs else mentions(texts.get(name, ""))
-    return found

@@ -1,13 +1,15 @@
 """Scheme for the inverse. Macros are expanded, but nothing is linked in: a free name stays the host's own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
+from transforms.direct.analysis import CallAnalysis
 from transforms.direct.evidence import is_identity
 from transforms.direct.helpers import Inliner
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.statements import with_links
+from transforms.direct.shapes import Groups, Layout
 from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s
 from twolevel.errors import ParseError
@@ -68,18 +70,36 @@ class Source:
             for variable, value in statements
         ]
         self.program = n.Program((*top.header, *passed), tuple(defined), tuple(forms_of))
+        self.redefined = {name for name in defined if self.variables[name].assigned}
+        self.helpers: dict[str, int] = {}
 
-    def take_inlined(self, inliner: Inliner) -> None:
-        """A whole program loses the builders of continuations that it no longer uses."""
-        program = unshared(inliner.result())
+    def take(self, program: Term, copied: Mapping[str, str]) -> None:
+        """Go on with this form of it. `copied` has the old name of each new binder."""
+        program = unshared(program)
         assert isinstance(program, n.Program)
+        self.program = program
         self.variables |= {
-            new: replace(self.variables[old], unique=new)
-            for new, old in inliner.copied.items()
-            if old in self.variables
+            new: replace(self.variables[old], unique=new) for new, old in copied.items() if old in self.variables
         }
-        builders = set(inliner.inlined).intersection(inliner.builders, program.names if self.whole else ())
-        self.program = without_unused(program, builders) if builders else program
+
+    def inline_helpers(self) -> None:
+        """A whole program loses the builders of continuations that it no longer uses."""
+        inliner = Inliner(self.program, self.host, self.names, self.redefined)
+        self.take(inliner.result(), inliner.copied)
+        self.helpers = inliner.inlined
+        if builders := set(inliner.inlined).intersection(inliner.builders, self.program.names if self.whole else ()):
+            self.program = without_unused(self.program, builders)
+
+    def analysis(self) -> CallAnalysis:
+        analysis = CallAnalysis(self.program, self.host)
+        analysis.direct += map(analysis.named, self.early)
+        analysis.leave_alone(self.helpers)
+        return analysis
+
+    def groups(self, analysis: CallAnalysis, last: bool, hidden: Sequence[Term] = ()) -> Groups:
+        groups = Groups(self.program, analysis, Layout(last), hidden)
+        groups.assigned |= self.redefined
+        return groups
 
     def record_type(self, form: Datum) -> n.Literal:
         """It passes through, and its procedures count as the host's."""

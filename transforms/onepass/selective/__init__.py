@@ -29,8 +29,8 @@ class Selection:
     def __init__(self, term: Term, analyze: Callable[[Term], Analysis], fixed: frozenset[str] = frozenset()) -> None:
         self.apart = Apart(term)
         self.term = self.apart.term
-        self.analysis = analyze(self.term)
-        self.clones = Clones(self.term, self.analysis, self.apart.names, fixed)
+        self.analysis = first = analyze(self.term)
+        self.clones = Clones(self.term, lambda name: first.in_cps(first.named(name)), self.apart.names, fixed)
         if self.clones.candidates:
             self.term = self.clones.separated(self.term)
             self.analysis = analyze(self.term)

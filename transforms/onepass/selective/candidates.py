@@ -4,9 +4,9 @@ The choice decides only how much of the program is in CPS, and how long the anal
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import islice
 
-from transforms.analysis.terms import Analysis
 from transforms.analysis.variables import definitions, use_counts
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
@@ -18,7 +18,9 @@ MAX_SIZE = 400
 TINY_SIZE = 16  # up to which a function is copied even if it only passes one on, as the identity does
 
 
-def candidates(parts: list[Term], analysis: Analysis, fixed: frozenset[str]) -> dict[str, tuple[Term, int]]:
+def candidates(
+    parts: list[Term], is_mixed: Callable[[str], bool], fixed: frozenset[str]
+) -> dict[str, tuple[Term, int]]:
     """Each with its size. `parts` are all the subterms of the program."""
     values = dict(pair for part in parts for pair in definitions(part))
     parameters = {name: _curried_parameters(value) for name, value in values.items()}
@@ -26,7 +28,7 @@ def candidates(parts: list[Term], analysis: Analysis, fixed: frozenset[str]) -> 
     called = _called_variables(parts, values, parameters)
     found = {}
     for name, value in values.items():
-        in_cps = [each for each in parameters[name] if analysis.in_cps(analysis.named(each))]
+        in_cps = list(filter(is_mixed, parameters[name]))
         if in_cps and name not in fixed and name not in assigned:
             limit = TINY_SIZE if called.isdisjoint(in_cps) else MAX_SIZE
             inside = list(islice(walk(value), limit + 1))

@@ -6,7 +6,6 @@ The binders of the term must be named apart.
 
 from collections.abc import Callable
 
-from transforms.analysis.terms import Analysis
 from transforms.analysis.variables import definitions, use_counts
 from transforms.onepass.selective.candidates import candidates
 from twolevel import syntax as s
@@ -48,11 +47,12 @@ def _with_variants(term: Term, variants: Variants) -> Term:
 class Clones:
     """`separated` makes the copies, before the second analysis; `merged` removes those that it did not tell apart."""
 
-    def __init__(self, term: Term, analysis: Analysis, names: Names, fixed: frozenset[str] = frozenset()) -> None:
+    def __init__(self, term: Term, is_mixed: Callable[[str], bool], names: Names, fixed: frozenset[str]) -> None:
+        """`is_mixed` says whether a parameter may hold a function in CPS at one call, and a direct one at another."""
         self.names = names
         parts = list(walk(term))
         self.budget = EXTRA_NODES + len(parts)
-        self.candidates = candidates(parts, analysis, fixed)
+        self.candidates = candidates(parts, is_mixed, fixed)
         self.copies: dict[str, list[tuple[str, Term]]] = {}
         self.originals: dict[str, str] = {}  # of each copy, callees first
         self.renamings: dict[str, str] = {}  # of the binders inside the copies
@@ -99,7 +99,7 @@ class Clones:
         functions = dict(pair for part in parts for pair in definitions(part))
         same: dict[str, str] = {}
         seen: dict[tuple[object, ...], str] = {}
-        for name in self.originals:
+        for name in filter(functions.__contains__, self.originals):  # a pass may have removed some
             key = [
                 self.originals[name],
                 *[_part_key(part, binder, name, same) for part, binder in resolved(functions[name])],
@@ -132,7 +132,11 @@ class Clones:
         """Those that only they themselves mention."""
         uses = use_counts(parts)
         uses.subtract(use_counts(part.variable for part in parts if isinstance(part, n.Define)))
-        return {name for name in self.copies if uses[name] == use_counts(walk(functions[name]))[name]}
+        return {
+            name
+            for name in self.copies.keys() & functions.keys()
+            if uses[name] == use_counts(walk(functions[name]))[name]
+        }
 
 
 def _part_key(part: Term, binder: int | None, own: str, same: dict[str, str]) -> object:
