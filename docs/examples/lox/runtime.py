@@ -130,7 +130,8 @@ def subclass(name: str, base: type) -> type:
 
 def method(arity: int, code: Any, bind: Any, construct: Any) -> Method:
     made = Method()
-    vars(made).update({"arity": arity, entry(arity): code, "bind": bind, "construct": construct})
+    for name, value in {"arity": arity, entry(arity): code, "bind": bind, "construct": construct}.items():
+        setattr(made, name, value)  # `vars` would make a real dict, which CPython then reads more slowly
     return made
 
 
