@@ -140,3 +140,18 @@ def test_the_inverse_of_scheme(selective):
     for seed in range(12):
         text = transformed(HEADER + plain(Program(seed).text()), selective)
         assert shape(swapped(text)) == shape(text), f"seed {seed}"
+
+
+@pytest.mark.parametrize("body", ["x", "(call/cc (lambda (c) (c x)))"])
+@pytest.mark.parametrize("statement", ["(display (f 1))", "(f 1)", "(if (f 1) (f 2) (display 3))"])
+def test_the_continuations_that_a_long_scheme_program_is_cut_into(body, statement):
+    text = transformed(f"(define (f x) {body})" + statement * 45)
+    renamed = text.replace("(rest", "(later").replace(" rest", " later")
+    assert "(define (later1 " in renamed
+    assert scheme.show(direct_program(renamed)) == scheme.show(direct_program(text))
+    assert "later" not in scheme.show(direct_program(renamed))
+
+
+def test_a_procedure_is_not_taken_for_such_a_continuation_by_its_name():
+    text = "(define (rest x) (display 1))\n(rest 2)"
+    assert scheme.show(direct_program(text)) == text

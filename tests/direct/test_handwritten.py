@@ -259,7 +259,7 @@ def test_a_long_scheme_program_is_cut_into_statements_again():
 
 
 def test_a_link_that_is_used_twice_is_a_join_point():
-    text = "(define (f x) x)\n" + "\n".join(f"(if (f {n}) (f 1) (display 2))" for n in range(40))
+    text = "(define (f x) x)\n" + "\n".join(f"(if (f {n}) (f 1) (display 2))" for n in range(70))
     assert inverse(transformed(text)) == text
 
 

@@ -63,7 +63,8 @@ class Source:
         self.whole = top.origins.whole
         early = needed_before_defined(top.statements, self.variables)
         self.early = sorted(each.unique for each in early if each.definitions and each.name in host_names())
-        statements = with_links([(variable, run(self.lower(value))) for variable, value, _, _ in top.statements])
+        lowered = [(variable, run(self.lower(value))) for variable, value, _, _ in top.statements]
+        statements = with_links(lowered, self.has_runtime)
         defined = dict.fromkeys(variable.unique for variable, _ in statements if variable)
         forms_of = [
             n.Define(use(variable), value, position=value.position) if variable else value

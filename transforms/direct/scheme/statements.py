@@ -1,31 +1,35 @@
 """`onepass` makes one chain of a program's statements, and turns late definitions into assignments. Undo both."""
 
-import re
 from collections.abc import Sequence
 
+from transforms.analysis.tails import tails
 from transforms.analysis.variables import use_counts
+from transforms.direct.shapes import AnyCall
+from transforms.onepass.scheme.rules import LINK_LENGTH
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.scheme.environment import Variable
 from twolevel.scope.binding import free_variables
 from twolevel.term import Term, binders, children, rebuild, walk
-from twolevel.traversal import Task, map_children, run
+from twolevel.traversal import Task, descend, map_children, run
 
 Statement = tuple[Variable | None, Term]
-_LINK = re.compile(r"rest\d*")
 
 
-def with_links(statements: list[Statement]) -> list[Statement]:
-    """A long chain is cut into *links*: continuations, each defined before the one that uses it. Undo that."""
+def with_links(statements: list[Statement], has_runtime: bool) -> list[Statement]:
+    """A long chain is cut into *links*: continuations that are defined just before it, in order. Undo that."""
     if not statements or statements[-1][0]:
         return statements
     *before, (_, chain) = statements
     links: dict[str, n.Procedure] = {}
-    while before and (link := _link(*before[-1])):
+    # A constant leaves no step. With the runtime, a link that was missed would get the program refused.
+    successors = _successors(chain, fewest_steps=2 if has_runtime else LINK_LENGTH // 2)
+    while successors.isdisjoint(links):
+        if not (before and (link := _link(*before.pop()))):
+            return statements
         links |= link
-        before.pop()
-    uses = use_counts(part for each in (chain, *links.values()) for part in walk(each)) if links else {}
-    for name in [name for name in links if uses[name] != 1]:  # it is a join point
+    uses = use_counts(part for each in (chain, *links.values()) for part in walk(each))
+    for name in [name for name in reversed(links) if uses[name] != 1]:  # a join point, inside the later ones
         chain = s.Let(name, links.pop(name), chain, position=chain.position)
 
     def visit(term: Term) -> Task[Term]:
@@ -41,8 +45,25 @@ def with_links(statements: list[Statement]) -> list[Statement]:
     return statements if links or any(left & free_variables(value) for _, value in result if left) else result
 
 
+def _successors(chain: Term, fewest_steps: int) -> set[str]:
+    """What a chain may return to at its end, if it is long enough to have been cut."""
+    steps = list(descend(chain, _next_steps))
+    ends = [step for step in steps if isinstance(step, AnyCall) and not _next_steps(step)]
+    names = {part.name for end in ends for part in children(end)[:2] if isinstance(part, s.Var)}
+    return names if len(steps) >= fewest_steps else set()
+
+
+def _next_steps(step: Term) -> tuple[Term, ...]:
+    match step:
+        case s.Let(_, n.Procedure((_,), join), body):
+            return join, body
+        case s.App() | s.MultiApp() | n.Apply() if step.arguments and isinstance(k := step.arguments[0], n.Procedure):
+            return (k.body,)
+    return tails(step)
+
+
 def _link(variable: Variable | None, value: Term) -> dict[str, n.Procedure]:
-    if not (variable and _LINK.fullmatch(variable.name) and not variable.assigned and isinstance(value, n.Procedure)):
+    if not (variable and not variable.assigned and isinstance(value, n.Procedure)):
         return {}
     ignores_its_value = len(value.parameters) == 1 and value.parameters[0] not in free_variables(value.body)
     return {variable.unique: value} if ignores_its_value else {}
