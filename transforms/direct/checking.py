@@ -96,18 +96,13 @@ class Check:
         self._delimited: list[tuple[int, int, Scope]] = []  # a heap, with the deepest first
         self._drops: list[tuple[Scope, Term]] = []
         self._values: list[tuple[Continuation, s.Var]] = []  # continuations that are used as values
-        self._walk()
+        for statement in self.groups.statements:
+            self.statements.append(self._scope(None, is_delimiter=True))
+            run(self._answer(statement, self.statements[-1]))
         self._refuted += wrong_calls.items()  # these say most, so they are taken first
         self._solve()
 
     # The walk
-
-    def _walk(self) -> None:
-        term = self.groups.term
-        for statement in term.statements if isinstance(term, n.Program) else [term]:
-            if not (isinstance(statement, n.Define) and id(statement.value) in self.groups.hidden):
-                self.statements.append(self._scope(None, is_delimiter=True))
-                run(self._answer(statement, self.statements[-1]))
 
     def _scope(self, parent: Scope | None, is_delimiter: bool = False, group: Group | None = None) -> Scope:
         scope = Scope(parent, is_delimiter, group)

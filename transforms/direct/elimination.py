@@ -72,10 +72,7 @@ class Eliminator:
         term = self.groups.term
         if not isinstance(term, n.Program):
             return run(self.delimited(term, is_statement=True, has_reset=True))
-        shown = [
-            each for each in term.statements if id(children(each)[-1:] and children(each)[-1]) not in self.groups.hidden
-        ]
-        statements = tuple(run(self.delimited(each, is_statement=True)) for each in shown)
+        statements = tuple(run(self.delimited(each, is_statement=True)) for each in self.groups.statements)
         return n.Program(term.header, term.names, statements, position=term.position)
 
     def value(self, term: Term) -> Task[Term] | Term:

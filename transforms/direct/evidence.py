@@ -50,9 +50,8 @@ class Survey(dict[Group, "Evidence"]):
         self.origin = origin
         self.plain = Convention(groups.layout.last)
         self.result = next(leaves(groups.term))
-        statements = groups.term.statements if isinstance(groups.term, n.Program) else [groups.term]
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
-        self.ends = self.tail_calls | {id(leaf) for statement in statements for leaf in leaves(statement)}
+        self.ends = self.tail_calls | {id(leaf) for statement in groups.statements for leaf in leaves(statement)}
         self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
         self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
         for call in groups.calls.values():

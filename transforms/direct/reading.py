@@ -40,8 +40,7 @@ class Reading:
 
     def _is_run_at_once(self, term: Term) -> bool:
         """Whether it is outside every definition of a Scheme program."""
-        assert isinstance(self.groups.term, n.Program)
-        statements = [each for each in self.groups.term.statements if not isinstance(each, n.Define)]
+        statements = [each for each in self.groups.statements if not isinstance(each, n.Define)]
         return any(part is term for statement in statements for part in walk(statement))
 
     def rewritten(self, dialect: Notation) -> tuple[Term, Eliminator]:

@@ -72,14 +72,16 @@ class Layout(NamedTuple):
 
 
 class Groups:
-    """What is `hidden` counts for the flow of values alone."""
+    """`hidden` has values of top-level definitions. They count for the flow of values alone."""
 
     def __init__(self, term: Term, analysis: CallAnalysis, layout: Layout, hidden: Sequence[Term] = ()) -> None:
         self.term = term
         self.analysis = analysis
         self.layout = layout
-        self.hidden = set(map(id, hidden))
-        self.parts = list(descend(term, lambda part: () if id(part) in self.hidden else children(part)))
+        unseen = set(map(id, hidden))
+        self.parts = list(descend(term, lambda part: () if id(part) in unseen else children(part)))
+        statements = term.statements if isinstance(term, n.Program) else [term]
+        self.statements = [each for each in statements if unseen.isdisjoint(map(id, children(each)))]
         self.fixed = set(map(Values.find, analysis.direct))
         self.by_class: dict[Values, Group] = {}
         self.functions: dict[int, Member[str]] = {}
