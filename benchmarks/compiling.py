@@ -41,7 +41,7 @@ def measure(results: Results) -> None:
     jobs = (
         [("functions", 1, 1)]
         if results.quick
-        else [*[(name, 100, 21) for name in large.PROGRAMS], ("functions", 1000, 3)]
+        else [*[(name, 100, 21) for name in large.PROGRAMS], ("functions", 1000, 7)]
     )
     rows = {}
     for name, count, turns in jobs:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, progress, ratio, require, rounds, warm_up
 from transforms import Compiler
 
 COMPILER = Compiler()
@@ -126,6 +126,7 @@ def measure(results: Results) -> None:
             "deep": partial(_resumed, [start() for _ in range(number + 1)]),
         }
         require(len({action() for action in contestants.values()}) == 1, name)
+        warm_up(plain)
         times = rounds(contestants, number)
         found[name] = ratio(times, "ours", "plain"), ratio(times, "deep", "plain")
     header = ["time, over plain Python", "`to_callable`", f"after a pause, {depth:,} calls deep"]

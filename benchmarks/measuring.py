@@ -43,6 +43,12 @@ def seconds(action: Callable[[], object]) -> float:
     return elapsed
 
 
+def warm_up(baseline: Callable[[], object]) -> None:
+    """Python 3.11 specializes a `while test:` loop only from its function's eighth call, and our loops at once."""
+    for _ in range(8):
+        baseline()
+
+
 def rounds(contestants: Mapping[str, Callable[[], object]], number: int) -> dict[str, list[float]]:
     """The contestants take turns, so that a slow moment of the machine falls on all of them."""
     times: dict[str, list[float]] = {name: [] for name in contestants}

@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks import handwritten as hand
 from benchmarks.chez import PROGRAMS
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, progress, ratio, require, rounds, warm_up
 from transforms.python import to_callable
 from twolevel import parse
 
@@ -60,6 +60,7 @@ def measure(results: Results) -> None:
     for name, ours, rival, theirs, target in _rows(results.quick):
         progress(f"running {name}")
         require(ours() == theirs(), name)
+        warm_up(theirs)
         found = ratio(rounds({"ours": ours, "theirs": theirs}, number), "ours", "theirs")
         rows.append([name, rival, f"{found:.2f}"])
         if target:

@@ -5,7 +5,7 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 from benchmarks.jobs import plain
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, progress, ratio, require, rounds, warm_up
 from benchmarks.workloads import ROOT
 from transforms.python import to_callable, to_source
 from twolevel import Term, parse
@@ -55,6 +55,7 @@ def _over_plain(name: str, job: Job, quick: bool) -> tuple[float, float]:
         "without": partial(to_callable(program(name), specialize=False), n),
     }
     require(len({action() for action in contestants.values()}) == 1, name)
+    warm_up(contestants["plain"])
     times = rounds(contestants, 1 if quick else 3)
     return ratio(times, "with", "plain"), ratio(times, "without", "plain")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from benchmarks.lox import interpreter, plain
-from benchmarks.measuring import Results, progress, ratio, require, rounds
+from benchmarks.measuring import Results, progress, ratio, require, rounds, warm_up
 from lox.compiling import Program
 from lox.running import read
 from lox.runtime import show
@@ -77,6 +77,7 @@ def measure(results: Results) -> None:
         progress(f"Lox: {name}")
         ways = contestants(name, small if results.quick else large)
         require(len({action() for action in ways.values()}) == 1, f"Lox: {name}")
+        warm_up(ways["plain"])
         times = rounds(ways, 1 if results.quick else 7)
         rows[name] = [ratio(times, *pair) for pair in pairs]
     worst = max(rows, key=lambda name: rows[name][0])
