@@ -7,6 +7,7 @@ from transforms.monadic import analyses
 from transforms.monadic.language import LAZY_CONSTRUCTORS, PROJECTIONS, foreign
 from transforms.onepass.transformer import Evaluated, Mutable, Suspended
 from twolevel import syntax as s
+from twolevel.lowering.building import lets
 from twolevel.scope.assignments import assigned_binders
 from twolevel.scope.binding import Names, survey
 from twolevel.scope.rewriting import map_variables
@@ -136,8 +137,7 @@ class ByName(Encoding):
     def forcing(self, term: s.Function, body: Term, names: Sequence[str] | None = None) -> Term:
         """λt. let x <= t in body"""
         thunks = [self.fresh("t", term.position) for _ in term.parameters]
-        for name, thunk in reversed(list(zip(names or term.parameters, thunks, strict=True))):
-            body = s.Bind(name, thunk, body, position=term.position)
+        body = lets(zip(names or term.parameters, thunks, strict=True), body, term.position, s.Bind)
         return s.abstraction([thunk.name for thunk in thunks], body, term.position)
 
 

@@ -14,6 +14,7 @@ from transforms.specialize.residual import Residualizer
 from transforms.specialize.values import Continuation, Delimiter, Meta, Value
 from twolevel import syntax as s
 from twolevel.errors import Position
+from twolevel.lowering.building import lets
 from twolevel.term import Term
 
 Levels = tuple[Delimiter, ...]
@@ -146,6 +147,4 @@ class Continuations:
 
 def _bound(functions: dict[str, Term], body: Term, removable: set[str]) -> Term:
     removable.update(functions)
-    for name, function in reversed(functions.items()):
-        body = s.Let(name, function, body)
-    return body
+    return lets(functions.items(), body)

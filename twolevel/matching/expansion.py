@@ -11,6 +11,7 @@ from typing import NamedTuple
 from twolevel import syntax as s
 from twolevel.datatypes import View
 from twolevel.errors import Position
+from twolevel.lowering.building import lets
 from twolevel.matching import patterns as p
 from twolevel.matching.patterns import Head
 from twolevel.matching.trees import Failure, Leaf, Node, Occurrence, Test, TooLarge, Tree, projections, unlinked
@@ -173,6 +174,4 @@ class _TreeWriter:
 
 
 def _bound(names: Sequence[str], values: Sequence[Term], body: Term) -> Term:
-    for name, value in reversed(list(zip(names, values, strict=True))):
-        body = s.Let(name, value, body)
-    return body
+    return lets(zip(names, values, strict=True), body)
