@@ -168,10 +168,6 @@ class _TreeWriter:
             go_on = [self.fresh("j") for _ in otherwise]
             join = _Join("", [*go_on, *arm.variables], _guarded(arm, _call(go_on[0]) if go_on else self.failure))
             if self.entries[row.arm] == 1:
-                return _bound(join.parameters, [*otherwise, *values], join.body)
+                return lets(zip(join.parameters, [*otherwise, *values], strict=True), join.body)
             self.joins[row.arm] = join._replace(name=self.fresh("j"))
         return _call(self.joins[row.arm].name, [*otherwise, *values])
-
-
-def _bound(names: Sequence[str], values: Sequence[Term], body: Term) -> Term:
-    return lets(zip(names, values, strict=True), body)
