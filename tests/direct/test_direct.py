@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 from generators import OPTIONS, Programs, programs, pure_terms, randoms
 from helpers import DEEP, HANDWRITTEN, SHAPES, assert_alpha_equal, deep_text, observe, observe_source
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 from transforms import Compiler, plotkin
@@ -252,8 +252,7 @@ def test_a_term_that_only_looks_like_cps_keeps_its_meaning(strategy):
 
 @given(programs(4, state=True), st.sampled_from([each for each in OPTIONS if each["strategy"] == "value"]))
 def test_the_search_finds_what_the_grammar_does(term, chosen):
-    assume(not re.search(r"\bdef\b|\\\(\)", show(term)))  # the search also reduces (\(). M) ()
     passing = cps(term, **chosen)
-    with patch("transforms.direct.source.Source.grammar", return_value=None):
+    with patch("transforms.direct.source.Source.recognized", return_value=None):
         found = direct_style(passing, **chosen)
     assert_alpha_equal(found, direct_style(passing, **chosen))

@@ -407,3 +407,9 @@ def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
 )
 def test_a_function_that_takes_a_function_is_left_as_it_is(text):
     assert direct_style(parse(text)) == parse(text)
+
+
+@pytest.mark.parametrize("rest", ["k (1 + g 0)", "print (1 + g 0); k 2"])
+def test_a_direct_function_may_call_a_continuation_of_its_own_let_rec(rest):
+    term = parse(rf"let f a k = (let rec j v = k v and g x = j x in (g := g; {rest})) in f 1 (\r. r + 10)")
+    assert on_machine(direct_style(term)) == on_machine(term)

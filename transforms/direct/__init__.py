@@ -6,9 +6,11 @@ stages. `roles` finds which of the groups that `shapes` makes take a continuatio
 """
 
 from transforms.direct.dialects import Notation
-from transforms.direct.grammar import Grammar
-from transforms.direct.monadic import MetaLanguage, control_faults
+from transforms.direct.elimination import Eliminator
+from transforms.direct.faults import refuse
+from transforms.direct.monadic import MetaLanguage
 from transforms.direct.scheme import direct_program
+from transforms.direct.scopes import control_faults, jumps
 from transforms.direct.source import Source
 from transforms.direct.warnings import Warn
 from transforms.onepass.options import Context, Convention, Options, Placement
@@ -57,15 +59,13 @@ def direct_style(
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
     source = Source(with_halt(term, halt), options, strategy, convention)
-    grammar = source.grammar(continuation != "first")
+    grammar = source.recognized(continuation != "first")
     if grammar and grammar.is_plain:
-        return redeclared(term, source.natural(grammar.result, source.assigned, (), is_throughout=True))
-    reading = source.searched(grammar, continuation, warn)
+        return redeclared(term, source.natural(grammar.trial.results[0], (), is_throughout=True))
+    search = source.searched(grammar, continuation, warn)
     dialect = Notation(source.names)
-    result, _ = reading.rewritten(dialect)
-    return redeclared(
-        term, source.natural(result, reading.groups.assigned, dialect.partial, reading.roles.is_throughout)
-    )
+    (result,) = search.rewritten(dialect).results
+    return redeclared(term, source.natural(result, dialect.partial, search.roles.is_throughout))
 
 
 def eliminate(
@@ -73,12 +73,16 @@ def eliminate(
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
     source = Source(term, Options("value", convention, continuation, "left", context).checked(), None, convention)
-    grammar = source.grammar(continuation == "last")
-    analysis = source.analysed(grammar.expanded(source.names) if grammar else source.term)
-    reading = source.read(analysis, continuation == "last", 2 if convention == "curried" else 1)
-    reading.refuse(control_faults(reading))
     dialect = MetaLanguage(source.names, source.assigned)
-    result, _ = reading.rewritten(dialect)
+    grammar = source.recognized(continuation == "last")
+    if grammar:
+        eliminator = Eliminator(grammar.reading, dialect)
+    else:
+        search = source.read(source.analysed(source.term), continuation == "last", 2 if convention == "curried" else 1)
+        eliminator = search.rewritten(dialect)
+    refuse(control_faults(eliminator.scopes))
+    refuse(jumps(eliminator.scopes))
+    (result,) = eliminator.results
     is_variable = source.is_computation and isinstance(result, s.Var)
     return redeclared(term, source.apart.restore(result if is_variable else dialect.translated(result)))
 
@@ -98,4 +102,6 @@ def check_cps(
     """
     options = Options(strategy, convention, continuation, "left", context).checked()
     source = Source(term, options, strategy, convention)
-    Grammar(source.term, source.apart.free, source.assigned, options, strategy, composable)
+    grammar = source.grammar(options)
+    if not composable:
+        refuse(grammar.faults())

@@ -1,70 +1,83 @@
-"""What the check says of the result: which labels are join points, and whether resets are needed."""
+"""What follows from the check: which labels are join points, and whether resets are needed."""
 
 from collections import defaultdict
 
 from transforms.analysis.flow import Values
-from transforms.direct.checking import Check, FunctionUse, Scope
+from transforms.direct.checking import Check
+from transforms.direct.reading import Group
+from transforms.direct.scopes import Scope
+from twolevel import syntax as s
 
 
 class Delimiters:
-    """A *frame* is a scope with an answer of its own: a delimiter, or the body of a function in CPS."""
-
     def __init__(self, check: Check) -> None:
         self.check = check
-        self.frames: dict[Scope, Scope] = {}
-        for scope in check.scopes:
-            self.frames[scope] = self.frames[scope.parent] if scope.parent and not scope.has_own_answer else scope
-        live = [each for each in dict.fromkeys(check.continuations.values()) if not each.is_lost]
-        self.drops = [each.dropped for each in check.scopes if each.dropped and each.group and not each.is_delimiter]
-        self.composes = [
-            use for name, use in check.composed.items() if check.continuations[name].scope.group in check.chosen
-        ]
-        uses = [(scope, continuation.scope, use) for continuation in live for scope, use in continuation.uses]
-        self.jumps = [each for each in uses if self.frames[each[0]] is not self.frames[each[1]]]
-        calls = [(self.frames[scope], call.term) for group in check.chosen for call, scope in check.calls[group]]
-        self.calling = {frame: call for frame, call in reversed(calls) if frame.is_delimiter}
+        self.reading = reading = check.reading
+        self.scopes = scopes = check.trial.scopes
+        for scope in scopes:  # the check has made more of them frames
+            scope.frame = scope.parent.frame if scope.parent and not scope.is_frame else scope
+        returns = [(scope, k.scope) for scope in scopes for k, _ in scope.returns if k not in check.lost]
+        self.returns = [(scope, binder) for scope, binder in returns if scope.frame is binder.frame]
+        self.jumps = [(scope, binder) for scope, binder in returns if scope.frame is not binder.frame]
+        bodies = [scope for scope in scopes if scope.function and scope.function.group in reading.chosen]
+        self.shifts = sum(scope in check.dropped or scope.is_delimiter for scope in bodies)
+        calling = {scope.frame for scope in scopes for call in scope.calls if call.group in reading.chosen}
+        self.calling = [frame for frame in calling if frame.is_delimiter]
+        self.has_inner = any(frame.parent for frame in self.calling)  # that is no statement
 
-        # For each scope, the depth of the outermost continuation of its frame that it returns to.
-        self._reach = {scope: scope.depth for scope in check.scopes}
-        for scope, binder, _ in uses:
-            if self.frames[scope] is self.frames[binder]:
-                self._reach[scope] = min(self._reach[scope], binder.depth)
-        for scope in reversed(check.scopes):
-            if scope.parent and not scope.has_own_answer:
-                self._reach[scope.parent] = min(self._reach[scope.parent], self._reach[scope])
-
-    def is_join(self, label: str) -> bool:
-        """Whether every path in the label's scope ends in it. If one went past it, that would need a jump."""
-        scope = self.check.continuations[label].scope
-        frame = self.frames[scope]
-        if frame.is_delimiter and scope.dropped:
-            return False
-        return self._reach[scope] == scope.depth
+    def joins(self) -> set[str]:
+        """The labels in which every path of their scope ends. If one went past, that would need a jump."""
+        reach = {scope: scope.depth for scope in self.scopes}  # the outermost continuation that it returns to
+        for scope, binder in self.returns:
+            reach[scope] = min(reach[scope], binder.depth)
+        for scope in reversed(self.scopes):
+            if scope.parent and not scope.is_frame:
+                reach[scope.parent] = min(reach[scope.parent], reach[scope])
+        groups = self.check.roles.groups
+        found = set()
+        for name in self.reading.labels.intersection(groups.let_bound):
+            scope = self.check.trial.continuations[name].scope
+            value = groups.let_bound[name]
+            # Outside CPS, a function that is used once is more likely the user's own.
+            stays = scope.frame.is_delimiter and (scope in self.check.dropped or groups.uses[name] < 2)
+            fits = self.reading.literal(value, self.check.roles.shape(groups.analysis.of(value)))
+            if reach[scope] == scope.depth and fits and not stays:
+                found.add(name)
+        return found
 
     def are_needed(self) -> bool:
         """Whether resets must be written: for a shift, for unknown code's, or for a jump that may leave a delimiter."""
-        inner = self.calling.keys() - self.check.statements
         meets_unknown = self.check.roles.unknown and not self.check.roles.origin.is_scheme
-        if self.drops or self.composes or (inner and meets_unknown):
+        if self.shifts or (self.has_inner and meets_unknown):
             return True
-        return (bool(inner) or len(self.calling) > 1) and not self._jumps_stay_inside()
+        return (self.has_inner or len(self.calling) > 1) and not self._jumps_stay_inside()
 
     def _jumps_stay_inside(self) -> bool:
         """That is so if the functions that hold a continuation are never returned or stored."""
-        uses: dict[Values, list[FunctionUse]] = defaultdict(list)
-        for use in self.check.function_uses:
-            uses[use.values.find()].append(use)
-        waiting = [(scope, binder) for scope, binder, _ in self.jumps]
+        analysis = self.check.roles.groups.analysis
+        uses: dict[Values, list[tuple[Scope, Scope]]] = defaultdict(list)  # with where the function is bound
+        escaping = set()
+        for scope in self.scopes:
+            for term, taker in scope.values:
+                if isinstance(term, s.Function):
+                    values, binder = analysis.of(term), scope
+                elif isinstance(term, s.Var) and term.name in self.check.trial.binders:
+                    values, binder = analysis.named(term.name).find(), self.check.trial.binders[term.name]
+                else:
+                    continue
+                uses[values].append((scope, binder))
+                if taker is None or (isinstance(taker, Group) and taker not in self.reading.chosen):
+                    escaping.add(values)
+        waiting = list(self.jumps)
         reached: dict[Scope, int] = {}  # the depth out to which the frames around each have been looked at
         while waiting:
-            frame, binder = (self.frames[scope] for scope in waiting.pop())
+            frame, binder = (scope.frame for scope in waiting.pop())
             while frame is not binder and reached.get(frame, frame.depth) > binder.depth:
-                if frame.is_delimiter or frame.group is None or frame.parent is None:
+                if frame.is_delimiter or not (frame.function and frame.parent):
                     return False
-                for use in uses.pop(frame.group.values, ()):
-                    if not (use.is_bound or use.receiver in self.check.chosen):
-                        return False
-                    waiting.append((use.scope, use.binder))
+                if frame.function.group.values in escaping:
+                    return False
+                waiting += uses.pop(frame.function.group.values, ())
                 reached[frame] = binder.depth
-                frame = self.frames[frame.parent]
+                frame = frame.parent.frame
         return True

@@ -6,31 +6,10 @@ from typing import NamedTuple
 
 from transforms.analysis.flow import Values
 from transforms.analysis.tails import leaves, never_returns
-from transforms.direct.shapes import AnyMember, Group, Groups, Shape
+from transforms.direct.groups import Groups
+from transforms.direct.reading import AnyMember, Convention, Group, Shape, is_identity
 from twolevel import syntax as s
-from twolevel.scheme import nodes as n
 from twolevel.term import Term
-
-
-def is_identity(term: Term) -> bool:
-    if isinstance(term, n.Procedure) and term.variadic:  # it makes a list
-        return False
-    return isinstance(term, s.Function) and isinstance(term.body, s.Var) and term.parameters == (term.body.name,)
-
-
-class Convention(NamedTuple):
-    last: bool
-    fails: bool = False  # a failure continuation follows the continuation
-
-    def place(self, member: AnyMember) -> int:
-        return len(member.items) - 1 - self.fails if self.last else 0
-
-    def places(self, member: AnyMember) -> range:
-        return range(self.place(member), self.place(member) + 1 + self.fails)
-
-    def classes(self, group: Group) -> set[Values]:
-        """Of the continuations that the group takes."""
-        return {each.values(index) for each in group.members for index in self.places(each)}
 
 
 class Origin(NamedTuple):

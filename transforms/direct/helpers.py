@@ -16,8 +16,8 @@ from transforms.analysis.movement import movement_among
 from transforms.analysis.tails import leaves
 from transforms.analysis.variables import definitions
 from transforms.direct.analysis import CallAnalysis
-from transforms.direct.evidence import is_identity
-from transforms.direct.shapes import AnyCall
+from transforms.direct.groups import AnyCall
+from transforms.direct.reading import is_identity
 from twolevel import syntax as s
 from twolevel.lowering.building import Definitions, lets
 from twolevel.operators.effects import ANYTHING, INERT, Effect, Evaluation

@@ -1,12 +1,11 @@
 """The rewriting's result in the monadic meta-language, where a computation that stands as a value is suspended."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from transforms.analysis.tails import operands, tails
-from transforms.direct.dialects import Notation, without
-from transforms.direct.faults import NOT_LAST, OPERATOR_LEFT, Fault
-from transforms.direct.reading import Reading
-from transforms.direct.shapes import Member
+from transforms.direct.dialects import Notation
+from transforms.direct.faults import Fault
+from transforms.direct.reading import Member
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.lowering.building import Definitions
@@ -29,15 +28,6 @@ class _Run(Term):
     computation: Term
 
 
-def control_faults(reading: Reading) -> Iterator[Fault]:
-    """The meta-language has no control operator."""
-    delimiters = reading.delimiters
-    yield from (Fault(part, OPERATOR_LEFT) for part in reading.groups.parts if isinstance(part, s.CONTROL_NODES))
-    yield from (Fault(call, NOT_LAST) for frame, call in delimiters.calling.items() if frame.parent)
-    for _, _, use in delimiters.jumps:
-        yield Fault(use, "the meta-language has no jump to an outer continuation")
-
-
 class MetaLanguage(Notation):
     """A dialect that marks where each continuation was, so that `translated` can tell computations from values."""
 
@@ -45,17 +35,17 @@ class MetaLanguage(Notation):
         super().__init__(names)
         self.assigned = assigned
 
-    def returning(self, function: Member[str], place: int, body: Term) -> Term:
-        suspended = _Suspend(body, position=body.position)
-        if function.shape == (1,):
-            return suspended
-        return self.abstraction(*without(function.shape, function.items, place), suspended, function.term.position)
+    def function(self, function: Member[str], body: Term, place: int | None = None) -> Term:
+        if place is not None:
+            body = _Suspend(body, position=body.position)
+        return body if place == 0 and function.shape == (1,) else super().function(function, body, place)
 
-    def returning_call(self, call: Member[Term], place: int, callee: Term, arguments: Sequence[Term]) -> Term:
-        at = call.term.position
+    def call(self, call: Member[Term], callee: Term, arguments: Sequence[Term], place: int | None = None) -> Term:
+        if place is None:
+            return super().call(call, callee, arguments)
         if call.shape != (1,):
-            callee = self.application(callee, *without(call.shape, arguments, place), at)
-        return callee.body if isinstance(callee, _Suspend) else _Run(callee, position=at)
+            callee = super().call(call, callee, arguments, place)
+        return callee.body if isinstance(callee, _Suspend) else _Run(callee, position=call.term.position)
 
     def pack(self, values: Sequence[Term], at: Position | None) -> Term:
         return s.Unit(super().pack(values, at), position=at)

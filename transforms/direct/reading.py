@@ -1,97 +1,119 @@
-"""The first two stages together: a checked reading of a term, with the continuation last or first."""
+"""A *reading* of a term says which of its functions and calls are in CPS. It is all that the equations need to know.
 
-from collections.abc import Callable, Iterable
+`grammar` gives one for a term that is in CPS throughout, and `search` for any other.
+"""
 
-from transforms.direct.checking import Check
-from transforms.direct.delimiters import Delimiters
-from transforms.direct.dialects import Notation
-from transforms.direct.elimination import Eliminator
-from transforms.direct.evidence import Origin
-from transforms.direct.faults import OPERATOR_LEFT, Fault, faults_with_unknown_code, wrong_calls
-from transforms.direct.roles import Roles
-from transforms.direct.shapes import Group, Groups
-from transforms.onepass.options import Placement
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from transforms.analysis.flow import RESULT, Values
 from twolevel import syntax as s
-from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
-from twolevel.term import Term, walk
+from twolevel.term import Term
+
+Shape = tuple[int, ...]  # how many items each curried level has
+Item = TypeVar("Item", str, Term)
 
 
+class Member(NamedTuple, Generic[Item]):
+    """A function, with its parameters and its body; or a call, with its arguments and its callee.
+
+    Curried levels that always come together count as one, so `λx. λy. λk. M` has three items, like `λ(x, y, k). M`.
+    """
+
+    term: Term
+    group: "Group"
+    shape: Shape
+    items: tuple[Item, ...]
+    rest: Term
+    first: Term  # the node of its first level
+
+    @property
+    def spreads(self) -> bool:
+        """Whether its last item is a list of further ones."""
+        return isinstance(self.first, n.Apply) or (isinstance(self.first, n.Procedure) and self.first.variadic)
+
+    def values(self, index: int) -> Values:
+        """The class of one item."""
+        level = self.group.values
+        for width in self.shape:
+            if index < width:
+                break
+            level = level[RESULT]
+            index -= width
+        return level[index].find()
+
+
+AnyMember = Member[str] | Member[Term]
+
+
+@dataclass(eq=False)
+class Group:
+    """Functions and calls that may meet. Either all of them take a continuation in the same place, or none does."""
+
+    values: Values
+    functions: list[Member[str]] = field(default_factory=list)
+    calls: list[Member[Term]] = field(default_factory=list)
+
+    @property
+    def members(self) -> list[AnyMember]:
+        return [*self.functions, *self.calls]
+
+
+class Convention(NamedTuple):
+    last: bool
+    fails: bool = False  # a failure continuation follows the continuation
+
+    def place(self, member: AnyMember) -> int:
+        return len(member.items) - 1 - self.fails if self.last else 0
+
+    def places(self, member: AnyMember) -> range:
+        return range(self.place(member), self.place(member) + 1 + self.fails)
+
+    def classes(self, group: Group) -> set[Values]:
+        """Of the continuations that the group takes."""
+        return {each.values(index) for each in group.members for index in self.places(each)}
+
+
+@dataclass
 class Reading:
-    """It raises `TransformError` if what must be in CPS is not. `known` has groups that must be."""
+    """It starts out with no need of control. `checking` corrects that, and withdraws from `chosen` and `labels`."""
 
-    def __init__(self, groups: Groups, origin: Origin, known: Iterable[Group] = ()) -> None:
-        self.groups = groups
-        self.is_scheme = origin.is_scheme
-        self.roles = Roles(groups, origin, known)
-        self.wrong = wrong = wrong_calls(self.roles)
-        if faults := list(faults_with_unknown_code(self.roles)):
-            self.refuse([*wrong.values(), *faults])  # a wrong call is the likelier cause
-        self.check = Check(self.roles, wrong)
-        self.chosen = self.check.chosen
-        self.refuse(fault for group, fault in self.check.faults.items() if group in self.roles.required)
-        if not self.chosen:  # a wrong call costs only its own function, unless that leaves nothing to do
-            self.refuse(fault for fault in wrong.values() if not self.is_scheme or self._is_run_at_once(fault.term))
-        self.delimiters = Delimiters(self.check)
+    statements: Sequence[Term]
+    assigned: set[str]
+    candidates: dict[Group, Convention]
+    functions: dict[int, Member[str]] = field(default_factory=dict)  # by the id of their terms
+    calls: dict[int, Member[Term]] = field(default_factory=dict)
+    shape: Callable[[AnyMember, int], Shape] = lambda member, place: (1,)  # of the continuation in that place
+    labels: set[str] = field(default_factory=set)  # the continuations that lets bind
+    joins: set[str] = field(default_factory=set)  # the labels in which every path of their scope ends
+    composed: set[str] = field(default_factory=set)  # the parameters that need a shift
+    writes_resets: bool = False
 
-    def refuse(self, faults: Iterable[Fault]) -> None:
-        for fault in faults:
-            raise fault.error(self.is_scheme)
+    def __post_init__(self) -> None:
+        self.chosen = dict(self.candidates)
 
-    def _is_run_at_once(self, term: Term) -> bool:
-        """Whether it is outside every definition of a Scheme program."""
-        statements = [each for each in self.groups.statements if not isinstance(each, n.Define)]
-        return any(part is term for statement in statements for part in walk(statement))
-
-    def rewritten(self, dialect: Notation) -> tuple[Term, Eliminator]:
-        """Stage 3. The term has `Bind` where a result was given to a continuation."""
-        operators = [part for part in self.groups.parts if isinstance(part, s.CONTROL_NODES)]
-        eliminator = Eliminator(self.check, self.delimiters, dialect)
-        has_jumps = self.delimiters.jumps or any(convention.fails for convention in self.chosen.values())
-        has_levels = self.roles.is_throughout and all(isinstance(each, s.Shift | s.Reset) for each in operators)
-        if operators and (eliminator.writes_resets or has_jumps or has_levels):
-            # Shift and reset go up one level, past the new ones. Other operators would capture those.
-            others = [each for each in operators if self.is_scheme or not isinstance(each, s.Shift | s.Reset)]
-            self.refuse(Fault(each, OPERATOR_LEFT) for each in others)
-            eliminator.writes_resets = True
-        return eliminator.eliminate(), eliminator
-
-    def evidence(self) -> tuple[int, int]:
-        """How many groups are plainly in CPS, and how many are in all."""
-        with_functions = [group for group in self.chosen if group.functions or group in self.roles.required]
-        plainly = sum(map(self.roles.is_plainly_cps, with_functions))
-        is_alone = len(with_functions) == 1 and not (self.is_scheme or self.roles.plain.last or self.roles.required)
-        if is_alone and not self.roles.survey[with_functions[0]].is_evident:
-            plainly = 0  # it more likely takes a function first
-        return plainly, len(self.chosen)
-
-    def calls_unknown_code(self) -> bool:
-        """And each such call passes a continuation, and is outside every direct function."""
-        is_inside = self.delimiters.calling.keys() - self.check.statements
-        return bool(self.roles.unknown) and not is_inside and all(group in self.chosen for group in self.roles.unknown)
+    def literal(self, term: Term, shape: Shape | None) -> Member[str] | None:
+        """The lambda, if it is a continuation of that shape."""
+        function = self.functions.get(id(term))
+        fits = function and function.shape == shape and not function.spreads and function.group not in self.candidates
+        return function if fits else None
 
 
-def best_reading(place: Placement | None, read: Callable[[bool], Reading]) -> Reading:
-    """`read` is told whether the continuation is last. First needs evidence, since many functions take a function."""
-    if place:
-        return read(place == "last")
-    try:
-        last = read(True)
-    except TransformError as error:
-        first = _attempt(read)
-        shifts = first.delimiters.drops + first.delimiters.composes if first else []
-        if first and first.evidence()[0] and len(first.chosen) > len(shifts):
-            return first
-        raise error from None
-    is_regular = last.chosen and all(last.roles.survey[group].is_regular for group in last.chosen)
-    first = None if is_regular and last.roles.is_throughout else _attempt(read)
-    if first and first.evidence()[0] and first.evidence() > last.evidence():
-        return first
-    return first if first and first.calls_unknown_code() and not last.chosen else last
+def rows(shape: Shape, items: Sequence[Item], without: int | None = None) -> list[list[Item]]:
+    """The items of each level. A level goes with its only item, unless no other level is left."""
+    result = []
+    start = 0
+    for width in shape:
+        row = [items[index] for index in range(start, start + width) if index != without]
+        if row or not width:
+            result.append(row)
+        start += width
+    return result or [[]]
 
 
-def _attempt(read: Callable[[bool], Reading]) -> Reading | None:
-    try:
-        return read(False)
-    except TransformError:
-        return None
+def is_identity(term: Term) -> bool:
+    if isinstance(term, n.Procedure) and term.variadic:  # it makes a list
+        return False
+    return isinstance(term, s.Function) and isinstance(term.body, s.Var) and term.parameters == (term.body.name,)

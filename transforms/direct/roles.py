@@ -12,11 +12,13 @@ A wrong choice is safe, since `checking.py` withdraws it. No rule looks at a nam
 from collections.abc import Callable, Iterable, Iterator
 
 from transforms.analysis.flow import Values
-from transforms.analysis.variables import use_counts
-from transforms.direct.evidence import Convention, Evidence, Origin, Survey
-from transforms.direct.shapes import Group, Groups, Shape
+from transforms.analysis.variables import definitions, use_counts
+from transforms.direct.evidence import Evidence, Origin, Survey
+from transforms.direct.groups import Groups
+from transforms.direct.reading import Convention, Group, Reading, Shape
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
+from twolevel.term import Term
 from twolevel.traversal import reachable
 
 
@@ -28,7 +30,6 @@ class Roles:
         self.origin = origin
         self.survey = survey = Survey(groups, origin)
         self.plain = survey.plain
-        self.is_from_scheme = origin.is_scheme and not self.plain.last  # it may be Scheme that `onepass` wrote
         self.unknown = dict.fromkeys(filter(None, map(groups.of, groups.analysis.free.values())))
         self.required = dict.fromkeys(known if origin.is_scheme else self._met_in_cps([*known, *self.unknown]))
 
@@ -49,6 +50,17 @@ class Roles:
         calls = [(call, convention) for group, convention in self.chosen.items() for call in group.calls]
         passed = [call.items[place] for call, convention in calls for place in convention.places(call)]
         self.times_passed = use_counts(passed)
+        self.reading = Reading(groups.statements, groups.assigned, self.chosen, groups.functions, groups.calls)
+        self.reading.shape = lambda member, place: self.shape(member.values(place)) or (1,)
+        self.reading.labels = {name for part in groups.parts for name in self._labels(part)} - groups.assigned
+
+    def _labels(self, term: Term) -> Iterator[str]:
+        """Any other function that a let binds may be a continuation. The check finds whether it is only called last."""
+        for name, value in definitions(term) if isinstance(term, s.Let | s.LetRec) else ():
+            function = self.groups.functions.get(id(value))
+            is_suspension = function and self.origin.by_name and not function.items
+            if function and self.reading.literal(value, function.shape) and not is_suspension:
+                yield name
 
     def shape(self, continuation: Values) -> Shape | None:
         """How the continuation is given its values, unless that varies."""

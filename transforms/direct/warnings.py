@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 
 from transforms.direct.faults import Fault
-from transforms.direct.reading import Reading
-from transforms.direct.shapes import Group
+from transforms.direct.reading import Group
+from transforms.direct.search import Search
 from twolevel.errors import TransformError
 
 Warn = Callable[[TransformError], object]
@@ -13,29 +13,29 @@ Warn = Callable[[TransformError], object]
 _USUAL_NAME = re.compile(r"(k|[ck]ont|continuation)\d*")
 
 
-def report(reading: Reading, warn: Warn | None) -> None:
+def report(search: Search, warn: Warn | None) -> None:
     if warn is None:
         return
-    ignored = {each for group, rule in reading.chosen.items() for each in rule.classes(group)}
-    ignored |= reading.groups.analysis.helpers
-    for group in reading.groups:
-        if group not in reading.chosen and group.values not in ignored and (fault := _fault(reading, group)):
-            warn(fault.error(reading.is_scheme, "; so its function is left as it is"))
+    ignored = {each for group, rule in search.chosen.items() for each in rule.classes(group)}
+    ignored |= search.groups.analysis.helpers
+    for group in search.groups:
+        if group not in search.chosen and group.values not in ignored and (fault := _fault(search, group)):
+            warn(fault.error(search.is_scheme, "; so its function is left as it is"))
 
 
-def _fault(reading: Reading, group: Group) -> Fault | None:
-    found = reading.check.faults.get(group)
-    evidence = reading.roles.survey.get(group)
-    if group in reading.wrong or (found and evidence and evidence.is_extended and evidence.looks_like_cps):
+def _fault(search: Search, group: Group) -> Fault | None:
+    found = search.check.faults.get(group)
+    evidence = search.roles.survey.get(group)
+    if group in search.wrong or (found and evidence and evidence.is_extended and evidence.looks_like_cps):
         return found
-    problem = _problem(reading, group)
+    problem = _problem(search, group)
     return (found or Fault(group.functions[0].term, problem)) if problem else None
 
 
-def _problem(reading: Reading, group: Group) -> str | None:
+def _problem(search: Search, group: Group) -> str | None:
     """Why a function that returns to a parameter with a continuation's name was not inverted."""
-    groups = reading.groups
-    survey = reading.roles.survey
+    groups = search.groups
+    survey = search.roles.survey
     for function in group.functions[:1]:
         for index, name in enumerate(function.items if len(function.items) > 1 else ()):
             item = survey.of(function.values(index))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from transforms.direct.dialects import Scheme
 from transforms.direct.evidence import Origin
-from transforms.direct.reading import Reading, best_reading
 from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.generated import inverse_of_generated
 from transforms.direct.scheme.source import Source
+from transforms.direct.search import Search, best_search
 from transforms.direct.warnings import Warn, report
 from transforms.onepass.options import Placement
 from twolevel.errors import check_choice
@@ -38,7 +38,7 @@ def direct_program(
         return inverse_of_generated(source)
     source.inline_helpers()
     analysis = source.analysis()
-    reading = best_reading(continuation, lambda last: Reading(source.groups(analysis, last), Origin(is_scheme=True)))
-    program, eliminator = reading.rewritten(Scheme(source.names))
-    report(reading, None if source.is_linked else warn)  # `onepass` left the rest direct on purpose
-    return finished(source, program, eliminator, {})
+    search = best_search(continuation, lambda last: Search(source.groups(analysis, last), Origin(is_scheme=True)))
+    eliminator = search.rewritten(Scheme(source.names, not search.groups.layout.last))
+    report(search, None if source.is_linked else warn)  # `onepass` left the rest direct on purpose
+    return finished(source, source.over(eliminator.results), eliminator, {})

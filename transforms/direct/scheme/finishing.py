@@ -37,8 +37,8 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
     spelling = {unique: of_the_host.get(name, name) for unique, name in replaced.items()}
     host = source.host | dict.fromkeys([*spelling.values(), "call-with-values", "list", "%ready"], False)
     plain = run(_Unlinking(program, spelling, tagged).visit(program))
-    nested = Nester(plain, host, eliminator.groups.assigned, source.whole).unfold()
-    result = run(_Control(source, call_cc, eliminator.writes_resets).visit(nested))
+    nested = Nester(plain, host, eliminator.reading.assigned, source.whole).unfold()
+    result = run(_Control(source, call_cc, eliminator.reading.writes_resets).visit(nested))
     assert isinstance(result, n.Program)
 
     texts = runtime.support(tagged)
@@ -56,7 +56,7 @@ def finished(source: Source, program: Term, eliminator: Eliminator, replaced: Ma
     )
     if delimited and not any("(ice-9 control)" in " ".join(line.words) for line in header):
         header.append(n.Literal(("(use-modules", "(ice-9", "control))")))
-    if not (eliminator.operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
+    if not (eliminator.has_operators or needed & {*_CALL_CC}):  # a continuation would not come back to a later form
         statements = defined_in_place([part for each in statements for part in separated(each)])
     names = tuple(name for name in result.names if name not in replaced)
     unused = {

@@ -10,11 +10,11 @@ from transforms.analysis.tails import leaves, never_returns
 from transforms.analysis.variables import use_counts
 from transforms.direct.dialects import Scheme
 from transforms.direct.evidence import Origin
-from transforms.direct.reading import Reading
+from transforms.direct.groups import AnyCall
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.finishing import finished
 from transforms.direct.scheme.source import Source
-from transforms.direct.shapes import AnyCall
+from transforms.direct.search import Search
 from transforms.onepass.selective.cloning import Clones
 from twolevel import syntax as s
 from twolevel.errors import TransformError
@@ -35,12 +35,12 @@ class Generated:
                         self.hidden.append(function)
         self.groups = source.groups(source.analysis(), last=False, hidden=self.hidden)
 
-    def reading(self) -> Reading:
+    def reading(self) -> Search:
         """What a stand-in calls or belongs to must be in CPS, and so must what the host calls."""
         analysis = self.groups.analysis
         known = [*analysis.marked, *[analysis.free[name] for name in runtime.CALLED_IN_CPS if name in analysis.free]]
         known += [analysis.of(part) for function in self.hidden for part in _in_cps(function)]
-        return Reading(self.groups, Origin(is_scheme=True, is_generated=True), filter(None, map(self.groups.of, known)))
+        return Search(self.groups, Origin(is_scheme=True, is_generated=True), filter(None, map(self.groups.of, known)))
 
     def may_mix_styles(self, parameter: str) -> bool:
         group = self.groups.of(self.groups.analysis.named(parameter))
@@ -50,7 +50,8 @@ class Generated:
 def inverse_of_generated(source: Source) -> n.Program:
     generated = Generated(source)
     try:
-        program, eliminator = generated.reading().rewritten(Scheme(source.names))
+        eliminator = generated.reading().rewritten(Scheme(source.names, True))
+        program: Term = source.over(eliminator.results)
     except TransformError:
         # Selective CPS tells apart the uses of a function that it then writes once, so direct code may seem to meet
         # code in CPS. The same copies tell them apart again.
@@ -58,8 +59,8 @@ def inverse_of_generated(source: Source) -> n.Program:
         clones = Clones(source.program, generated.may_mix_styles, source.names, fixed)
         separated = clones.separated(source.program)
         source.take(separated, clones.renamings | clones.originals)
-        program, eliminator = Generated(source).reading().rewritten(Scheme(source.names))
-        program = clones.merged(program)
+        eliminator = Generated(source).reading().rewritten(Scheme(source.names, True))
+        program = clones.merged(source.over(eliminator.results))
     return finished(source, program, eliminator, generated.replaced)
 
 

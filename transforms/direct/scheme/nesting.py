@@ -4,7 +4,7 @@ from itertools import accumulate
 
 from transforms.analysis.flow import Values, effects
 from transforms.direct.analysis import CallAnalysis
-from transforms.direct.shapes import AnyCall
+from transforms.direct.groups import AnyCall
 from transforms.direct.unfolding import Pending, Unfolder
 from twolevel import syntax as s
 from twolevel.operators.effects import INERT, READING, Effect, Effects, Evaluation

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cache
 
 from transforms.direct.analysis import CallAnalysis
-from transforms.direct.evidence import is_identity
+from transforms.direct.groups import Groups, Layout
 from transforms.direct.helpers import Inliner
+from transforms.direct.reading import is_identity
 from transforms.direct.scheme import runtime
 from transforms.direct.scheme.statements import with_links
-from transforms.direct.shapes import Groups, Layout
 from transforms.onepass.scheme.unboxing import without_unused
 from twolevel import syntax as s
 from twolevel.errors import ParseError
@@ -82,6 +82,9 @@ class Source:
         self.variables |= {
             new: replace(self.variables[old], unique=new) for new, old in copied.items() if old in self.variables
         }
+
+    def over(self, statements: Sequence[Term]) -> n.Program:
+        return n.Program(self.program.header, self.program.names, tuple(statements))
 
     def inline_helpers(self) -> None:
         """A whole program loses the builders of continuations that it no longer uses."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from transforms.analysis.tails import tails
 from transforms.analysis.variables import use_counts
-from transforms.direct.shapes import AnyCall
+from transforms.direct.groups import AnyCall
 from transforms.onepass.scheme.rules import LINK_LENGTH
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n

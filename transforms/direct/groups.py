@@ -1,16 +1,12 @@
-"""The functions and calls of a term, in groups.
-
-Those of a group may meet, so either all of them take a continuation in the same place, or none does.
-Curried levels that always come together count as one, so `λx. λy. λk. M` has three parameters, like `λ(x, y, k). M`.
-"""
+"""The functions and calls of a term, in the groups that the flow analysis makes of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from transforms.analysis.flow import RESULT, Values
+from transforms.analysis.flow import Values
 from transforms.analysis.variables import use_counts
 from transforms.direct.analysis import CallAnalysis
+from transforms.direct.reading import Group, Member
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.scope.assignments import assigned_names
@@ -18,48 +14,6 @@ from twolevel.term import Term, children
 from twolevel.traversal import descend
 
 AnyCall = s.App | s.MultiApp | n.Apply
-Shape = tuple[int, ...]  # how many items each curried level has
-Item = TypeVar("Item", str, Term)
-
-
-class Member(NamedTuple, Generic[Item]):
-    """A function, with its parameters and its body; or a call, with its arguments and its callee."""
-
-    term: Term
-    group: "Group"
-    shape: Shape
-    items: tuple[Item, ...]
-    rest: Term
-    first: Term  # the node of its first level
-
-    @property
-    def spreads(self) -> bool:
-        """Whether its last item is a list of further ones."""
-        return isinstance(self.first, n.Apply) or (isinstance(self.first, n.Procedure) and self.first.variadic)
-
-    def values(self, index: int) -> Values:
-        """The class of one item."""
-        level = self.group.values
-        for width in self.shape:
-            if index < width:
-                break
-            level = level[RESULT]
-            index -= width
-        return level[index].find()
-
-
-AnyMember = Member[str] | Member[Term]
-
-
-@dataclass(eq=False)
-class Group:
-    values: Values
-    functions: list[Member[str]] = field(default_factory=list)
-    calls: list[Member[Term]] = field(default_factory=list)
-
-    @property
-    def members(self) -> list[AnyMember]:
-        return [*self.functions, *self.calls]
 
 
 class Layout(NamedTuple):
