@@ -5,12 +5,10 @@ stages. `roles` finds which of the groups that `shapes` makes take a continuatio
 `checking` withdraws those that do not behave so. `elimination` rewrites. Then `unfolding` nests the result again.
 """
 
-from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator
-from transforms.direct.faults import refuse
+from transforms.direct.faults import Fault, refuse
 from transforms.direct.monadic import MetaLanguage
 from transforms.direct.scheme import direct_program
-from transforms.direct.scopes import control_faults, jumps
 from transforms.direct.source import Source
 from transforms.direct.warnings import Warn
 from transforms.onepass.options import Context, Convention, Options, Placement
@@ -58,30 +56,24 @@ def direct_style(
         if (strategy, order, context) != ("value", "left", "empty") or convention == "curried":
             raise OptionError("of the options, only continuation and halt apply to Scheme; leave the others out")
         return direct_program(show(term), continuation=continuation, halt=halt, warn=warn)
-    source = Source(with_halt(term, halt), options, strategy, convention)
-    grammar = source.recognized(continuation != "first")
-    if grammar and grammar.is_plain:
-        return redeclared(term, source.natural(grammar.trial.results[0], (), is_throughout=True))
-    search = source.searched(grammar, continuation, warn)
-    dialect = Notation(source.names)
-    (result,) = search.rewritten(dialect).results
-    return redeclared(term, source.natural(result, dialect.partial, search.roles.is_throughout))
+    return redeclared(term, Source(with_halt(term, halt), options, strategy).inverted(convention, continuation, warn))
 
 
 def eliminate(
     term: Term, *, convention: Convention = "curried", continuation: Placement = "last", context: Context = "dynamic"
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
-    source = Source(term, Options("value", convention, continuation, "left", context).checked(), None, convention)
+    source = Source(term, Options("value", convention, continuation, "left", context).checked(), None)
     dialect = MetaLanguage(source.names, source.assigned)
-    grammar = source.recognized(continuation == "last")
-    if grammar:
+    grammar = source.recognized(convention)
+    if grammar and not any(grammar.faults()):
         eliminator = Eliminator(grammar.reading, dialect)
-    else:
-        search = source.read(source.analysed(source.term), continuation == "last", 2 if convention == "curried" else 1)
-        eliminator = search.rewritten(dialect)
-    refuse(control_faults(eliminator.scopes))
-    refuse(jumps(eliminator.scopes))
+    else:  # it may have total functions, which are in direct style
+        most_levels = 2 if convention == "curried" else 1
+        search = source.search(source.analysed(source.term), continuation == "last", most_levels)
+        eliminator = search.delimiters.rewritten(dialect)
+    refuse(eliminator.record.control_faults())
+    refuse(Fault(use, "the meta-language has no jump to an outer continuation") for _, use in eliminator.record.jumps())
     (result,) = eliminator.results
     is_variable = source.is_computation and isinstance(result, s.Var)
     return redeclared(term, source.apart.restore(result if is_variable else dialect.translated(result)))
@@ -101,7 +93,6 @@ def check_cps(
     Every call must be a tail call, unless `composable` admits what shift and reset translate to.
     """
     options = Options(strategy, convention, continuation, "left", context).checked()
-    source = Source(term, options, strategy, convention)
-    grammar = source.grammar(options)
+    grammar = Source(term, options, strategy).grammar(convention)
     if not composable:
         refuse(grammar.faults())

@@ -12,7 +12,7 @@ from twolevel.term import Term
 
 
 class Notation:
-    has_statements = False  # or else the one term has a reset around it already
+    is_scheme = False
 
     def __init__(self, names: Names) -> None:
         self.names = names
@@ -87,7 +87,7 @@ class Notation:
 
 
 class Scheme(Notation):
-    has_statements = True
+    is_scheme = True
 
     def __init__(self, names: Names, may_be_generated: bool) -> None:
         super().__init__(names)

@@ -9,18 +9,20 @@ The rules here are those two, with the operators left out where the reading says
 that on trust. Its result counts only if it needs no control; otherwise `checking` corrects the reading for a second.
 """
 
+from collections.abc import Sequence
+
 from transforms.analysis.tails import never_returns, operands, tails
 from transforms.analysis.variables import definitions
 from transforms.direct.dialects import Notation
 from transforms.direct.faults import changes
-from transforms.direct.reading import Group, Member, Reading, Shape, rows
-from transforms.direct.scopes import Continuation, Exit, Scope
+from transforms.direct.reading import Member, Reading, Shape, rows
+from transforms.direct.scopes import Continuation, Exit, Record, Scope, Taker
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.lowering.building import Definitions, lets
 from twolevel.scope.binding import Names, free_variables
 from twolevel.term import Term, children, rebuild
-from twolevel.traversal import Task, descend, each, later, run
+from twolevel.traversal import Task, each, later, run
 
 
 class Eliminator:
@@ -29,14 +31,13 @@ class Eliminator:
     def __init__(self, reading: Reading, dialect: Notation | None = None) -> None:
         self.reading = reading
         self.dialect = dialect or Notation(Names())  # a first run uses up no names: it needs them only for control
-        self.continuations: dict[str, Continuation] = {}
-        self.binders: dict[str, Scope] = {}  # of the variables of lets, and of functions in CPS
         self.has_operators = False
-        frames = [Scope(None, Exit(), is_delimiter=True) for _ in reading.statements]
-        self.results = list(map(run, map(self.statement, reading.statements, frames)))
-        self.scopes = [scope for frame in frames for scope in descend(frame, lambda outer: outer.inner)]
+        self.record = Record()
+        self.results = [run(self.statement(each)) for each in reading.statements]
 
-    def statement(self, term: Term, frame: Scope) -> Task[Term]:
+    def statement(self, term: Term) -> Task[Term]:
+        frame = Scope(None, Exit(), is_delimiter=True)
+        self.record.statements.append(frame)
         result: Term = yield self.answer(term, frame)
         outside = []  # the definitions of functions that need not be under the escape
         while frame.exit and frame.exit.is_jumped_to and isinstance(result, s.Let | s.LetRec):
@@ -48,20 +49,30 @@ class Eliminator:
         result = self.captured(frame, result)
         for definition in reversed(outside):
             result = rebuild(definition, [*children(definition)[:-1], result])
-        return self.reset(frame, result, term.position) if self.dialect.has_statements else result
+        # A term of the notation has a reset around it already.
+        return self.reset(frame, result, term.position) if self.dialect.is_scheme else result
 
-    def value(self, term: Term, here: Scope, taker: Group | s.Let | s.LetRec | None = None) -> Task[Term] | Term:
-        here.values.append((term, taker))
-        if isinstance(term, s.Var | s.Const):
+    def value(self, term: Term, here: Scope, taker: Taker = None) -> Task[Term] | Term:
+        if isinstance(term, s.Const):
             return term
-        if isinstance(term, s.Function):
-            return self.function(self.reading.functions[id(term)], here)
+        if isinstance(term, (s.Var, s.Lam, s.MultiLam)):
+            self.record.values.append((here, term, taker))
+            return term if isinstance(term, s.Var) else self.function(self.reading.functions[id(term)], here)
         if id(term) in self.reading.calls or tails(term):
             return self.delimited(term, Scope(here, Exit(), is_delimiter=True))
         return self.operation(term, here)
 
+    def values(self, terms: Sequence[Term], here: Scope) -> Task[list[Term]]:
+        results = []
+        for term in terms:
+            result = self.value(term, here)
+            results.append(term if result is term else (yield result))
+        return results
+
     def operation(self, term: Term, here: Scope) -> Task[Term]:
-        parts = yield from each(lambda part: self.value(part, here), children(term))
+        if isinstance(term, s.CONTROL_NODES):
+            self.record.operators.append(term)
+        parts = yield from self.values(children(term), here)
         if self.reading.writes_resets and isinstance(term, s.Shift | s.Reset):  # it must enclose the new ones
             return rebuild(term, parts, level=term.level + 1)
         return rebuild(term, parts)
@@ -84,11 +95,11 @@ class Eliminator:
             return self.dialect.function(function, self.shift(k, body, function.rest.position), place)
         # λ(x, k). α  =  λx. [[α]]k
         frame = Scope(here, Exit(k, self.reading.shape(function, place)), function)
-        self.binders |= dict.fromkeys(function.items, frame)
-        self.continuations[k] = Continuation(k, frame, frame, frame.exit, self.reading.shape(function, place))
+        self.record.binders |= dict.fromkeys(function.items, frame)
+        self.record.continuations[k] = Continuation(k, frame, frame, frame.exit)
         if convention.fails:
             failure = function.items[place + 1]
-            self.continuations[failure] = Continuation(failure, frame, frame, None, is_function=True)
+            self.record.continuations[failure] = Continuation(failure, frame, frame, None, is_function=True)
         return self.dialect.function(function, self.captured(frame, (yield self.answer(function.rest, frame))), place)
 
     def answer(self, term: Term, here: Scope) -> Task[Term]:
@@ -99,13 +110,13 @@ class Eliminator:
     def compound(self, term: Term, here: Scope) -> Task[Term]:
         if last := tails(term):
             # if V then α else β  =  if V then [[α]] else [[β]]
-            values = yield from each(lambda part: self.value(part, here), operands(term))
+            values = yield from self.values(operands(term), here)
             return rebuild(term, values + (yield from each(lambda part: self.answer(part, here), last)))
         result: Term = yield self.value(term, here)
         return result if never_returns(term) else self.dropped(term, result, here)
 
     def direct_call(self, call: Member[Term], here: Scope) -> Task[Term]:
-        arguments = yield from each(lambda item: self.value(item, here), call.items)
+        arguments = yield from self.values(call.items, here)
         if not call.spreads and (continuation := self.used(call.rest, here)):
             # k V  =  V
             return self.give(continuation, call.shape, arguments, call.term.position, here)
@@ -122,10 +133,10 @@ class Eliminator:
         k = call.items[place]
         shape = self.reading.shape(call, place)
         at = call.term.position
-        here.calls.append(call)
+        self.record.calls.append((here, call))
         here.frame.has_calls = True
         continuation = self.used(k, here)
-        literal = self.reading.literal(k, shape)
+        literal = None if continuation else self.reading.literal(k, shape)
         parts = [(yield self.value(call.rest, here, call.group))]
         for index, item in enumerate(call.items):
             if index == place:
@@ -146,11 +157,15 @@ class Eliminator:
             return self.leave(computation, continuation.exit, here)
         if literal:
             # f (V, λx. α)  =  let x <= f V in [[α]]
-            rest = yield self.answer(literal.rest, Scope(here, here.exit, passed_to=call.group))
+            rest = yield self.continued(literal, call, Scope(here, here.exit))
             return self.dialect.receive(literal.items, computation, rest, k.position)
         # f (V, g)  =  g (f V)
         result = self.dropped(k, self.dialect.feed(parts[place + 1], shape, computation, at), here)
         return lets(before, result, at, s.Bind)
+
+    def continued(self, literal: Member[str], call: Member[Term], scope: Scope) -> Task[Term]:
+        self.record.literals.append((scope, call.group))
+        return self.answer(literal.rest, scope)
 
     def named_if_needed(self, operand: Term, before: Definitions) -> Term:
         if not changes(operand, self.reading.assigned):
@@ -162,10 +177,9 @@ class Eliminator:
         """A failure continuation, as a function that jumps."""
         k = call.items[place]
         shape = self.reading.shape(call, place)
-        if literal := self.reading.literal(k, shape):
-            body = yield self.answer(literal.rest, Scope(here, None, passed_to=call.group))
-            return self.dialect.function(literal, body)
         nowhere = Scope(here, None)
+        if literal := self.reading.literal(k, shape):
+            return self.dialect.function(literal, (yield self.continued(literal, call, nowhere)))
         continuation = self.used(k, nowhere)
         if continuation and continuation.exit is None:
             return s.Var(continuation.name)
@@ -183,26 +197,32 @@ class Eliminator:
             join = self.reading.functions[id(term.value)]
             inside = Scope(here, Exit(term.name, join.shape))
             after = Scope(here, here.exit)
-            self.continuations[term.name] = Continuation(term.name, inside, after, inside.exit)
+            self.record.continuations[term.name] = Continuation(term.name, inside, after, inside.exit)
             first = self.captured(inside, (yield self.answer(term.body, inside)))
             return self.dialect.receive(join.items, first, (yield self.answer(join.rest, after)), term.position)
-        if isinstance(term, s.Let) and term.name not in self.reading.assigned and (k := self.continuation(term.value)):
+        if (
+            isinstance(term, s.Let)
+            and term.name not in self.reading.assigned
+            and (k := self.record.continuation(term.value))
+        ):
             # let j = k in β  =  [[β]], with j for k
-            self.continuations[term.name] = k
+            self.record.continuations[term.name] = k
             return (yield from later(self.answer(term.body, here)))
         # let x = V in α  =  let x = V in [[α]], and a label stays a function
         pairs = list(definitions(term))
         labels = {name: value for name, value in pairs if name in self.reading.labels}
         inside = Scope(here, here.exit) if labels else here
         around = inside if isinstance(term, s.LetRec) else here
-        self.binders |= {name: here for name, _ in pairs}
+        self.record.binders |= {name: here for name, _ in pairs}
         for name in labels:
-            self.continuations[name] = Continuation(name, inside, Scope(around, here.exit), here.exit, is_function=True)
+            self.record.continuations[name] = Continuation(
+                name, inside, Scope(around, here.exit), here.exit, is_function=True
+            )
         bound = []
         for name, value in pairs:
             if name in labels:
                 label = self.reading.functions[id(value)]
-                rest = yield self.answer(label.rest, self.continuations[name].body)
+                rest = yield self.answer(label.rest, self.record.continuations[name].body)
                 bound.append(self.dialect.function(label, rest))
             else:
                 bound.append((yield self.value(value, around, None if name in self.reading.assigned else term)))
@@ -212,13 +232,9 @@ class Eliminator:
             return s.Bind(term.name, bound[0], body, position=term.position)
         return rebuild(term, [*bound, body])
 
-    def continuation(self, term: Term) -> Continuation | None:
-        return self.continuations.get(term.name) if isinstance(term, s.Var) else None
-
     def used(self, term: Term, here: Scope) -> Continuation | None:
         """The continuation that the term is, if it is one, with this use noted."""
-        if continuation := self.continuation(term):
-            here.returns.append((continuation, term))
+        if continuation := self.record.continuation(term):
             continuation.uses.append((here, term))
         return continuation
 
@@ -237,7 +253,7 @@ class Eliminator:
 
     def dropped(self, source: Term, answer: Term, here: Scope) -> Term:
         # V, which no continuation is given  =  shift _ in V
-        here.drops.append(source)
+        self.record.drops.append((here, source))
         if here.frame.is_delimiter:
             return self.leave(answer, here.frame.exit, here)
         return self.shift(self.dialect.names.fresh("_"), answer, answer.position)

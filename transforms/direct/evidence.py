@@ -150,7 +150,7 @@ class Evidence:
     @cached_property
     def may_be_generated(self) -> bool:
         """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
-        is_used = bool(self.given or self.items or self.is_result or self.survey.groups.layout.levels)
+        is_used = bool(self.given or self.items or self.is_result)
         return self.fits and self.is_regular and is_used and not (self.is_join or self.origin.has_totals)
 
     @cached_property
@@ -180,12 +180,7 @@ class Evidence:
     @cached_property
     def succeeds_or_fails(self) -> bool:
         """It takes two continuations. With no other parameter, it more likely chooses between two functions."""
-        if (
-            self.origin.is_generated
-            or self.origin.has_totals
-            or self.survey.groups.layout.levels
-            or not self.has_room(3)
-        ):
+        if self.origin.is_generated or self.origin.has_totals or not self.has_room(3):
             return False
         both = Convention(self.survey.plain.last, fails=True)
         names = [each.items[place] for each in self.group.functions for place in both.places(each)]

@@ -14,32 +14,36 @@ settles those too.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 from transforms.analysis.flow import Flow, Values
 from transforms.analysis.variables import definitions
+from transforms.direct.analysis import CallAnalysis
 from transforms.direct.elimination import Eliminator
-from transforms.direct.faults import AS_VALUE, OPERATOR_LEFT, PASSES_NONE, TAKES_NONE, Fault, no_continuation, refuse
-from transforms.direct.reading import AnyMember, Convention, Group, Member, Reading, is_identity
-from transforms.direct.scopes import control_faults
+from transforms.direct.faults import OPERATOR_LEFT, PASSES_NONE, TAKES_NONE, Fault, no_continuation
+from transforms.direct.reading import AnyMember, Convention, Group, Member, Reading
 from transforms.onepass.options import Options
 from twolevel import syntax as s
-from twolevel.scope.binding import Names
+from twolevel.lowering.variadics import refuse_adapters
+from twolevel.primitives import Standard
+from twolevel.scope.binding import Apart
 from twolevel.semantics.options import Strategy
-from twolevel.term import Term, binders, children, rebuild
-from twolevel.traversal import Task, map_children, run
+from twolevel.term import Term, binders, children
 
-_SUSPENDED = "expected a value, but this is a suspended computation"
+V = "a value"
+S = "a suspended computation"
+K = "a continuation"
 
 
 class Place(NamedTuple):
-    """Where a term stands. There are two sorts, continuations and the rest, and each is the one part of the other."""
+    """Where a term stands. There are two sorts, `K` and the rest, and each is the one part of the other."""
 
     sort: Values
-    is_suspended: bool = False  # unless a continuation stands there
-    binder: str | None = None  # of a let, which takes a value or a suspended computation
-    call: s.App | None = None  # the `K V` or `S K` that it is a side of
+    kind: str | None  # what it wants if that is no continuation; a let takes either
+    parent: Term | None = None  # the `K V` or `S K` that it is a side of, or else the variable that a let binds
+
+
+Parts = list[tuple[Term, Place]]
 
 
 def _unknown_sort() -> Values:
@@ -49,114 +53,131 @@ def _unknown_sort() -> Values:
 
 
 def _is_run(term: Term, place: Place) -> bool:
-    return place.is_suspended or bool(place.call and place.call.function is term)
+    return place.kind is S or (isinstance(place.parent, s.App) and place.parent.function is term)
 
 
 class Grammar:
     """It raises `TransformError` for a term that is not in the grammar. With no `strategy`, the two may be mixed."""
 
-    def __init__(self, term: Term, free: set[str], assigned: set[str], options: Options, strategy: Strategy | None):
-        self.term = term
-        self.free = free
+    def __init__(self, apart: Apart, assigned: set[str], options: Options, strategy: Strategy | None) -> None:
+        self.apart = apart
         self.strategy = strategy
         self.curried = options.convention == "curried"
-        self.last = options.continuation == "last"
-        self.may_be_reduced = self.curried and self.last and strategy != "value"
-        # Uncurried, a function of no argument looks like a suspended computation, and comes back as the same.
-        self.tells_suspensions = self.curried and strategy is not None
+        self.convention = Convention(options.continuation == "last")
+        self.may_be_reduced = self.curried and self.convention.last and strategy != "value"
         self.passing = Group(Values())
         self.continuing = Group(Values())
-        self.reading = Reading([term], assigned, {self.passing: Convention(self.last)})
-        self.unify = Flow().merge
-        self.value = Place(_unknown_sort())
-        self.computation = Place(self.value.sort, is_suspended=True) if self.tells_suspensions else self.value
-        self.continuation = Place(self.value.sort[0])
-        self.argument = self.computation if strategy == "name" else self.value
-        self.sorts = dict.fromkeys(free, self.value.sort)
-        self.suspended = set(free if strategy == "name" else ())
-        self.labels: dict[str, Term] = {}
-        self.reduced: set[int] = set()  # each `λx. y` that stands for `λx. λk. y k`, as Plotkin has it
+        chosen = {self.passing: self.convention}
+        self.reading = Reading([apart.term], assigned, chosen, lambda: CallAnalysis(apart.term, {}), bool(apart.free))
+        self.merge = Flow().merge
+        self.value = Place(_unknown_sort(), V)
+        self.continuation = Place(self.value.sort[0], K)
+        # Uncurried, a function of no argument looks like a suspended computation, and comes back as the same.
+        self.suspension = Place(self.value.sort, S) if self.curried and strategy else self.value
+        self.argument = self.suspension if strategy == "name" else self.value
+        self.variables = dict.fromkeys(apart.free, self.argument)
+        self.bound: dict[str, Term] = {}
 
-        found = []
-        waiting = [(term, self.computation if options.context == "dynamic" else self.value)]
+        self.unsettled: Parts = []  # what is not plainly of the kind that its place wants
+        waiting = [(apart.term, self.suspension if options.context == "dynamic" else self.value)]
         while waiting:
-            found.append(waiting.pop())
-            waiting += self.parts(*found[-1])[::-1]
-        wrong = [fault for part, place in found if (fault := self.settled(part, place))]
-        refuse(() if self.reduced else wrong)
-        self.reading.labels = self.reading.joins = set(self.labels)
+            waiting += self.parts(*waiting.pop())[::-1]
+        for term, place in sorted(self.unsettled, key=lambda each: each[1].kind is not None):  # binders first
+            self.settle(term, place)
+        self.reading.joins &= self.reading.labels
+        self.trial = Eliminator(self.reading)
 
-    def parts(self, term: Term, place: Place) -> list[tuple[Term, Place]]:
-        """The productions: each gives the places of a term's parts."""
-        if isinstance(term, s.Lam) and self.is_unary(term, place):
-            # λx. α | λk. α
-            self.reading.functions[id(term)] = Member(term, self.passing, (1,), term.parameters, term.body, term)
-            may_be_function = self.may_be_reduced and is_identity(term) and not _is_run(term, place)
-            self.sorts[term.parameter] = self.value.sort if may_be_function else place.sort[0]
-            return [(term.body, self.value)]
-        sort = self.sorts[term.name] if isinstance(term, s.Var) else self.value.sort
-        if sort is not place.sort and sort.find() is not place.sort[0].find():  # `settled` reports a mismatch
-            self.unify(sort, place.sort)
-        if isinstance(term, s.Var | s.Const):
+    def parts(self, term: Term, place: Place) -> Parts:
+        """The productions. Each gives the places of a term's parts."""
+        if isinstance(term, s.Lam) and (place is self.continuation or self.is_unary(term, place)):
+            return self.unary(term, place)
+        found = self.variables[term.name] if isinstance(term, s.Var) else self.value
+        if found is not place:
+            self.unify(found.sort, place.sort)
+            self.unsettled.append((term, place))
+        if isinstance(term, (s.Var, s.Const)):
             return []
-        if isinstance(term, s.Function):
-            return [] if self.curried and isinstance(term.body, s.Var) else self.function(term)
+        if isinstance(term, s.Prim):
+            if isinstance(term.operator, Standard) and term.operator.adapts:
+                refuse_adapters(term, "direct")
+            return [(operand, self.value) for operand in term.operands]
         if isinstance(term, s.Call):
             return self.call(term)
+        if isinstance(term, s.Function):
+            return self.unary(term, place) if self.curried and isinstance(term.body, s.Var) else self.function(term)
         if isinstance(term, s.Let | s.LetRec):
-            self.sorts |= {name: _unknown_sort() for name, _ in definitions(term)}
-            bound = [(value, Place(self.sorts[name], binder=name)) for name, value in definitions(term)]
-            return [*bound, (term.body, self.value)]
+            self.bound |= (bound := dict(definitions(term)))
+            for name, value in bound.items():
+                is_open = isinstance(value, s.Var | s.Lam)
+                self.variables[name] = Place(_unknown_sort(), None, s.Var(name)) if is_open else self.value
+            self.reading.joins.update(bound if isinstance(term, s.Let) else ())
+            return [*[(value, self.variables[name]) for name, value in bound.items()], (term.body, self.value)]
         if isinstance(term, s.Builtin):
             raise Fault(term, "a primitive must be applied").error()
         if isinstance(term, s.CONTROL_NODES) and not isinstance(term, s.Shift | s.Reset):
             raise Fault(term, OPERATOR_LEFT).error()
-        for name in binders(term):
-            self.sorts[name] = self.continuation.sort if isinstance(term, s.Shift) else self.value.sort
+        self.variables |= dict.fromkeys(binders(term), self.continuation if isinstance(term, s.Shift) else self.value)
         target = [s.Var(term.name, position=term.position)] if isinstance(term, s.Assign) else []
         return [(part, self.value) for part in (*target, *children(term))]
 
-    def function(self, term: s.Function) -> list[tuple[Term, Place]]:
+    def unary(self, term: s.Function, place: Place) -> Parts:
+        # λx. α | λk. α
+        if place is self.continuation:
+            self.reading.functions[id(term)] = Member(term, self.continuing, (1,), term.parameters, term.body, term)
+            self.variables[term.parameters[0]] = self.value
+            return [(term.body, self.value)]
+        self.unsettled.append((term, place))
+        if not (self.curried and isinstance(term.body, s.Var)):
+            self.variables[term.parameters[0]] = Place(place.sort[0], V)
+            return [(term.body, self.value)]
+        # It may be reduced, which only the sorts can tell.
+        may_be_function = isinstance(term, s.MultiLam) or (self.may_be_reduced and not _is_run(term, place))
+        self.variables |= dict.fromkeys(term.parameters, self.argument if may_be_function else Place(place.sort[0], V))
+        self.unify(self.variables[term.body.name].sort, self.value.sort)
+        return []
+
+    def function(self, term: s.Function) -> Parts:
         # λx. λk. α
         inner = term.body if self.curried and isinstance(term.body, s.Function) else term
         levels = [term.parameters] if inner is term else [term.parameters, inner.parameters]
         function = Member(term, self.passing, tuple(map(len, levels)), sum(levels, ()), inner.body, term)
-        k = function.items[self.place_of_continuation(function, TAKES_NONE)]
         self.reading.functions[id(term)] = function
-        self.sorts |= {name: self.continuation.sort if name == k else self.value.sort for name in function.items}
-        self.suspended.update(function.items if self.strategy == "name" else ())
+        self.variables.update(zip(function.items, self.places(function, TAKES_NONE), strict=True))
         return [(inner.body, self.value)]
 
-    def call(self, term: s.Call) -> list[tuple[Term, Place]]:
+    def call(self, term: s.Call) -> Parts:
         inner = term.function if self.curried and isinstance(term.function, s.Call) else term
         if isinstance(inner.function, s.Call):
             raise Fault(inner.function, PASSES_NONE).error()
         if inner is term and isinstance(term, s.App):
             # K V | S K
-            sort = self.sorts[term.function.name] if isinstance(term.function, s.Var) else _unknown_sort()
-            callee = Place(sort, self.tells_suspensions, call=term)
-            return [(term.function, callee), (term.argument, Place(sort[0], call=term))]
+            sort = self.variables[term.function.name].sort if isinstance(term.function, s.Var) else _unknown_sort()
+            if sort is self.continuation.sort:
+                self.reading.calls[id(term)] = Member(term, self.continuing, (1,), term.arguments, term.function, term)
+                return [(term.argument, self.value)]
+            return [(term.function, Place(sort, self.suspension.kind, term)), (term.argument, Place(sort[0], V, term))]
         # V A K
         levels = [term.arguments] if inner is term else [inner.arguments, term.arguments]
         call = Member(term, self.passing, tuple(map(len, levels)), sum(levels, ()), inner.function, inner)
-        places = [self.argument] * len(call.items)
-        places[self.place_of_continuation(call, PASSES_NONE)] = self.continuation
         self.reading.calls[id(term)] = call
-        return [(call.rest, self.value), *zip(call.items, places, strict=True)]
+        return [(call.rest, self.value), *zip(call.items, self.places(call, PASSES_NONE), strict=True)]
 
-    def place_of_continuation(self, member: AnyMember, problem: str) -> int:
-        is_alone = len(member.shape) == 2 and member.shape[self.last] == 1
+    def places(self, member: AnyMember, problem: str) -> list[Place]:
+        """Of its items. Curried, the continuation has a level to itself."""
+        is_alone = len(member.shape) == 2 and member.shape[self.convention.last] == 1
         if not (is_alone if self.curried else len(member.items) > 1):
             raise Fault(member.term, problem).error()
-        return self.reading.chosen[self.passing].place(member)
+        places = [self.argument] * len(member.items)
+        places[self.convention.place(member)] = self.continuation
+        return places
 
     def is_unary(self, term: s.Lam, place: Place) -> bool:
         """Whether it is `λx. α` or `λk. α`. Curried, any value starts with an even number of lambdas."""
         sort = place.sort.find()
-        if not (self.curried and isinstance(term.body, s.Function)) or sort is self.continuation.sort.find():
+        if not (self.curried and isinstance(term.body, s.Function)) or sort is self.continuation.sort:
             return True
-        if sort is self.value.sort.find() and not place.binder:
-            return place.is_suspended
+        if sort is self.value.sort and place.kind:
+            return place.kind is S
         lambdas = 1
         end: Term = term.body
         while isinstance(end, s.Function):
@@ -164,82 +185,73 @@ class Grammar:
             end = end.body
         return (lambdas + (self.may_be_reduced and isinstance(end, s.Var))) % 2 == 1
 
-    def is_continuation(self, sort: Values) -> bool:
-        """If nothing says so, it is none."""
-        if sort is not self.value.sort and sort.find() is not self.continuation.sort.find():
-            self.unify(sort, self.value.sort)
-        return sort.find() is not self.value.sort.find()
+    def unify(self, first: Values, second: Values) -> None:
+        """The two known sorts stay the roots of their classes. `settle` reports a mismatch."""
+        if first is not second and first.find() is not second[0].find():
+            is_known = first.find() in (self.value.sort, self.continuation.sort)
+            self.merge(*((second, first) if is_known else (first, second)))
 
-    def settled(self, term: Term, place: Place) -> Fault | None:
-        """Add to the reading what depends on the sorts. The fault is for a term that does not suit its place."""
-        is_wanted = self.is_continuation(place.sort)
-        group = self.continuing if is_wanted else self.passing
-        is_continuation = is_suspended = False
-        if isinstance(term, s.Var):
-            is_continuation = self.is_continuation(self.sorts[term.name])
-            is_suspended = term.name in self.suspended
-        elif isinstance(term, s.Function) and id(term) not in self.reading.functions:
-            return None if self.is_reduced(term, place) else Fault(term, TAKES_NONE)
-        elif isinstance(term, s.Lam) and (function := self.reading.functions[id(term)]).shape == (1,):
-            self.reading.functions[id(term)] = function._replace(group=group)
-            is_continuation = is_wanted
-            is_suspended = not (is_wanted or self.is_reduced(term, place))
-            if is_wanted and place.binder:
-                self.labels[place.binder] = term
-        if (call := place.call) and call.function is term:
+    def kind(self, place: Place) -> str | None:
+        """What nothing shows to be a continuation is none."""
+        self.unify(place.sort, self.value.sort)
+        return K if place.sort.find() is self.continuation.sort else place.kind
+
+    def settle(self, term: Term, place: Place) -> None:
+        """Add to the reading what depends on the sorts, and see that the term suits its place."""
+        wanted = self.kind(place)
+        found = self.kind(self.variables[term.name]) if isinstance(term, s.Var) else V
+        group = self.continuing if wanted is K else self.passing
+        if isinstance(term, s.Function) and id(term) not in self.reading.functions and not self.expanded(term, place):
+            if isinstance(term, s.MultiLam) or (
+                wanted is V is not self.suspension.kind and term is not self.apart.term
+            ):
+                raise Fault(term, TAKES_NONE).error()
+            self.reading.functions[id(term)] = Member(term, group, (1,), term.parameters, term.body, term)
+            found = wanted or self.suspension.kind
+            if isinstance(term.body, s.Var):
+                self.variables[term.parameter] = self.value if found is K else self.continuation
+                self.settle(term.body, self.value)
+        if isinstance(place.parent, s.Var):
+            self.variables[place.parent.name] = place._replace(kind=found)
+            self.reading.labels.update([place.parent.name] if found is K and isinstance(term, s.Lam) else ())
+        elif isinstance(call := place.parent, s.App) and call.function is term:
             self.reading.calls[id(call)] = Member(call, group, (1,), call.arguments, term, call)
-        if is_suspended and place.binder:
-            self.suspended.add(place.binder)
-        takes_either = place.binder or (term is self.term and is_suspended) or not self.tells_suspensions
-        if is_continuation == is_wanted and (is_wanted or takes_either or is_suspended == place.is_suspended):
-            return None
-        if call and (is_wanted or place.is_suspended):
-            return Fault(call, PASSES_NONE)
-        if is_wanted:
-            return no_continuation(term, self.free)
-        if is_continuation:
-            return Fault(term, AS_VALUE)
-        if not is_suspended:
-            return Fault(term, "expected a suspended computation")
-        return Fault(term, _SUSPENDED if isinstance(term, s.Var) else TAKES_NONE)
+        if found is wanted or (wanted is None and found is not K):
+            return
+        if isinstance(place.parent, s.App) and (wanted is not V):
+            raise Fault(place.parent, PASSES_NONE).error()
+        if wanted is K:
+            raise no_continuation(term, self.apart.free).error()
+        raise Fault(term, f"expected {wanted or V}, but this is {found}").error()
 
-    def is_reduced(self, function: s.Function, place: Place) -> bool:
-        if not (self.curried and self.last and isinstance(function.body, s.Var)) or _is_run(function, place):
+    def expanded(self, function: s.Function, place: Place) -> bool:
+        """Whether it is `λx. y` for `λx. λk. y k`, as Plotkin has it. Then it is read as that."""
+        y = function.body
+        if not (self.curried and self.convention.last and isinstance(y, s.Var)):
             return False
-        name = function.body.name
-        if self.may_be_reduced if name in function.parameters else name in self.suspended or self.strategy is None:
-            self.reduced.add(id(function))
-        return id(function) in self.reduced
-
-    @cached_property
-    def trial(self) -> Eliminator:
-        return Eliminator(self.reading)
+        if (
+            self.kind(place) is K
+            or _is_run(function, place)
+            or self.kind(self.variables[y.name]) is not self.suspension.kind
+        ):
+            return False
+        call = s.App(y, s.Var(k := self.apart.names.fresh("k")), position=y.position)
+        items = (*function.parameters, k)
+        self.reading.functions[id(function)] = Member(
+            function, self.passing, (len(items) - 1, 1), items, call, function
+        )
+        self.reading.calls[id(call)] = Member(call, self.passing, (1,), call.arguments, y, call)
+        return True
 
     def faults(self) -> Iterator[Fault]:
         """What keeps it from being proper CPS."""
-        yield from control_faults(self.trial.scopes)
-        for name, term in self.labels.items():
-            label = self.trial.continuations[name]
+        yield from self.trial.record.control_faults()
+        for name in filter(self.reading.labels.__contains__, self.bound):
+            label = self.trial.record.continuations[name]
             if not (label.uses or label.scope.frame.parent):  # it is more likely a direct function
-                yield Fault(term, TAKES_NONE)
+                yield Fault(self.bound[name], TAKES_NONE)
 
-    @property
     def is_plain(self) -> bool:
         """Whether it needs no control. A label that is not used twice is more likely a function of the user's."""
-        are_joins = all(len(self.trial.continuations[name].uses) > 1 for name in self.labels)
-        return are_joins and not self.trial.has_operators and not any(self.faults())
-
-    def levels(self) -> dict[int, int]:
-        members: list[AnyMember] = [*self.reading.functions.values(), *self.reading.calls.values()]
-        return {id(each.first): len(each.shape) for each in members if each.group is self.passing}
-
-    def expanded(self, names: Names) -> Term:
-        """The term, with `λx. λk. y k` for each `λx. y` that stands for that."""
-
-        def visit(term: Term) -> Task[Term] | Term:
-            if id(term) not in self.reduced:
-                return map_children(term, visit)
-            k = names.fresh("k")
-            return rebuild(term, [s.Lam(k, s.App(children(term)[0], s.Var(k), position=term.position))])
-
-        return run(visit(self.term))
+        are_joins = all(len(self.trial.record.continuations[name].uses) > 1 for name in self.reading.labels)
+        return are_joins and not self.trial.has_operators and not any(self.trial.record.control_faults())

@@ -1,6 +1,6 @@
 """The functions and calls of a term, in the groups that the flow analysis makes of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from transforms.analysis.flow import Values
@@ -22,7 +22,6 @@ class Layout(NamedTuple):
     last: bool  # or else a continuation comes first
     most_levels: int | None = 1  # that may count as one
     is_computation: bool = False  # the term is `λk. ...`
-    levels: Mapping[int, int] = {}  # `Grammar.levels`, if the term is in the grammar
 
 
 class Groups:
@@ -84,8 +83,6 @@ class Groups:
             in_a_row[id(call)] = 1 + (in_a_row[id(self._caller[id(call)])] if id(call) in self._caller else 0)
         if self.layout.is_computation:
             in_a_row[id(self.term)] = 1
-        if self.layout.levels:
-            in_a_row = {node: self.layout.levels.get(node, 1) for node in in_a_row}
         common: dict[Values, int] = {}
         for part in (*functions, *calls):
             values = self.analysis.of(part)
@@ -122,7 +119,7 @@ class Groups:
             row = [first]
             while len(row) < self._levels[group.values] and isinstance(inner := row[-1].body, s.Function):
                 row.append(inner)
-            if not (group.calls or group.functions or self.layout.levels):
+            if not (group.calls or group.functions):
                 row = row[: self._uncalled_levels(row, group.values in passed)]
                 self._levels[group.values] = len(row)
             taken.update(map(id, row))

@@ -1,36 +1,100 @@
 """The calls that are wrong, and the functions that unknown code could not call."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
-from transforms.analysis.flow import RESULT
+from transforms.analysis.flow import RESULT, Values
 from transforms.analysis.tails import leaves
 from transforms.analysis.variables import definitions
-from transforms.direct.faults import PASSES_NONE, TAKES_NONE, Fault, changes, unknown_continuation
+from transforms.direct.checking import Policy, Refutation
+from transforms.direct.faults import (
+    DROPPED,
+    FOR_RESULT,
+    PASSES_NONE,
+    TAKES_NONE,
+    Fault,
+    changes,
+    no_continuation,
+    unknown_continuation,
+)
 from transforms.direct.reading import Group, Member
 from transforms.direct.roles import Roles
+from transforms.direct.scopes import Record
 from twolevel import syntax as s
 from twolevel.errors import count
 from twolevel.primitives import Primitive, Standard
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
+from twolevel.traversal import reachable
 
 
-def last_continuation_fault(roles: Roles, call: Member[Term], place: int) -> Fault | None:
-    """Why a term that is not a continuation cannot stand for the last one either."""
-    groups = roles.groups
-    k = call.items[place]
-    analysis = groups.analysis
-    if isinstance(k, s.Var) and k.name in analysis.free:
-        return unknown_continuation(k)
-    is_function = isinstance(k, s.Builtin)
-    if isinstance(k, s.Var):
-        other = groups.of(analysis.named(k.name))
-        is_function = k.name in analysis.host or k.name in analysis.captured or bool(other and other.functions)
-    is_failure = place != roles.chosen[call.group].place(call)
-    is_late = is_failure and changes(k, groups.assigned)  # it would be evaluated only if it is called
-    if is_late or isinstance(k, s.Const | n.Literal) or not (is_function or call.group.functions):
-        return Fault(k, "expected a continuation")
-    return None
+class Doubts(Policy):
+    """For a reading that the search has guessed."""
+
+    def __init__(self, roles: Roles, wrong_calls: dict[Group, Fault]) -> None:
+        self.roles = roles
+        self.groups = roles.groups
+        self.wrong_calls = wrong_calls
+        # The runtime of `onepass` keeps the dynamic context itself, and every shift goes through it.
+        self.may_reset = not roles.origin.is_generated
+        self._if_withdrawn: dict[Group, list[Refutation]] = defaultdict(list)
+        self._met_directly: set[Values] = set()
+
+    def may_shift(self, group: Group, problem: str) -> bool:
+        roles = self.roles
+        # A function that stores its continuation is better left alone, if it can be. Unknown code could misuse it.
+        suits = problem in (DROPPED, FOR_RESULT) or (group in roles.required and not roles.unknown)
+        has_shift = not (roles.origin.is_generated or roles.origin.has_totals or roles.chosen[group].fails)
+        return suits and has_shift and roles.is_plainly_cps(group)
+
+    def refutations(self, record: Record) -> Iterator[Refutation]:
+        roles = self.roles
+        in_cps = {call.group for scope, call in record.calls if not scope.frame.is_delimiter}
+        for group, convention in roles.chosen.items():
+            is_known = group.functions or group in in_cps or group in roles.required or group in roles.unknown
+            if not (is_known or roles.is_throughout or roles.origin.is_generated):
+                yield group, Fault(group.calls[0].term, "nothing says that this takes a continuation")
+            for member in group.members:
+                for place in convention.places(member):
+                    k = member.items[place]
+                    if not roles.shape(member.values(place)) or (isinstance(k, str) and k in self.groups.assigned):
+                        yield group, Fault(member.term, "its continuation is assigned, or is called in different ways")
+            for call in group.calls:
+                for place in convention.places(call):
+                    yield from self._of_continuation(call, place, record)
+        yield from self._meet_directly([group.values for group in roles.unknown if group not in roles.chosen])
+        yield from self._meet_directly([] if roles.is_throughout else [self.groups.analysis.given_to_primitives])
+        yield from self.wrong_calls.items()  # these say most, and the last are taken first
+
+    def consequences(self, withdrawn: Group) -> Iterator[Refutation]:
+        yield from self._if_withdrawn[withdrawn]
+        yield from self._meet_directly([withdrawn.values] if withdrawn in self.roles.unknown else [])
+
+    def _of_continuation(self, call: Member[Term], place: int, record: Record) -> Iterator[Refutation]:
+        """Any function will do as the last continuation."""
+        k = call.items[place]
+        analysis = self.groups.analysis
+        is_function = isinstance(k, s.Builtin) or bool(call.group.functions)
+        if isinstance(k, s.Var):
+            other = self.groups.of(analysis.named(k.name))
+            is_function |= k.name in analysis.host or k.name in analysis.captured or bool(other and other.functions)
+            is_function &= k.name not in analysis.free
+        is_failure = place != self.roles.chosen[call.group].place(call)
+        is_late = is_failure and changes(k, self.groups.assigned)  # it would be evaluated only if it is called
+        if self.roles.reading.literal(k, self.roles.reading.shape(call, place)):
+            return
+        if is_late or isinstance(k, s.Const | n.Literal) or not is_function:
+            refutation = call.group, no_continuation(k, analysis.free)
+            if not (continuation := record.continuation(k)):
+                yield refutation
+            elif continuation.scope.function:
+                self._if_withdrawn[continuation.scope.function.group].append(refutation)
+
+    def _meet_directly(self, start: list[Values]) -> Iterator[Refutation]:
+        """Unknown code that passes no continuation may call whatever it is given."""
+        for values in reachable(map(Values.find, start), Values.inside, self._met_directly):
+            if (group := self.groups.of(values)) and group not in self.roles.required:
+                yield group, Fault(group.members[0].term, "this function is given to unknown code")
 
 
 def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:

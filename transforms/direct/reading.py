@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from transforms.analysis.flow import RESULT, Values
+from transforms.direct.analysis import CallAnalysis
 from twolevel import syntax as s
 from twolevel.scheme import nodes as n
 from twolevel.term import Term
@@ -32,7 +33,7 @@ class Member(NamedTuple, Generic[Item]):
     @property
     def spreads(self) -> bool:
         """Whether its last item is a list of further ones."""
-        return isinstance(self.first, n.Apply) or (isinstance(self.first, n.Procedure) and self.first.variadic)
+        return type(self.first) is n.Apply or (type(self.first) is n.Procedure and self.first.variadic)
 
     def values(self, index: int) -> Values:
         """The class of one item."""
@@ -83,6 +84,9 @@ class Reading:
     statements: Sequence[Term]
     assigned: set[str]
     candidates: dict[Group, Convention]
+    analysis: Callable[[], CallAnalysis]
+    is_open: bool  # it meets unknown code, which may shift
+    is_throughout: bool = True  # every function is in CPS, or is a continuation
     functions: dict[int, Member[str]] = field(default_factory=dict)  # by the id of their terms
     calls: dict[int, Member[Term]] = field(default_factory=dict)
     shape: Callable[[AnyMember, int], Shape] = lambda member, place: (1,)  # of the continuation in that place
@@ -103,7 +107,7 @@ class Reading:
 
 def rows(shape: Shape, items: Sequence[Item], without: int | None = None) -> list[list[Item]]:
     """The items of each level. A level goes with its only item, unless no other level is left."""
-    result = []
+    result: list[list[Item]] = []
     start = 0
     for width in shape:
         row = [items[index] for index in range(start, start + width) if index != without]

@@ -34,13 +34,9 @@ class Roles:
         self.required = dict.fromkeys(known if origin.is_scheme else self._met_in_cps([*known, *self.unknown]))
 
         # If every function is in CPS, the term is a transformation's, and its shifts are meant.
-        levels = groups.layout.levels
-        self.is_declared = bool(levels) and (groups.layout.is_computation or origin.by_name)
-        choice = _Choice(self, [group for group in survey if any(id(each.first) in levels for each in group.members)])
-        if not (levels or origin.is_generated):
-            choice.offer(lambda each: each.is_plausible or each.may_be_generated, may_hand_on=True)
-        is_throughout = (bool(levels) or self._covers_all(choice)) and self._shows_cps(choice)
-        self.is_throughout = is_throughout or self.is_declared or origin.has_totals
+        choice = _Choice(self)
+        choice.offer(lambda each: each.is_plausible or each.may_be_generated, may_hand_on=True)
+        self.is_throughout = origin.has_totals or (self._covers_all(choice) and self._shows_cps(choice))
         if not self.is_throughout:
             choice = _Choice(self)
             may_hand_on = origin.is_generated or not origin.is_scheme  # a fragment's callers are elsewhere
@@ -50,9 +46,23 @@ class Roles:
         calls = [(call, convention) for group, convention in self.chosen.items() for call in group.calls]
         passed = [call.items[place] for call, convention in calls for place in convention.places(call)]
         self.times_passed = use_counts(passed)
-        self.reading = Reading(groups.statements, groups.assigned, self.chosen, groups.functions, groups.calls)
+        self.reading = Reading(
+            groups.statements,
+            groups.assigned,
+            self.chosen,
+            lambda: groups.analysis,
+            bool(self.unknown) and not origin.is_scheme,
+            self.is_throughout,
+            groups.functions,
+            groups.calls,
+        )
         self.reading.shape = lambda member, place: self.shape(member.values(place)) or (1,)
         self.reading.labels = {name for part in groups.parts for name in self._labels(part)} - groups.assigned
+        self.reading.joins = {
+            name
+            for name, value in groups.let_bound.items()
+            if name in self.reading.labels and self.reading.literal(value, self.shape(groups.analysis.of(value)))
+        }
 
     def _labels(self, term: Term) -> Iterator[str]:
         """Any other function that a let binds may be a continuation. The check finds whether it is only called last."""
@@ -70,12 +80,7 @@ class Roles:
     def is_plainly_cps(self, group: Group) -> bool:
         evidence = self.survey[group]
         is_generated = self.is_throughout and evidence.may_be_generated and evidence.is_used_last
-        return group in self.required or evidence.is_evident or is_generated or self.is_declared
-
-    def may_shift(self, group: Group) -> bool:
-        # With the runtime of onepass, every shift goes through that. Any other would be a misreading.
-        is_cps = not self.origin.is_generated and self.is_plainly_cps(group)
-        return is_cps and not self.origin.has_totals and not self.chosen[group].fails
+        return group in self.required or evidence.is_evident or is_generated
 
     def _met_in_cps(self, start: list[Group]) -> list[Group]:
         """The groups, and those of the functions that their unknown members may be given, or may give."""
@@ -120,13 +125,13 @@ class Roles:
 class _Choice:
     """Rules 4 and 5. Each group that is taken says which classes are continuations, and so which take one."""
 
-    def __init__(self, roles: Roles, given: Iterable[Group] = ()) -> None:
+    def __init__(self, roles: Roles) -> None:
         self.survey = survey = roles.survey
         self.chosen: dict[Group, Convention] = {}
         self.continuations: set[Values] = set()
         self._returned: set[Values] = set()  # what continuations are given
         self._given_to_unknown = {each for group in roles.unknown if group in survey for each in survey[group].classes}
-        for group in (*roles.required, *given):
+        for group in roles.required:
             if group in survey and survey[group].fits:
                 self._take(survey[group])
 

@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterable
 
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
-from transforms.direct.dialects import Notation
 from transforms.direct.elimination import Eliminator
 from transforms.direct.evidence import Origin
-from transforms.direct.faults import OPERATOR_LEFT, Fault, refuse
+from transforms.direct.faults import Fault, refuse
 from transforms.direct.groups import Groups
-from transforms.direct.mistakes import faults_with_unknown_code, wrong_calls
+from transforms.direct.mistakes import Doubts, faults_with_unknown_code, wrong_calls
 from transforms.direct.reading import Group
 from transforms.direct.roles import Roles
 from transforms.onepass.options import Placement
-from twolevel import syntax as s
 from twolevel.errors import TransformError
 from twolevel.scheme import nodes as n
 from twolevel.term import Term, walk
@@ -29,7 +27,7 @@ class Search:
         self.wrong = wrong = wrong_calls(self.roles)
         if faults := list(faults_with_unknown_code(self.roles)):
             self.refuse([*wrong.values(), *faults])  # a wrong call is the likelier cause
-        self.check = Check(self.roles, wrong)
+        self.check = Check(Eliminator(self.roles.reading), Doubts(self.roles, wrong))
         self.reading = self.roles.reading
         self.chosen = self.reading.chosen
         self.refuse(fault for group, fault in self.check.faults.items() if group in self.roles.required)
@@ -44,20 +42,6 @@ class Search:
         """Whether it is outside every definition of a Scheme program."""
         statements = [each for each in self.groups.statements if not isinstance(each, n.Define)]
         return any(part is term for statement in statements for part in walk(statement))
-
-    def rewritten(self, dialect: Notation) -> Eliminator:
-        """Stage 3. The term has `Bind` where a result was given to a continuation."""
-        operators = [part for part in self.groups.parts if isinstance(part, s.CONTROL_NODES)]
-        self.reading.joins = self.delimiters.joins()
-        self.reading.writes_resets = self.delimiters.are_needed()
-        has_jumps = self.delimiters.jumps or any(convention.fails for convention in self.chosen.values())
-        has_levels = self.roles.is_throughout and all(isinstance(each, s.Shift | s.Reset) for each in operators)
-        if operators and (self.reading.writes_resets or has_jumps or has_levels):
-            # Shift and reset go up one level, past the new ones. Other operators would capture those.
-            others = [each for each in operators if self.is_scheme or not isinstance(each, s.Shift | s.Reset)]
-            self.refuse(Fault(each, OPERATOR_LEFT) for each in others)
-            self.reading.writes_resets = True
-        return Eliminator(self.reading, dialect)
 
     def evidence(self) -> tuple[int, int]:
         """How many groups are plainly in CPS, and how many are in all."""
@@ -82,7 +66,7 @@ def best_search(place: Placement | None, read: Callable[[bool], Search]) -> Sear
         last = read(True)
     except TransformError as error:
         first = _attempt(read)
-        if first and first.evidence()[0] and len(first.chosen) > first.delimiters.shifts:
+        if first and first.evidence()[0] and len(first.chosen) > len(first.delimiters.shifting):
             return first
         raise error from None
     is_regular = last.chosen and all(last.roles.survey[group].is_regular for group in last.chosen)

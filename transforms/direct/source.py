@@ -1,16 +1,19 @@
 """A term of the notation, on its way through the inverse."""
 
-from collections.abc import Container
-from contextlib import suppress
-
 from transforms.analysis.tails import leaves
+from transforms.analysis.variables import use_counts
 from transforms.direct.analysis import CallAnalysis
 from transforms.direct.by_name import ByName
+from transforms.direct.checking import Check, Policy
+from transforms.direct.delimiters import Delimiters
+from transforms.direct.dialects import Notation
+from transforms.direct.elimination import Eliminator
 from transforms.direct.evidence import Origin
 from transforms.direct.faults import TAKES_NONE, Fault
 from transforms.direct.grammar import Grammar
 from transforms.direct.groups import Groups, Layout
 from transforms.direct.helpers import Inliner
+from transforms.direct.reading import is_identity
 from transforms.direct.search import Search, best_search
 from transforms.direct.unfolding import NotationUnfolder
 from transforms.direct.warnings import Warn, report
@@ -30,9 +33,8 @@ from twolevel.type_syntax import ANNOTATED
 class Source:
     """With what is said of how it was made. With no `strategy`, it may come from any encoding."""
 
-    def __init__(self, term: Term, options: Options, strategy: Strategy | None, convention: Convention | None) -> None:
+    def __init__(self, term: Term, options: Options, strategy: Strategy | None) -> None:
         term, taken, kinds, *_ = lowered(term)
-        refuse_adapters(term, "direct")
         for example in kinds.values():
             if is_foreign(example):
                 raise Fault(example, advice(example)).error()
@@ -43,64 +45,62 @@ class Source:
             raise Fault(term, r"expected a computation, \k. ..., that takes its continuation").error()
         self.options = options
         self.strategy = strategy
-        self.conventions: list[Convention] = [convention or "curried"]
-        if not convention and (s.MultiLam in kinds or s.MultiApp in kinds):
-            self.conventions.append("uncurried")
+        self.has_tuples = s.MultiLam in kinds or s.MultiApp in kinds
         self.apart = Apart(term, taken)
         self.term = self.apart.term
         self.names = self.apart.names
         self.assigned = assigned_names(walk(self.term) if s.Assign in kinds else ())
-        self.grammars: dict[bool, Grammar | None] = {}  # of `term` as it is now
 
-    def grammar(self, options: Options) -> Grammar:
-        grammar = Grammar(self.term, self.apart.free, self.assigned, options, self.strategy)
-        if grammar.reduced:
-            return Grammar(grammar.expanded(self.names), self.apart.free, self.assigned, options, self.strategy)
-        return grammar
+    def grammar(self, convention: Convention) -> Grammar:
+        return Grammar(self.apart, self.assigned, self.options._replace(convention=convention), self.strategy)
 
-    def recognized(self, last: bool) -> Grammar | None:
-        if last not in self.grammars:
-            self.grammars[last] = self._recognized(last)
-        return self.grammars[last]
+    def recognized(self, convention: Convention) -> Grammar | None:
+        try:
+            return self.grammar(convention)
+        except TransformError:
+            return None
 
-    def _recognized(self, last: bool) -> Grammar | None:
-        for convention in self.conventions:
-            with suppress(TransformError):
-                grammar = self.grammar(
-                    self.options._replace(convention=convention, continuation="last" if last else "first")
-                )
-                # With shifts, a curried function would also pass for an uncurried one that drops its continuation.
-                may_shift = self.strategy is not None and convention == self.conventions[0]
-                return grammar if may_shift or grammar.is_plain else None
-        return None
-
-    def analysed(self, term: Term) -> CallAnalysis:
-        """Go on with this form of it. In the dynamic context, its answer is what it gives to a continuation."""
-        term = unshared(term)
-        if term is not self.term:
-            self.term = term
-            self.grammars.clear()
-        return CallAnalysis(s.App(self.term, s.Const(())) if self.is_computation else self.term, {})
-
-    def read(self, analysis: CallAnalysis, last: bool, most_levels: int | None) -> Search:
-        grammar = self.recognized(last)
-        layout = Layout(last, most_levels, self.is_computation, grammar.levels() if grammar else {})
-        groups = Groups(self.term, analysis, layout)
-        whole = groups.functions.get(id(self.term)) if self.is_computation else None
-        origin = Origin(by_name=self.strategy == "name", has_totals=self.strategy is None)
-        return Search(groups, origin, [whole.group] if whole else [])
-
-    def searched(self, grammar: Grammar | None, place: Placement | None, warn: Warn | None) -> Search:
-        analysis = self.analysed(grammar.term) if grammar else self._without_helpers()
-        most_levels = None if "curried" in self.conventions else 1
-        search = best_search(place, lambda last: self.read(analysis, last, most_levels))
+    def inverted(self, convention: Convention | None, place: Placement | None, warn: Warn | None) -> Term:
+        dialect = Notation(self.names)
+        grammar = self.recognized(self.options.convention)
+        # With shifts, a curried function would also pass for an uncurried one that drops its continuation.
+        plain = grammar or (self.recognized("uncurried") if self.has_tuples and not convention else None)
+        if plain and plain.is_plain():
+            return self.natural(plain.trial, is_throughout=True)
+        if grammar and not self.is_doubtful(grammar, delimiters := Delimiters(Check(grammar.trial, Policy()))):
+            return self.natural(delimiters.rewritten(dialect), is_throughout=True)
+        analysis = self.without_helpers()
+        search = best_search(place, lambda last: self.search(analysis, last, 1 if convention == "uncurried" else None))
         value = search.groups.functions.get(id(next(leaves(self.term))))
         if value and len(value.items) < 2 and not search.chosen:
             raise Fault(value.term, TAKES_NONE).error()
         report(search, warn)
-        return search
+        return self.natural(search.delimiters.rewritten(dialect), search.roles.is_throughout)
 
-    def _without_helpers(self) -> CallAnalysis:
+    def is_doubtful(self, grammar: Grammar, delimiters: Delimiters) -> bool:
+        """A function that needs a shift may just take a function. Then only the search can weigh the evidence."""
+        shifting = {id(each.term) for each in delimiters.shifting}
+        if not shifting or self.is_computation or self.strategy == "name":
+            return False
+        record = grammar.trial.record
+        ends = {id(call) for _, call in record.calls if is_identity(call.items[grammar.convention.place(call)])}
+        uses = use_counts(term for _, term, _ in record.values)
+        uses -= use_counts(call.rest for scope, call in record.calls if scope.is_operand and id(call) not in ends)
+        if any(id(value) in shifting and name not in uses for name, value in grammar.bound.items()):
+            return True
+        returns = sum(each.group is grammar.passing for each in grammar.reading.functions.values()) > len(shifting)
+        result = grammar.reading.functions.get(id(next(leaves(self.term))))
+        if result and len(result.items) < 2:
+            return True
+        return not (returns or self.apart.free or result or ends)
+
+    def analysed(self, term: Term) -> CallAnalysis:
+        """Go on with this form of it. In the dynamic context, its answer is what it gives to a continuation."""
+        refuse_adapters(term, "direct")
+        self.term = unshared(term)
+        return CallAnalysis(s.App(self.term, s.Const(())) if self.is_computation else self.term, {})
+
+    def without_helpers(self) -> CallAnalysis:
         inliner = Inliner(self.term, {}, self.names, set())
         analysis = self.analysed(inliner.result())
         analysis.leave_alone(inliner.inlined)
@@ -108,9 +108,17 @@ class Source:
         self.assigned = inliner.assigned
         return analysis
 
-    def natural(self, result: Term, partial: Container[int], is_throughout: bool) -> Term:
+    def search(self, analysis: CallAnalysis, last: bool, most_levels: int | None) -> Search:
+        groups = Groups(self.term, analysis, Layout(last, most_levels, self.is_computation))
+        whole = groups.functions.get(id(self.term)) if self.is_computation else None
+        origin = Origin(by_name=self.strategy == "name", has_totals=self.strategy is None)
+        return Search(groups, origin, [whole.group] if whole else [])
+
+    def natural(self, eliminator: Eliminator, is_throughout: bool) -> Term:
         right_to_left = self.options.order == "right"
-        result = NotationUnfolder(result, self.assigned, partial, self.names, right_to_left).unfold()
+        result = NotationUnfolder(
+            eliminator.results[0], self.assigned, eliminator.dialect.partial, self.names, right_to_left
+        ).unfold()
         if self.is_computation:
             result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
         if self.strategy == "name":

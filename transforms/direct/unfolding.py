@@ -98,7 +98,8 @@ class NotationUnfolder(Unfolder):
         if not isinstance(term, s.Call | s.Prim):
             return (yield from super().compound(term, pending))
         parts = list(children(term))
-        serious = [index for index, part in enumerate(parts) if self.effects.of(part)]
+        has_order = pending or self.right_to_left  # or else nothing can move
+        serious = [index for index, part in enumerate(parts) if self.effects.of(part)] if has_order else []
         if self.right_to_left and len(serious) > 1:  # names keep the order of operands with effects
             return with_named(term, (yield from each(self.block, parts)), serious[:-1], self.names, s.Let)
         order = range(len(parts))[:: -1 if self.right_to_left else 1]

@@ -24,7 +24,7 @@ def report(search: Search, warn: Warn | None) -> None:
 
 
 def _fault(search: Search, group: Group) -> Fault | None:
-    found = search.check.faults.get(group)
+    found = search.wrong.get(group) or search.check.faults.get(group)
     evidence = search.roles.survey.get(group)
     if group in search.wrong or (found and evidence and evidence.is_extended and evidence.looks_like_cps):
         return found

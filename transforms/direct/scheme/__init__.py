@@ -39,6 +39,6 @@ def direct_program(
     source.inline_helpers()
     analysis = source.analysis()
     search = best_search(continuation, lambda last: Search(source.groups(analysis, last), Origin(is_scheme=True)))
-    eliminator = search.rewritten(Scheme(source.names, not search.groups.layout.last))
+    eliminator = search.delimiters.rewritten(Scheme(source.names, not search.groups.layout.last))
     report(search, None if source.is_linked else warn)  # `onepass` left the rest direct on purpose
     return finished(source, source.over(eliminator.results), eliminator, {})

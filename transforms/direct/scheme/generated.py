@@ -50,7 +50,7 @@ class Generated:
 def inverse_of_generated(source: Source) -> n.Program:
     generated = Generated(source)
     try:
-        eliminator = generated.reading().rewritten(Scheme(source.names, True))
+        eliminator = generated.reading().delimiters.rewritten(Scheme(source.names, True))
         program: Term = source.over(eliminator.results)
     except TransformError:
         # Selective CPS tells apart the uses of a function that it then writes once, so direct code may seem to meet
@@ -59,7 +59,7 @@ def inverse_of_generated(source: Source) -> n.Program:
         clones = Clones(source.program, generated.may_mix_styles, source.names, fixed)
         separated = clones.separated(source.program)
         source.take(separated, clones.renamings | clones.originals)
-        eliminator = Generated(source).reading().rewritten(Scheme(source.names, True))
+        eliminator = Generated(source).reading().delimiters.rewritten(Scheme(source.names, True))
         program = clones.merged(source.over(eliminator.results))
     return finished(source, program, eliminator, generated.replaced)
 
