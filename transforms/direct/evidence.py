@@ -9,7 +9,6 @@ from transforms.analysis.tails import leaves, never_returns
 from transforms.direct.groups import Groups
 from transforms.direct.reading import AnyMember, Convention, Group, Shape, is_identity
 from twolevel import syntax as s
-from twolevel.term import Term
 
 
 class Origin(NamedTuple):
@@ -28,21 +27,13 @@ class Survey(dict[Group, "Evidence"]):
         self.groups = groups
         self.origin = origin
         self.plain = Convention(groups.layout.last)
-        self.result = next(leaves(groups.term))
         self.tail_calls = {id(leaf) for each in groups.functions.values() for leaf in leaves(each.rest)}
         self.ends = self.tail_calls | {id(leaf) for statement in groups.statements for leaf in leaves(statement)}
-        self.joins = {id(value) for name, value in groups.let_bound.items() if groups.may_be_continuation(name)}
-        self.extended: set[Group] = set()  # one of its lambdas ends by calling another: λv. k (n * v)
-        for call in groups.calls.values():
-            given = groups.functions.get(id(call.items[self.plain.place(call)])) if call.items else None
-            if given and given.items and id(call.term) in self.tail_calls:
-                ends = filter(None, [groups.calls.get(id(leaf)) for leaf in leaves(given.rest)])
-                self.extended.update(end.group for end in ends if end.group is given.group)
-        super().__init__({group: Evidence(group, self) for group in groups if group.members})
+        super().__init__({group: Evidence(group, self) for group in groups})
 
     def of(self, values: Values) -> "Evidence | None":
         group = self.groups.of(values)
-        return self.get(group) if group else None
+        return self[group] if group else None
 
 
 class Evidence:
@@ -51,26 +42,28 @@ class Evidence:
     def __init__(self, group: Group, survey: Survey) -> None:
         self.group = group
         self.survey = survey
+        self.groups = groups = survey.groups
         self.origin = survey.origin
         self.has_data = all(len(each.items) > 1 for each in group.functions or group.calls)
-        self.has_thunk = any(not each.items for each in group.members)
         self.tail_calls = sum(id(call.term) in survey.tail_calls for call in group.calls)
         self.calls_for_results = sum(id(call.term) not in survey.ends for call in group.calls)
+        self.ends = [leaf for each in group.functions for leaf in leaves(each.rest)]
         self.fits = self.has_room(1)
         place = survey.plain.place
         self.classes = survey.plain.classes(group) if self.fits else set()  # of its items
         self.names = [each.items[place(each)] for each in group.functions] if self.fits else []
         self.given = [each.items[place(each)] for each in group.calls] if self.fits else []
+        self.uses_item = any(name in groups.uses for name in self.names)
+        self.is_given_identity = any(map(is_identity, self.given))
 
     def has_room(self, continuations: int) -> bool:
-        groups = self.survey.groups
-        last = groups.layout.last
+        last = self.groups.layout.last
         for member in self.group.members:
             if len(member.items) < continuations + member.spreads or (member.spreads and last):
                 return False
-            if groups.layout.most_levels == 2 and member.shape[-1 if last else 0] != 1:
+            if self.origin.has_totals and len(member.shape) > 1 and member.shape[-1 if last else 0] != 1:
                 return False  # the term is curried throughout, so a continuation comes by itself
-        return self.group.values not in groups.fixed
+        return self.group.values not in self.groups.fixed
 
     @cached_property
     def items(self) -> list["Evidence"]:
@@ -90,39 +83,23 @@ class Evidence:
     @cached_property
     def is_regular(self) -> bool:
         """Its item is used as `onepass` uses a continuation, and its calls could be passing one."""
-        may_be_one = self.survey.groups.may_be_continuation
-        return all(map(may_be_one, self.names)) and all(isinstance(k, s.Function) or may_be_one(k) for k in self.given)
+        may_be_one = self.groups.may_be_continuation
+        are_given = all(isinstance(k, s.Function) or may_be_one(k) for k in self.given)
+        return self.fits and are_given and all(map(may_be_one, self.names))
 
     @cached_property
-    def only_continues(self) -> bool:
-        """Its functions do nothing with their item but call it and hand it on."""
-        if self.origin.by_name and any(item.has_thunk for item in self.items):
-            return False  # by name, a function of no parameter is a suspension, and no continuation
-        return self.survey.groups.used_as_data.isdisjoint(self.names)
+    def is_called_last(self) -> bool:
+        return self.tail_calls == len(self.group.calls)
 
     @cached_property
     def is_extended(self) -> bool:
-        return any(item.group in self.survey.extended for item in self.items)
-
-    @cached_property
-    def uses_item(self) -> bool:
-        return any(name in self.survey.groups.uses for name in self.names)
-
-    @cached_property
-    def is_result(self) -> bool:
-        return self.has_data and any(each.term is self.survey.result for each in self.group.functions)
-
-    @cached_property
-    def ends_with_identity(self) -> bool:
-        return any(map(is_identity, self.given))
-
-    @cached_property
-    def calls_item_last(self) -> bool:
-        return all(item.tail_calls == len(item.group.calls) for item in self.items)
-
-    @cached_property
-    def ends(self) -> list[Term]:
-        return [leaf for each in self.group.functions for leaf in leaves(each.rest)]
+        """It is given a lambda that ends by calling another such item, as `λv. k (n * v)` does."""
+        given = [
+            k for call, k in zip(self.group.calls, self.given, strict=False) if id(call.term) in self.survey.tail_calls
+        ]
+        literals = filter(None, map(self.groups.functions.get, map(id, given)))
+        ends = [(each, self.groups.calls.get(id(end))) for each in literals if each.items for end in leaves(each.rest)]
+        return any(call and call.group is literal.group for literal, call in ends)
 
     @cached_property
     def is_evident(self) -> bool:
@@ -130,52 +107,39 @@ class Evidence:
         if self.origin.is_generated or not (self.names and self.has_data):
             return False
         # Many a function takes a function first. In Scheme many take one last, too.
-        is_usual = not self.origin.is_scheme if self.survey.plain.last else self.is_regular and self.calls_item_last
-        return self.is_extended or (is_usual and self.ends_with_identity)
+        is_usual = not self.origin.is_scheme if self.survey.plain.last else self.returns
+        return self.is_extended or (is_usual and self.is_given_identity)
+
+    @cached_property
+    def returns(self) -> bool:
+        return self.uses_item and bool(self.items) and all(item.is_called_last for item in self.items)
 
     @cached_property
     def is_plausible(self) -> bool:
-        if not (self.fits and self.only_continues) or (self.origin.has_totals and self.is_total):
+        """Its functions end in calls, and do nothing with their item but call it and hand it on."""
+        if not (self.fits and self.groups.used_as_data.isdisjoint(self.names)):
             return False
-        if self.origin.is_generated and self.names and not (self.is_regular and self.uses_item):
+        if self.names and self.origin.has_totals and (self.calls_for_results or not self.uses_item):
+            return False  # nothing shifts, so it is total
+        if self.names and self.origin.is_generated and not self.is_regular:
             return False
-        return self.is_evident or all(never_returns(end) or id(end) in self.survey.groups.calls for end in self.ends)
-
-    @cached_property
-    def is_total(self) -> bool:
-        """With no shift, a function that is called for its result, or that drops its item, takes no continuation."""
-        drops = not (self.uses_item or any(map(never_returns, self.ends)))
-        return bool(self.names) and (self.calls_for_results > 0 or drops)
-
-    @cached_property
-    def may_be_generated(self) -> bool:
-        """It may be what `onepass` makes of a function with a shift, which need not end in calls."""
-        is_used = bool(self.given or self.items or self.is_result)
-        return self.fits and self.is_regular and is_used and not (self.is_join or self.origin.has_totals)
-
-    @cached_property
-    def looks_like_cps(self) -> bool:
-        """It is worth checking, so that a warning can say what is wrong."""
-        is_like = bool(self.items) and all(map(self.survey.groups.may_be_continuation, self.names))
-        return (self.is_extended or is_like) and bool(self.names) and self.has_data and not self.origin.is_generated
+        return self.is_evident or all(never_returns(end) or id(end) in self.groups.calls for end in self.ends)
 
     @cached_property
     def is_used_last(self) -> bool:
         """One that is only called for its result, or never, more likely takes a function than a continuation."""
         if not self.group.calls:
-            return not any(id(each.term) in self.survey.groups.unused for each in self.group.functions)
+            return not any(id(each.term) in self.groups.unused for each in self.group.functions)
         calls = zip(self.group.calls, self.given, strict=False)
         if any(id(call.term) not in self.survey.ends and isinstance(k, s.Var) for call, k in calls):
             return False  # as `map` hands its function on
-        return self.calls_for_results < len(self.group.calls) or self.ends_with_identity
+        return self.calls_for_results < len(self.group.calls) or self.is_given_identity
 
     @cached_property
     def is_join(self) -> bool:
-        """Its functions are bound by lets and called last, as join points are, and are given no continuation."""
-        if not self.names or self.has_data or self.calls_for_results:
-            return False
-        are_bound = all(id(each.term) in self.survey.joins for each in self.group.functions)
-        return are_bound and all(item.has_data for item in self.items)
+        """Its functions take one value and are bound by lets, as join points are."""
+        are_bound = all(id(each.term) in self.groups.joins for each in self.group.functions)
+        return bool(self.names) and are_bound and not self.has_data and all(item.has_data for item in self.items)
 
     @cached_property
     def succeeds_or_fails(self) -> bool:
@@ -185,7 +149,7 @@ class Evidence:
         both = Convention(self.survey.plain.last, fails=True)
         names = [each.items[place] for each in self.group.functions for place in both.places(each)]
         items = list(map(self.survey.of, both.classes(self.group)))
-        are_called_last = all(item and item.tail_calls == len(item.group.calls) for item in items)
-        takes_one = any(item and item.is_plausible and item.items for item in items)
-        is_called = any(item and item.tail_calls for item in items)
-        return are_called_last and is_called and not takes_one and self.survey.groups.used_as_data.isdisjoint(names)
+        are_continuations = all(
+            item and item.is_called_last and not (item.is_plausible and item.items) for item in items
+        )
+        return are_continuations and self.groups.used_as_data.isdisjoint(names)

@@ -54,6 +54,7 @@ class Groups:
         others = use_counts(call.rest for call in self.calls.values() if len(call.items) != 1)
         self._unary = {name for part in functions for name in part.parameters} | self.let_bound.keys()
         self._unary -= self.used_as_data | others.keys()
+        self.joins = {id(value) for name, value in self.let_bound.items() if name in self._unary}
         self._add_functions(functions)
 
     def __iter__(self) -> Iterator[Group]:
@@ -116,23 +117,13 @@ class Groups:
         taken: set[int] = set()
         for first in (each for each in functions if id(each) not in taken):
             group = self._group(first)
+            if not group.calls and group.values in passed and self._levels[group.values] % 2 == 1:
+                self._levels[group.values] = 1  # no call says so, but it is λv. λx. λk. M
             row = [first]
             while len(row) < self._levels[group.values] and isinstance(inner := row[-1].body, s.Function):
                 row.append(inner)
-            if not (group.calls or group.functions):
-                row = row[: self._uncalled_levels(row, group.values in passed)]
-                self._levels[group.values] = len(row)
             taken.update(map(id, row))
             shape = tuple(len(each.parameters) for each in row)
             items = tuple(name for each in row for name in each.parameters)
             self.functions[id(first)] = Member(first, group, shape, items, row[-1].body, first)
             group.functions.append(self.functions[id(first)])
-
-    def _uncalled_levels(self, row: list[s.Function], may_be_continuation: bool) -> int:
-        """No call says where the parameters end and a function that is the answer begins."""
-        if may_be_continuation and len(row) % 2 == 1:
-            return 1  # λv. λx. λk. M
-        if len(row) < 4 or id(row[0]) in self.unused:
-            return len(row)
-        names = row[1 if self.layout.last else 0].parameters
-        return 2 if len(names) == 1 and self.may_be_continuation(names[0]) else len(row)  # λx. λk. λy. λk1. M

@@ -17,7 +17,7 @@ from transforms.direct.faults import (
     no_continuation,
     unknown_continuation,
 )
-from transforms.direct.reading import Group, Member
+from transforms.direct.reading import AnyMember, Group, Member, Reading
 from transforms.direct.roles import Roles
 from transforms.direct.scopes import Record
 from twolevel import syntax as s
@@ -31,7 +31,8 @@ from twolevel.traversal import reachable
 class Doubts(Policy):
     """For a reading that the search has guessed."""
 
-    def __init__(self, roles: Roles, wrong_calls: dict[Group, Fault]) -> None:
+    def __init__(self, roles: Roles, reading: Reading, wrong_calls: dict[Group, Fault]) -> None:
+        self.reading = reading
         self.roles = roles
         self.groups = roles.groups
         self.wrong_calls = wrong_calls
@@ -81,7 +82,7 @@ class Doubts(Policy):
             is_function &= k.name not in analysis.free
         is_failure = place != self.roles.chosen[call.group].place(call)
         is_late = is_failure and changes(k, self.groups.assigned)  # it would be evaluated only if it is called
-        if self.roles.reading.literal(k, self.roles.reading.shape(call, place)):
+        if self.reading.literal(k, self.reading.shape(call, place)):
             return
         if is_late or isinstance(k, s.Const | n.Literal) or not is_function:
             refutation = call.group, no_continuation(k, analysis.free)
@@ -119,7 +120,7 @@ def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:
 def _may_continue(roles: Roles, call: Member[Term]) -> bool:
     given = call.items[0]
     if isinstance(given, s.Var):
-        is_join = given.name in roles.times_passed and given.name in roles.groups.let_bound
+        is_join = given.name in roles.groups.let_bound
         return given.name not in roles.groups.analysis.free and (is_join or id(call.term) in roles.survey.tail_calls)
     return isinstance(given, s.Function)
 
@@ -143,7 +144,7 @@ def _calls_by_name(roles: Roles) -> Iterator[tuple[Group, Fault]]:
         function = known.get(call.rest.name) if isinstance(call.rest, s.Var) else None
         if not function or call.spreads or function.spreads:
             continue
-        if len(call.items) != len(function.items):
+        if _arity(call, roles) != _arity(function, roles):
             takes = f"{count(len(function.items), 'argument')} with its continuation"
             yield call.group, Fault(call.term, f"this calls a function in CPS, which takes {takes}")
         elif (
@@ -152,6 +153,11 @@ def _calls_by_name(roles: Roles) -> Iterator[tuple[Group, Fault]]:
             and k.name in groups.analysis.free
         ):
             yield call.group, unknown_continuation(k)
+
+
+def _arity(member: AnyMember, roles: Roles) -> int:
+    """In the notation, `()` may be an argument."""
+    return len(member.items) + (0 if roles.origin.is_scheme else member.shape.count(0))
 
 
 def _unfinished_chains(roles: Roles) -> Iterator[tuple[Group, Fault]]:

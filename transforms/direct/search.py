@@ -27,8 +27,8 @@ class Search:
         self.wrong = wrong = wrong_calls(self.roles)
         if faults := list(faults_with_unknown_code(self.roles)):
             self.refuse([*wrong.values(), *faults])  # a wrong call is the likelier cause
-        self.check = Check(Eliminator(self.roles.reading), Doubts(self.roles, wrong))
-        self.reading = self.roles.reading
+        self.reading = self.roles.reading()
+        self.check = Check(Eliminator(self.reading), Doubts(self.roles, self.reading, wrong))
         self.chosen = self.reading.chosen
         self.refuse(fault for group, fault in self.check.faults.items() if group in self.roles.required)
         if not self.chosen:  # a wrong call costs only its own function, unless that leaves nothing to do

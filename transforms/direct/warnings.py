@@ -26,7 +26,7 @@ def report(search: Search, warn: Warn | None) -> None:
 def _fault(search: Search, group: Group) -> Fault | None:
     found = search.wrong.get(group) or search.check.faults.get(group)
     evidence = search.roles.survey.get(group)
-    if group in search.wrong or (found and evidence and evidence.is_extended and evidence.looks_like_cps):
+    if group in search.wrong or (found and evidence and evidence.is_extended and evidence.has_data):
         return found
     problem = _problem(search, group)
     return (found or Fault(group.functions[0].term, problem)) if problem else None
@@ -41,7 +41,7 @@ def _problem(search: Search, group: Group) -> str | None:
             item = survey.of(function.values(index))
             is_in_place = index == survey.plain.place(function)
             returns = item and (
-                item.tail_calls or (is_in_place and item.group.calls and survey[group].ends_with_identity)
+                item.tail_calls or (is_in_place and item.group.calls and survey[group].is_given_identity)
             )
             if not (returns and _USUAL_NAME.fullmatch(name)):
                 continue
