@@ -293,3 +293,67 @@ def handwritten(r, helpers=False):
         text += f"let f{index} {heading} = ({body}) in "
         functions.append((f"f{index}", style))
     return text + answer(3, [], [None])
+
+
+class Passing:
+    """Typed programs in the shapes of CPS, in which a continuation may be used in any way that its type allows."""
+
+    def __init__(self, random):
+        self.random = random
+        self.numbers = itertools.count()
+        self.freedom = random.choice([0.02, 0.1, 0.3])  # how often it leaves the grammar's tail calls
+
+    def program(self):
+        direct = self.random.choice(["", "let add a b = a + b in "])  # which takes it out of the grammar
+        return f"{direct}let saved n k = k n in {self.answer(self.random.randint(2, 4), {'saved': 'f'})}"
+
+    def bound(self, scope, *types):
+        names = [f"{kind}{next(self.numbers)}" for kind in types]
+        return names, scope | dict(zip(names, types, strict=True))
+
+    def variable(self, kind, scope):
+        names = [name for name in scope if scope[name] == kind]
+        return self.random.choice(names[-2:] + names[-1:] * 2 + names[:1] * 2) if names else None
+
+    def value(self, kind, depth, scope, named=0.6):
+        """The types are `n`, a number; `k`, from a number to one; and `f`, from a number and a `k` to a number."""
+        r = self.random
+        if kind == "n" and depth > 0 and r.random() < self.freedom:
+            return f"({self.answer(depth - 1, scope)})"
+        if (name := self.variable(kind, scope)) and r.random() < named:
+            return f"(fst ({name}, 0))" if r.random() < self.freedom / 3 else name
+        if kind != "n" and depth > 0 and r.random() < self.freedom:  # a closure that outlives an operand
+            (name,), inside = self.bound(scope, "k")
+            result = self.function(kind, depth, inside)
+            return f"(let {name} = {self.function('k', depth - 1, scope)} in {result})"
+        if kind == "n":
+            return f"({self.variable('n', scope) or 1} + {r.randint(1, 9)})"
+        return self.function(kind, depth, scope)
+
+    def function(self, kind, depth, scope):
+        names, inside = self.bound(scope, *("nk" if kind == "f" else "n"))
+        return f"(\\{' '.join(names)}. {self.answer(depth - 1, inside)})"
+
+    def answer(self, depth, scope):
+        r = self.random
+        number = self.value("n", depth, scope)
+        kind = r.choice("kkff")
+        form = r.choice(["call", "call", "let", "let", "rec", "if", "print", "assign"] if depth > 0 else ["return"])
+        if form == "call":
+            return f"{self.value('f', depth, scope, 0.9)} {number} {self.value('k', depth, scope)}"
+        if form == "let":
+            (name,), inside = self.bound(scope, kind)
+            return f"let {name} = {self.value(kind, depth, scope, 0.15)} in {self.answer(depth - 1, inside)}"
+        if form == "rec":
+            (first,), middle = self.bound(scope, "k")
+            (second,), inside = self.bound(middle, kind)
+            values = self.function("k", depth - 1, scope), self.function(kind, depth, middle)
+            return f"let rec {first} = {values[0]} and {second} = {values[1]} in {self.answer(depth - 1, inside)}"
+        if form == "if":
+            return f"if {number} mod 2 = 0 then {self.answer(depth - 1, scope)} else {self.answer(depth - 1, scope)}"
+        if form == "print":
+            return f"(print {number}; {self.answer(depth - 1, scope)})"
+        if form == "assign" and (name := self.variable(kind, scope)) and r.random() < 3 * self.freedom:
+            return f"({name} := {self.value(kind, depth, scope)}; {self.answer(depth - 1, scope)})"
+        k = self.variable("k", scope)
+        return f"{k} {number}" if k and r.random() > self.freedom else number

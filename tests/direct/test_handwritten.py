@@ -3,25 +3,31 @@
 import os
 import re
 import shlex
+from contextlib import suppress
 from itertools import count
 from random import Random
 
 import pytest
-from generators import OPTIONS, handwritten, mixed_programs, programs, randoms, recursive_program
+from generators import OPTIONS, Passing, handwritten, mixed_programs, programs, randoms, recursive_program
 from helpers import DEEP, HANDWRITTEN, ROOT, assert_alpha_equal, cases, expected_outcome, on_machine
 from hypothesis import given
 from hypothesis import strategies as st
 from scheme_programs import HEADER, Program, batch, higher_order, ordered, plain
 from schemes import transformed
 
-from transforms.direct import direct_style
+from transforms import monadic
+from transforms.analysis.variables import definitions
+from transforms.direct import direct_style, eliminate
 from transforms.direct.scheme import direct_program
 from transforms.onepass import cps
-from twolevel import Escape, Reset, Shift, TransformError, evaluate, parse, scheme, show, walk
+from twolevel import App, Escape, LimitError, Reset, Shift, TransformError, evaluate, parse, scheme, show, walk
 from twolevel import syntax as s
+from twolevel.primitives import PAIR
+from twolevel.scope.assignments import assigned_names
 from twolevel.term import children
 
 SCHEME_OPERATORS = ["call/cc", "call-with-current-continuation", "shift", "reset"]
+IN_SCHEME = {"print": "display", "mod": "modulo", "fst": "car", PAIR.name: "cons"}
 
 
 def operators(term):
@@ -121,9 +127,9 @@ def test_the_inverse_of_random_handwritten_programs(helpers, share):
     assert inverted > share * HANDWRITTEN
 
 
-def as_scheme(term, names):
+def as_scheme(term, names, assigned=()):
     """Uncurried, and with the operands named so that no host's order can show."""
-    parts = lambda *terms: " ".join(as_scheme(each, names) for each in terms)  # noqa: E731
+    parts = lambda *terms: " ".join(as_scheme(each, names, assigned) for each in terms)  # noqa: E731
     match term:
         case s.Var(name) | s.Const(name):
             return str(name)
@@ -132,8 +138,9 @@ def as_scheme(term, names):
             while isinstance(term, s.Function) and not (parameters and term.parameters == ("built",)):
                 parameters, term = [*parameters, *term.parameters], term.body
             return f"(lambda ({' '.join(parameters)}) {parts(term)})"
-        case s.Let(name, value, body) | s.LetRec((name,), (value,), body):
-            return f"({'let' if isinstance(term, s.Let) else 'letrec'} (({name} {parts(value)})) {parts(body)})"
+        case s.Let() | s.LetRec():
+            bound = " ".join(f"({name} {parts(value)})" for name, value in definitions(term))
+            return f"({'let' if isinstance(term, s.Let) else 'letrec'} ({bound}) {parts(term.body)})"
         case s.If() | s.Sequence():
             return f"({'if' if isinstance(term, s.If) else 'begin'} {parts(*children(term))})"
         case s.Assign(name, value):
@@ -141,16 +148,22 @@ def as_scheme(term, names):
     head, operands = term, list(getattr(term, "operands", ()))
     while isinstance(head, s.Call):
         head, operands = head.function, [*head.arguments, *operands]
-    name = head.name if isinstance(head, s.Var) else head.operator.name
+    is_primitive = head is term
+    name = IN_SCHEME.get(head.operator.name, head.operator.name) if is_primitive else parts(head)
+    if not is_primitive and (isinstance(head, s.Prim) or str(head) in assigned):  # it is read first
+        operands = [head, *operands]
+        name = ""
     changing = [
-        each for each in operands if not isinstance(each, s.Function) and (children(each) or str(each) == "cell")
+        each
+        for each in operands
+        if not isinstance(each, s.Function) and (children(each) or str(each) == "cell" or str(each) in assigned)
     ]
     if changing and re.match(r"(b\d|wrap) ", str(changing[-1])):  # a helper's call stays an operand, if it is the last
         changing.pop()
     named = {id(each): f"v{next(names)}" for each in changing}
     lets = " ".join(f"({named[id(each)]} {parts(each)})" for each in operands if id(each) in named)
     arguments = " ".join(named.get(id(each)) or parts(each) for each in operands)
-    return f"(let* ({lets}) ({ {'print': 'display', 'mod': 'modulo'}.get(name, name) } {arguments}))"
+    return f"(let* ({lets}) ({name} {arguments}))"
 
 
 @pytest.mark.slow
@@ -161,6 +174,46 @@ def test_the_inverse_of_random_handwritten_scheme(host):
     pairs = [pair for pair in pairs if host.name == "guile" or "(ice-9 control)" not in pair[1]]
     expected, found = (host("\n".join(side)).splitlines() for side in zip(*pairs, strict=True))
     for (text, _), wanted, got in zip(pairs, expected, found, strict=True):
+        assert got == wanted, text
+
+
+def passing_programs(number):
+    """Those that end, each with its seed."""
+    for seed in range(number):
+        term = parse(Passing(Random(seed)).program())
+        with suppress(LimitError):
+            evaluate(term, output=lambda _: None, max_steps=3000)
+            yield seed, term
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strategy", ["value", "name"])
+def test_continuations_that_are_used_in_any_way(strategy):
+    changed = 0
+    for seed, term in passing_programs(4 * HANDWRITTEN):
+        back = direct_style(term, strategy=strategy)
+        changed += back != term
+        assert on_machine(back, strategy=strategy) == on_machine(term), f"seed {seed}"
+    assert changed > 2 * HANDWRITTEN
+
+
+@pytest.mark.slow
+def test_continuations_that_are_used_in_any_way_in_the_meta_language():
+    accepted = 0
+    for seed, term in passing_programs(4 * HANDWRITTEN):
+        with suppress(TransformError):
+            again = App(monadic.introduce(eliminate(term, context="empty")), parse(r"\v. v"))
+            accepted += 1
+            assert on_machine(again) == on_machine(term), f"seed {seed}"
+    assert accepted > HANDWRITTEN
+
+
+@pytest.mark.slow
+def test_continuations_that_are_used_in_any_way_in_scheme(guile):
+    terms = [term for _, term in passing_programs(2 * HANDWRITTEN)]
+    texts = [f"(display {as_scheme(term, count(), assigned_names(walk(term)))}) (newline)" for term in terms]
+    expected, found = (guile("\n".join(side)).splitlines() for side in (texts, map(inverse, texts)))
+    for text, wanted, got in zip(texts, expected, found, strict=True):
         assert got == wanted, text
 
 
@@ -413,3 +466,45 @@ def test_a_function_that_takes_a_function_is_left_as_it_is(text):
 def test_a_direct_function_may_call_a_continuation_of_its_own_let_rec(rest):
     term = parse(rf"let f a k = (let rec j v = k v and g x = j x in (g := g; {rest})) in f 1 (\r. r + 10)")
     assert on_machine(direct_style(term)) == on_machine(term)
+
+
+def test_unit_may_be_an_argument_before_the_continuation():
+    back = direct_style(parse(r"let f u a k = k (a + 1) in f () 1 (\r. r)"))
+    assert_alpha_equal(back, "let f u a = a + 1 in f () 1")
+
+
+def test_a_closure_that_is_stored_may_jump():
+    text = r"let saved = 0 in let f x k = ((saved := \y j. k y); saved 1 (\v. k (v + 1))) in f 1 (\r. r + 10)"
+    back = direct_style(parse(text))
+    assert_alpha_equal(back, r"let saved = 0 in let f x = (escape k in ((saved := \y. k y); saved 1 + 1)) in f 1 + 10")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (r"\k. let j v = k (v + 1) in if x then j 1 else k 2", r"let j = \v. [v + 1] in if x then j 1 else [2]"),
+        (
+            r"\k. let rec j v = if v then k v else f v j in j x",
+            r"let rec j v = if v then [v] else let w <= f v in j w in j x",
+        ),
+    ],
+)
+def test_a_continuation_that_is_no_join_point_becomes_a_function_of_the_meta_language(text, expected):
+    assert_alpha_equal(eliminate(parse(text)), expected)
+
+
+@pytest.mark.parametrize("text", [r"\k. k print", r"\k. let rec f x = x + 1 in k (f 1)"])
+def test_what_the_meta_language_cannot_hold_is_refused(text):
+    with pytest.raises(TransformError, match=r"1:(7|1.): not in CPS"):
+        eliminate(parse(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"let saved = \y q. q y in let a = (let j v = v + 1 in ((saved := \y q. j y); j 1)) in saved a (\r. r * 100)",
+        r"let f = (let j v = v + 1 in if false then j 1 else \y q. j y) in f 5 (\r. r * 100)",
+    ],
+)
+def test_a_jump_into_an_operand_ends_with_that_operand(text):
+    assert evaluate(direct_style(parse(text)), max_steps=1000) == evaluate(parse(text))

@@ -64,13 +64,14 @@ def eliminate(
 ) -> Term:
     """The computation of the meta-language that a CPS term stands for, whichever encoding it came from."""
     source = Source(term, Options("value", convention, continuation, "left", context).checked(), None)
-    dialect = MetaLanguage(source.names, source.assigned)
     grammar = source.recognized(convention)
-    if grammar and not any(grammar.faults()):
+    if grammar and not (grammar.trial.has_operators or any(grammar.faults())):
+        dialect = MetaLanguage(source.names, grammar.reading)
         eliminator = Eliminator(grammar.reading, dialect)
     else:  # it may have total functions, which are in direct style
         most_levels = 2 if convention == "curried" else 1
         search = source.search(source.analysed(source.term), continuation == "last", most_levels)
+        dialect = MetaLanguage(source.names, search.reading)
         eliminator = search.delimiters.rewritten(dialect)
     refuse(eliminator.record.control_faults())
     refuse(Fault(use, "the meta-language has no jump to an outer continuation") for _, use in eliminator.record.jumps())

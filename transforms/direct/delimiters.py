@@ -29,8 +29,10 @@ class Delimiters:
         ]
         self.shifting = [function for function in bodies if function.group in reading.chosen]
         calls = [scope for scope, call in self.record.calls if call.group in reading.chosen]
-        self.delimiters = len({scope.frame for scope in calls if scope.frame.is_delimiter})  # that call in CPS
-        self.has_inner = any(scope.is_operand for scope in calls)
+        # Control passes through the delimiters that call in CPS, and those that are jumped into.
+        passed = calls + [binder for _, binder in self.jumps]
+        self.delimiters = len({scope.frame for scope in passed if scope.frame.is_delimiter})
+        self.has_inner = any(scope.is_operand for scope in passed)
 
     def rewritten(self, dialect: Notation) -> Eliminator:
         """The second run of the equations."""

@@ -134,7 +134,7 @@ class Eliminator:
         shape = self.reading.shape(call, place)
         at = call.term.position
         self.record.calls.append((here, call))
-        here.frame.has_calls = True
+        here.frame.has_control = True
         continuation = self.used(k, here)
         literal = None if continuation else self.reading.literal(k, shape)
         parts = [(yield self.value(call.rest, here, call.group))]
@@ -259,12 +259,14 @@ class Eliminator:
         return self.shift(self.dialect.names.fresh("_"), answer, answer.position)
 
     def captured(self, scope: Scope, body: Term) -> Term:
-        exit = scope.exit
-        return s.Escape(exit.name, body, position=body.position) if exit and exit.is_jumped_to else body
+        if not (scope.exit and scope.exit.is_jumped_to):
+            return body
+        scope.frame.has_control = True
+        return s.Escape(scope.exit.name, body, position=body.position)
 
     def shift(self, k: str, body: Term, at: Position | None) -> Term:
         self.has_operators = True
         return s.Shift(k, body, position=at)
 
     def reset(self, frame: Scope, body: Term, at: Position | None) -> Term:
-        return s.Reset(body, position=at) if frame.has_calls and self.reading.writes_resets else body
+        return s.Reset(body, position=at) if frame.has_control and self.reading.writes_resets else body

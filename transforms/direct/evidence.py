@@ -130,10 +130,14 @@ class Evidence:
         """One that is only called for its result, or never, more likely takes a function than a continuation."""
         if not self.group.calls:
             return not any(id(each.term) in self.groups.unused for each in self.group.functions)
+        is_last = self.calls_for_results < len(self.group.calls) or self.is_given_identity
+        return is_last and not self.hands_on_for_result
+
+    @cached_property
+    def hands_on_for_result(self) -> bool:
+        """As `map` hands its function on."""
         calls = zip(self.group.calls, self.given, strict=False)
-        if any(id(call.term) not in self.survey.ends and isinstance(k, s.Var) for call, k in calls):
-            return False  # as `map` hands its function on
-        return self.calls_for_results < len(self.group.calls) or self.is_given_identity
+        return any(id(call.term) not in self.survey.ends and isinstance(k, s.Var) for call, k in calls)
 
     @cached_property
     def is_join(self) -> bool:

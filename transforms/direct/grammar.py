@@ -117,8 +117,9 @@ class Grammar:
         if isinstance(term, s.CONTROL_NODES) and not isinstance(term, s.Shift | s.Reset):
             raise Fault(term, OPERATOR_LEFT).error()
         self.variables |= dict.fromkeys(binders(term), self.continuation if isinstance(term, s.Shift) else self.value)
-        target = [s.Var(term.name, position=term.position)] if isinstance(term, s.Assign) else []
-        return [(part, self.value) for part in (*target, *children(term))]
+        if isinstance(term, s.Assign):
+            return [(s.Var(term.name, position=term.position), Place(self.value.sort, None)), (term.value, self.value)]
+        return [(part, self.value) for part in children(term)]
 
     def unary(self, term: s.Function, place: Place) -> Parts:
         # λx. α | λk. α
@@ -200,54 +201,54 @@ class Grammar:
         """Add to the reading what depends on the sorts, and see that the term suits its place."""
         wanted = self.kind(place)
         found = self.kind(self.variables[term.name]) if isinstance(term, s.Var) else V
-        group = self.continuing if wanted is K else self.passing
-        if isinstance(term, s.Function) and id(term) not in self.reading.functions and not self.expanded(term, place):
-            if isinstance(term, s.MultiLam) or (
-                wanted is V is not self.suspension.kind and term is not self.apart.term
-            ):
-                raise Fault(term, TAKES_NONE).error()
-            self.reading.functions[id(term)] = Member(term, group, (1,), term.parameters, term.body, term)
-            found = wanted or self.suspension.kind
-            if isinstance(term.body, s.Var):
-                self.variables[term.parameter] = self.value if found is K else self.continuation
-                self.settle(term.body, self.value)
-        if isinstance(place.parent, s.Var):
-            self.variables[place.parent.name] = place._replace(kind=found)
-            self.reading.labels.update([place.parent.name] if found is K and isinstance(term, s.Lam) else ())
-        elif isinstance(call := place.parent, s.App) and call.function is term:
-            self.reading.calls[id(call)] = Member(call, group, (1,), call.arguments, term, call)
+        if isinstance(term, s.Function) and id(term) not in self.reading.functions:
+            found = V if self.is_reduced(term, place) else self.settled_unary(term, place)
+        match place.parent:
+            case s.Var(name):
+                self.variables[name] = place._replace(kind=found)
+                if found is K and isinstance(term, s.Lam):
+                    self.reading.labels.add(name)
+            case s.App(function, argument) as call if function is term:
+                group = self.continuing if wanted is K else self.passing
+                self.reading.calls[id(call)] = Member(call, group, (1,), (argument,), function, call)
         if found is wanted or (wanted is None and found is not K):
             return
-        if isinstance(place.parent, s.App) and (wanted is not V):
+        if isinstance(place.parent, s.App) and wanted is not V:
             raise Fault(place.parent, PASSES_NONE).error()
         if wanted is K:
             raise no_continuation(term, self.apart.free).error()
         raise Fault(term, f"expected {wanted or V}, but this is {found}").error()
 
-    def expanded(self, function: s.Function, place: Place) -> bool:
+    def settled_unary(self, term: s.Function, place: Place) -> str | None:
+        kind = self.kind(place) or self.suspension.kind
+        is_value = kind is V and self.suspension is not self.value and term is not self.apart.term
+        if is_value or isinstance(term, s.MultiLam):
+            raise Fault(term, TAKES_NONE).error()
+        group = self.continuing if kind is K else self.passing
+        self.reading.functions[id(term)] = Member(term, group, (1,), term.parameters, term.body, term)
+        if isinstance(term.body, s.Var):
+            self.variables[term.parameter] = self.value if kind is K else self.continuation
+            self.settle(term.body, self.value)
+        return kind
+
+    def is_reduced(self, term: s.Function, place: Place) -> bool:
         """Whether it is `λx. y` for `λx. λk. y k`, as Plotkin has it. Then it is read as that."""
-        y = function.body
-        if not (self.curried and self.convention.last and isinstance(y, s.Var)):
+        y = term.body
+        if not (self.curried and self.convention.last and isinstance(y, s.Var)) or _is_run(term, place):
             return False
-        if (
-            self.kind(place) is K
-            or _is_run(function, place)
-            or self.kind(self.variables[y.name]) is not self.suspension.kind
-        ):
+        if self.kind(place) is K or self.kind(self.variables[y.name]) is not self.suspension.kind:
             return False
-        call = s.App(y, s.Var(k := self.apart.names.fresh("k")), position=y.position)
-        items = (*function.parameters, k)
-        self.reading.functions[id(function)] = Member(
-            function, self.passing, (len(items) - 1, 1), items, call, function
-        )
+        k = self.apart.names.fresh("k")
+        call = s.App(y, s.Var(k), position=y.position)
+        shape = (len(term.parameters), 1)
+        self.reading.functions[id(term)] = Member(term, self.passing, shape, (*term.parameters, k), call, term)
         self.reading.calls[id(call)] = Member(call, self.passing, (1,), call.arguments, y, call)
         return True
 
     def faults(self) -> Iterator[Fault]:
         """What keeps it from being proper CPS."""
         yield from self.trial.record.control_faults()
-        for name in filter(self.reading.labels.__contains__, self.bound):
-            label = self.trial.record.continuations[name]
+        for name, label in self.trial.record.continuations.items():
             if not (label.uses or label.scope.frame.parent):  # it is more likely a direct function
                 yield Fault(self.bound[name], TAKES_NONE)
 

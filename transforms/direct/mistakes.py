@@ -1,128 +1,37 @@
 """The calls that are wrong, and the functions that unknown code could not call."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
-from transforms.analysis.flow import RESULT, Values
+from transforms.analysis.flow import RESULT
 from transforms.analysis.tails import leaves
 from transforms.analysis.variables import definitions
-from transforms.direct.checking import Policy, Refutation
 from transforms.direct.faults import (
-    DROPPED,
-    FOR_RESULT,
     PASSES_NONE,
     TAKES_NONE,
     Fault,
-    changes,
-    no_continuation,
     unknown_continuation,
 )
-from transforms.direct.reading import AnyMember, Group, Member, Reading
+from transforms.direct.reading import AnyMember, Group
 from transforms.direct.roles import Roles
-from transforms.direct.scopes import Record
 from twolevel import syntax as s
 from twolevel.errors import count
 from twolevel.primitives import Primitive, Standard
-from twolevel.scheme import nodes as n
-from twolevel.term import Term
-from twolevel.traversal import reachable
 
-
-class Doubts(Policy):
-    """For a reading that the search has guessed."""
-
-    def __init__(self, roles: Roles, reading: Reading, wrong_calls: dict[Group, Fault]) -> None:
-        self.reading = reading
-        self.roles = roles
-        self.groups = roles.groups
-        self.wrong_calls = wrong_calls
-        # The runtime of `onepass` keeps the dynamic context itself, and every shift goes through it.
-        self.may_reset = not roles.origin.is_generated
-        self._if_withdrawn: dict[Group, list[Refutation]] = defaultdict(list)
-        self._met_directly: set[Values] = set()
-
-    def may_shift(self, group: Group, problem: str) -> bool:
-        roles = self.roles
-        # A function that stores its continuation is better left alone, if it can be. Unknown code could misuse it.
-        suits = problem in (DROPPED, FOR_RESULT) or (group in roles.required and not roles.unknown)
-        has_shift = not (roles.origin.is_generated or roles.origin.has_totals or roles.chosen[group].fails)
-        return suits and has_shift and roles.is_plainly_cps(group)
-
-    def refutations(self, record: Record) -> Iterator[Refutation]:
-        roles = self.roles
-        in_cps = {call.group for scope, call in record.calls if not scope.frame.is_delimiter}
-        for group, convention in roles.chosen.items():
-            is_known = group.functions or group in in_cps or group in roles.required or group in roles.unknown
-            if not (is_known or roles.is_throughout or roles.origin.is_generated):
-                yield group, Fault(group.calls[0].term, "nothing says that this takes a continuation")
-            for member in group.members:
-                for place in convention.places(member):
-                    k = member.items[place]
-                    if not roles.shape(member.values(place)) or (isinstance(k, str) and k in self.groups.assigned):
-                        yield group, Fault(member.term, "its continuation is assigned, or is called in different ways")
-            for call in group.calls:
-                for place in convention.places(call):
-                    yield from self._of_continuation(call, place, record)
-        yield from self._meet_directly([group.values for group in roles.unknown if group not in roles.chosen])
-        yield from self._meet_directly([] if roles.is_throughout else [self.groups.analysis.given_to_primitives])
-        yield from self.wrong_calls.items()  # these say most, and the last are taken first
-
-    def consequences(self, withdrawn: Group) -> Iterator[Refutation]:
-        yield from self._if_withdrawn[withdrawn]
-        yield from self._meet_directly([withdrawn.values] if withdrawn in self.roles.unknown else [])
-
-    def _of_continuation(self, call: Member[Term], place: int, record: Record) -> Iterator[Refutation]:
-        """Any function will do as the last continuation."""
-        k = call.items[place]
-        analysis = self.groups.analysis
-        is_function = isinstance(k, s.Builtin) or bool(call.group.functions)
-        if isinstance(k, s.Var):
-            other = self.groups.of(analysis.named(k.name))
-            is_function |= k.name in analysis.host or k.name in analysis.captured or bool(other and other.functions)
-            is_function &= k.name not in analysis.free
-        is_failure = place != self.roles.chosen[call.group].place(call)
-        is_late = is_failure and changes(k, self.groups.assigned)  # it would be evaluated only if it is called
-        if self.reading.literal(k, self.reading.shape(call, place)):
-            return
-        if is_late or isinstance(k, s.Const | n.Literal) or not is_function:
-            refutation = call.group, no_continuation(k, analysis.free)
-            if not (continuation := record.continuation(k)):
-                yield refutation
-            elif continuation.scope.function:
-                self._if_withdrawn[continuation.scope.function.group].append(refutation)
-
-    def _meet_directly(self, start: list[Values]) -> Iterator[Refutation]:
-        """Unknown code that passes no continuation may call whatever it is given."""
-        for values in reachable(map(Values.find, start), Values.inside, self._met_directly):
-            if (group := self.groups.of(values)) and group not in self.roles.required:
-                yield group, Fault(group.members[0].term, "this function is given to unknown code")
+_MEETS_BOTH = "this meets both unknown code, which is in CPS, and a function that is not"
 
 
 def faults_with_unknown_code(roles: Roles) -> Iterator[Fault]:
     """A required group cannot be left as it is, so each of these is an error."""
-    groups = roles.groups
-    is_notation = not roles.origin.is_scheme
-    for group in (each for each in roles.required if each.members):
-        for function in group.functions:
-            is_alone = len(function.items) == 1 and function.term is not groups.term and is_notation
-            ends_in_call = all(id(leaf) in groups.calls for leaf in leaves(function.rest))
-            if not function.items or (is_alone and not (ends_in_call or roles.survey[group].is_regular)):
-                yield Fault(function.term, TAKES_NONE)
-        for call in group.calls:
-            if not call.items or (len(call.items) == 1 and is_notation and not _may_continue(roles, call)):
-                yield Fault(call.term, PASSES_NONE)
-        if not roles.survey[group].fits:
-            yield Fault(
-                group.members[0].term, "this meets both unknown code, which is in CPS, and a function that is not"
-            )
-
-
-def _may_continue(roles: Roles, call: Member[Term]) -> bool:
-    given = call.items[0]
-    if isinstance(given, s.Var):
-        is_join = given.name in roles.groups.let_bound
-        return given.name not in roles.groups.analysis.free and (is_join or id(call.term) in roles.survey.tail_calls)
-    return isinstance(given, s.Function)
+    for group in roles.required:
+        evidence = roles.survey[group]
+        # In the notation, a continuation with no other item would be that of a suspended computation.
+        may_be_alone = roles.origin.is_scheme or (evidence.is_regular and not evidence.hands_on_for_result)
+        for members, problem in (group.functions, TAKES_NONE), (group.calls, PASSES_NONE):
+            for member in members:
+                if len(member.items) < (1 if may_be_alone or member.term is roles.groups.term else 2):
+                    yield Fault(member.term, problem)
+        if not evidence.fits:
+            yield Fault(group.members[0].term, _MEETS_BOTH)
 
 
 def wrong_calls(roles: Roles) -> dict[Group, Fault]:
@@ -130,8 +39,7 @@ def wrong_calls(roles: Roles) -> dict[Group, Fault]:
     found: dict[Group, Fault] = {}
     in_language = _unfinished_chains(roles) if roles.origin.is_scheme else _partial_calls(roles)
     for group, fault in (*_calls_by_name(roles), *in_language):
-        evidence = roles.survey.get(group)
-        if group in roles.chosen or (evidence and evidence.is_plausible and evidence.items):
+        if group in roles.chosen or (roles.survey[group].is_plausible and roles.survey[group].items):
             found.setdefault(group, fault)
     return found
 

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from transforms.analysis.tails import operands, tails
+from transforms.analysis.variables import definitions
 from transforms.direct.dialects import Notation
-from transforms.direct.faults import Fault
-from transforms.direct.reading import Member
+from transforms.direct.faults import OPERATOR_LEFT, TAKES_NONE, Fault
+from transforms.direct.reading import Member, Reading
 from twolevel import syntax as s
 from twolevel.errors import Position
 from twolevel.lowering.building import Definitions
@@ -28,12 +29,16 @@ class _Run(Term):
     computation: Term
 
 
+_NOT_TOTAL = (s.LetRec, s.Sequence, s.Unit, s.Builtin, _Run)
+
+
 class MetaLanguage(Notation):
     """A dialect that marks where each continuation was, so that `translated` can tell computations from values."""
 
-    def __init__(self, names: Names, assigned: set[str]) -> None:
+    def __init__(self, names: Names, reading: Reading) -> None:
         super().__init__(names)
-        self.assigned = assigned
+        self.reading = reading
+        self.labels: set[str] = set()  # those that have become functions to computations
 
     def function(self, function: Member[str], body: Term, place: int | None = None) -> Term:
         if place is not None:
@@ -60,6 +65,8 @@ class MetaLanguage(Notation):
         match term:
             case _Run(s.App() | s.MultiApp() as call):
                 result = yield map_children(call, lambda part: self._value(part, before))
+            case s.App() if self._calls_label(term):
+                result = yield self._computation(_Run(term))
             case _Run(computation):
                 result = yield self._value(computation, before)
             case s.Bind():
@@ -74,6 +81,11 @@ class MetaLanguage(Notation):
                 result = yield self._computation(s.Bind(name, effect, rest, position=at))
             case s.Assign(name, value):
                 result = s.Assign(name, (yield self._value(value, before)), position=at)
+            case s.Let() | s.LetRec():
+                pairs = list(definitions(term))
+                self.labels.update(name for name, value in pairs if self._is_label(name, value))
+                values = yield each(lambda pair: self._bound(term, pair[0], pair[1], before), pairs)
+                result = rebuild(term, [*values, (yield self._computation(term.body))])
             case _ if tails(term) or _has_effect(term):
                 values = yield each(lambda part: self._value(part, before), operands(term))
                 result = rebuild(term, values + (yield each(self._computation, tails(term))))
@@ -83,18 +95,33 @@ class MetaLanguage(Notation):
             result = s.Bind(name, computation, result, position=computation.position)
         return result
 
+    def _is_label(self, name: str, value: Term) -> bool:
+        return name in self.reading.labels and isinstance(value, s.Lam) and not isinstance(value.body, s.Function)
+
+    def _calls_label(self, term: Term) -> bool:
+        return isinstance(term, s.App) and isinstance(term.function, s.Var) and term.function.name in self.labels
+
+    def _bound(self, let: Term, name: str, value: Term, before: Definitions) -> Task[Term]:
+        if name in self.labels:
+            return map_children(value, self._computation)
+        if isinstance(let, s.LetRec) and not any(isinstance(body, _Suspend) for body in children(value)):
+            raise Fault(value, TAKES_NONE).error()  # nothing shows that a recursive function is total
+        return self._value(value, before)
+
     def _value(self, term: Term, before: Definitions) -> Task[Term]:
         at = term.position
         match term:
-            case s.Var(name) if name in self.assigned:
+            case s.Var(name) if name in self.reading.assigned:
                 return self._named(s.Unit(term, position=at), before)
             case s.Var() | s.Const():
                 return term
             case s.Prim(operator) if operator.pure:
                 return (yield from map_children(term, lambda part: self._value(part, before)))
+            case s.Escape() | s.Shift():
+                raise Fault(term, OPERATOR_LEFT).error()
             case s.ShortCircuit():
                 term = s.unfold_short_circuit(term)
-            case _Suspend() | s.Lam() | s.MultiLam() | s.App() | s.MultiApp():
+            case _Suspend() | s.Lam() | s.MultiLam() | s.App() | s.MultiApp() | s.Builtin():
                 return (yield from self._total(term))
         return self._named((yield self._computation(term)), before)
 
@@ -107,11 +134,9 @@ class MetaLanguage(Notation):
                 return rebuild(term, [(yield self._computation(body))])
             case s.Var() | s.Const():
                 return term
-        if _has_effect(term) or isinstance(term, s.LetRec | s.Sequence | _Run):
-            raise Fault(
-                term.computation if isinstance(term, _Run) else term,
-                "this is not in tail position, and is not known to be total",
-            ).error()
+        if _has_effect(term) or isinstance(term, _NOT_TOTAL) or self._calls_label(term):
+            shown = children(term)[0] if isinstance(term, s.Unit | _Run) else term
+            raise Fault(shown, "this is not in tail position, and is not known to be total").error()
         parts = yield each(self._total, children(term))
         result = s.Let(term.name, *parts, position=term.position) if isinstance(term, s.Bind) else rebuild(term, parts)
         return result if isinstance(result, s.Prim | s.ShortCircuit) else s.Total(result, position=term.position)

@@ -27,7 +27,7 @@ class Scope:
     answer is wanted as a value: a statement, an operand, or the body of a direct function.
     """
 
-    has_calls = False  # of a frame: whether it calls a function in CPS
+    has_control = False  # of a frame: whether it calls a function in CPS, or has an escape
 
     def __init__(
         self, parent: "Scope | None", exit: Exit | None, function: Member[str] | None = None, is_delimiter: bool = False

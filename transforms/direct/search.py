@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 
 from transforms.direct.checking import Check
 from transforms.direct.delimiters import Delimiters
+from transforms.direct.doubts import Doubts
 from transforms.direct.elimination import Eliminator
 from transforms.direct.evidence import Origin
 from transforms.direct.faults import Fault, refuse
 from transforms.direct.groups import Groups
-from transforms.direct.mistakes import Doubts, faults_with_unknown_code, wrong_calls
+from transforms.direct.mistakes import faults_with_unknown_code, wrong_calls
 from transforms.direct.reading import Group
 from transforms.direct.roles import Roles
 from transforms.onepass.options import Placement
