@@ -196,6 +196,13 @@ def test_onepass_output_with_no_control_needs_no_search(term, chosen, context):
     assert observe(back, strategy=chosen["strategy"], order=chosen["order"]) == observe_source(term, **chosen)
 
 
+@given(programs(4, levels=2, escapes=True, state=True), options)
+def test_a_computation_with_control_needs_no_search_either(term, chosen):
+    with patch("transforms.direct.source.Groups", side_effect=AssertionError("it was searched")):
+        back = direct_style(cps(term, **chosen, context="dynamic"), **chosen, context="dynamic")
+    assert observe(back, strategy=chosen["strategy"], order=chosen["order"]) == observe_source(term, **chosen)
+
+
 @given(programs(4, levels=2, escapes=True, state=True), options, contexts)
 def test_the_check_accepts_whatever_onepass_writes(term, chosen, context):
     layout = {name: chosen[name] for name in ("strategy", "convention", "continuation")}

@@ -1,8 +1,8 @@
 """From continuation-passing style back to direct style.
 
-A term in the `grammar` of CPS that needs no control operator is rewritten at once. Any other, and Scheme, has three
-stages. `roles` finds which of the groups that `shapes` makes take a continuation, unless the grammar has said so.
-`checking` withdraws those that do not behave so. `elimination` rewrites. Then `unfolding` nests the result again.
+`elimination` has the equations, and needs a `reading`, which says what is in CPS. For a term that is in CPS
+throughout, the `grammar` gives it. For any other, and for Scheme, `search` guesses one. If there is control,
+`checking` corrects the reading. Then `unfolding` nests the result again.
 """
 
 from transforms.direct.elimination import Eliminator

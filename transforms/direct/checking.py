@@ -13,16 +13,17 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import count
+from typing import TypeVar
 
-from transforms.analysis.flow import Key
 from transforms.direct.elimination import Eliminator
 from transforms.direct.faults import AS_VALUE, DROPPED, FOR_RESULT, Fault
 from transforms.direct.reading import Group
 from transforms.direct.scopes import Continuation, Record, Scope
-from twolevel.scope.recursion import T
 from twolevel.term import Term
 from twolevel.traversal import descend
 
+Key = TypeVar("Key")
+T = TypeVar("T")
 Refutation = tuple[Group, Fault]
 
 _GIVEN_AWAY = "this continuation is given to a function that is not in CPS"
@@ -101,9 +102,8 @@ class Check:
 
     def _misuse(self, continuation: Continuation, use: Term, problem: str) -> None:
         if function := continuation.scope.function:
-            if not (
-                continuation.exit and continuation.exit.shape == (1,) and self.policy.may_shift(function.group, problem)
-            ):
+            takes_one = continuation.exit and continuation.exit.shape == (1,)  # as the one that shift gives does
+            if not (takes_one and self.policy.may_shift(function.group, problem)):
                 return self._refuted.append((function.group, Fault(use, problem)))
             self.reading.composed.add(continuation.name)
         return self._lose(continuation)

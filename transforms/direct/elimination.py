@@ -105,7 +105,9 @@ class Eliminator:
     def answer(self, term: Term, here: Scope) -> Task[Term]:
         if call := self.reading.calls.get(id(term)):
             return self.call(call, here) if call.group in self.reading.chosen else self.direct_call(call, here)
-        return self.let(term, here) if isinstance(term, s.Let | s.LetRec) else self.compound(term, here)
+        if isinstance(term, s.LetRec):
+            return self.bindings(term, here)
+        return self.let(term, here) if isinstance(term, s.Let) else self.compound(term, here)
 
     def compound(self, term: Term, here: Scope) -> Task[Term]:
         if last := tails(term):
@@ -128,40 +130,44 @@ class Eliminator:
         return self.dropped(call.term, self.dialect.call(call, (yield self.value(call.rest, here)), arguments), here)
 
     def call(self, call: Member[Term], here: Scope) -> Task[Term]:
-        convention = self.reading.chosen[call.group]
-        place = convention.place(call)
+        place = self.reading.chosen[call.group].place(call)
         k = call.items[place]
         shape = self.reading.shape(call, place)
         at = call.term.position
         self.record.calls.append((here, call))
         here.frame.has_control = True
-        continuation = self.used(k, here)
-        literal = None if continuation else self.reading.literal(k, shape)
-        parts = [(yield self.value(call.rest, here, call.group))]
-        for index, item in enumerate(call.items):
-            if index == place:
-                parts.append(k if continuation or literal else (yield self.value(k, here)))
-            elif index == place + 1 and convention.fails:
-                parts.append((yield self.failure(call, index, here)))
-            else:
-                parts.append((yield self.value(item, here, call.group)))
-        # The last continuation is evaluated before the call is made, so it may need a name.
-        before: Definitions = []
-        if not (continuation or literal) and changes(k, self.reading.assigned):
-            parts = [self.named_if_needed(part, before) for part in parts]
-        computation = self.dialect.call(call, parts[0], parts[1:], place)
-        if continuation:
+        callee = yield self.value(call.rest, here, call.group)
+        arguments = yield from self.arguments(call, here)
+        if continuation := self.used(k, here):
             # f (V, k)  =  f V
+            result = self.dialect.call(call, callee, arguments, place)
             if continuation.is_function:
-                computation = self.dialect.feed(s.Var(continuation.name), shape, computation, at)
-            return self.leave(computation, continuation.exit, here)
-        if literal:
+                result = self.dialect.feed(s.Var(continuation.name), shape, result, at)
+            return self.leave(result, continuation.exit, here)
+        if literal := self.reading.literal(k, shape):
             # f (V, λx. α)  =  let x <= f V in [[α]]
+            result = self.dialect.call(call, callee, arguments, place)
             rest = yield self.continued(literal, call, Scope(here, here.exit))
-            return self.dialect.receive(literal.items, computation, rest, k.position)
-        # f (V, g)  =  g (f V)
-        result = self.dropped(k, self.dialect.feed(parts[place + 1], shape, computation, at), here)
-        return lets(before, result, at, s.Bind)
+            return self.dialect.receive(literal.items, result, rest, k.position)
+        # f (V, g)  =  g (f V), but g is evaluated before the call is made, so it may need a name
+        arguments[place] = yield self.value(k, here)
+        before: Definitions = []
+        if changes(k, self.reading.assigned):
+            callee, *arguments = [self.named_if_needed(part, before) for part in (callee, *arguments)]
+        result = self.dialect.feed(arguments[place], shape, self.dialect.call(call, callee, arguments, place), at)
+        return lets(before, self.dropped(k, result, here), at, s.Bind)
+
+    def arguments(self, call: Member[Term], here: Scope) -> Task[list[Term]]:
+        """The continuation is left as it is."""
+        convention = self.reading.chosen[call.group]
+        place = convention.place(call)
+        results = list(call.items)
+        for index, item in enumerate(call.items):
+            if index == place + 1 and convention.fails:
+                results[index] = yield self.failure(call, index, here)
+            elif index != place:
+                results[index] = yield self.value(item, here, call.group)
+        return results
 
     def continued(self, literal: Member[str], call: Member[Term], scope: Scope) -> Task[Term]:
         self.record.literals.append((scope, call.group))
@@ -191,39 +197,37 @@ class Eliminator:
             body = self.dropped(k, body, nowhere)
         return self.dialect.abstraction(rows(shape, names), body, k.position)
 
-    def let(self, term: s.Let | s.LetRec, here: Scope) -> Task[Term]:
-        if isinstance(term, s.Let) and term.name in self.reading.joins:
-            # let j = λx. α in β  =  let x <= [[β]]j in [[α]]
-            join = self.reading.functions[id(term.value)]
-            inside = Scope(here, Exit(term.name, join.shape))
-            after = Scope(here, here.exit)
-            self.record.continuations[term.name] = Continuation(term.name, inside, after, inside.exit)
-            first = self.captured(inside, (yield self.answer(term.body, inside)))
-            return self.dialect.receive(join.items, first, (yield self.answer(join.rest, after)), term.position)
-        if (
-            isinstance(term, s.Let)
-            and term.name not in self.reading.assigned
-            and (k := self.record.continuation(term.value))
-        ):
+    def let(self, term: s.Let, here: Scope) -> Task[Term]:
+        if term.name not in self.reading.assigned and (k := self.record.continuation(term.value)):
             # let j = k in β  =  [[β]], with j for k
             self.record.continuations[term.name] = k
             return (yield from later(self.answer(term.body, here)))
-        # let x = V in α  =  let x = V in [[α]], and a label stays a function
-        pairs = list(definitions(term))
-        labels = {name: value for name, value in pairs if name in self.reading.labels}
+        return (yield from self.join(term, here) if term.name in self.reading.joins else self.bindings(term, here))
+
+    def join(self, term: s.Let, here: Scope) -> Task[Term]:
+        # let j = λx. α in β  =  let x <= [[β]]j in [[α]]
+        join = self.reading.functions[id(term.value)]
+        inside = Scope(here, Exit(term.name, join.shape))
+        after = Scope(here, here.exit)
+        self.record.continuations[term.name] = Continuation(term.name, inside, after, inside.exit)
+        first = self.captured(inside, (yield self.answer(term.body, inside)))
+        return self.dialect.receive(join.items, first, (yield self.answer(join.rest, after)), term.position)
+
+    def bindings(self, term: s.Let | s.LetRec, here: Scope) -> Task[Term]:
+        # let x = V in α  =  let x = V in [[α]], and a label that is no join point stays a function
+        values = dict(definitions(term))
+        labels = [name for name in values if name in self.reading.labels]
         inside = Scope(here, here.exit) if labels else here
         around = inside if isinstance(term, s.LetRec) else here
-        self.record.binders |= {name: here for name, _ in pairs}
+        continuations = self.record.continuations
         for name in labels:
-            self.record.continuations[name] = Continuation(
-                name, inside, Scope(around, here.exit), here.exit, is_function=True
-            )
+            continuations[name] = Continuation(name, inside, Scope(around, here.exit), here.exit, is_function=True)
+        self.record.binders |= dict.fromkeys(values, here)
         bound = []
-        for name, value in pairs:
-            if name in labels:
+        for name, value in values.items():
+            if name in continuations:
                 label = self.reading.functions[id(value)]
-                rest = yield self.answer(label.rest, self.record.continuations[name].body)
-                bound.append(self.dialect.function(label, rest))
+                bound.append(self.dialect.function(label, (yield self.answer(label.rest, continuations[name].body))))
             else:
                 bound.append((yield self.value(value, around, None if name in self.reading.assigned else term)))
         body = yield self.answer(term.body, inside)
@@ -231,6 +235,8 @@ class Eliminator:
         if type(term) is s.Let and self.dialect.names_result(bound[0], self.reading.assigned, is_direct):
             return s.Bind(term.name, bound[0], body, position=term.position)
         return rebuild(term, [*bound, body])
+
+    # Returning to a continuation, and the control operators that it may take
 
     def used(self, term: Term, here: Scope) -> Continuation | None:
         """The continuation that the term is, if it is one, with this use noted."""

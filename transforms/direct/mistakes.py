@@ -39,7 +39,9 @@ def wrong_calls(roles: Roles) -> dict[Group, Fault]:
     found: dict[Group, Fault] = {}
     in_language = _unfinished_chains(roles) if roles.origin.is_scheme else _partial_calls(roles)
     for group, fault in (*_calls_by_name(roles), *in_language):
-        if group in roles.chosen or (roles.survey[group].is_plausible and roles.survey[group].items):
+        evidence = roles.survey[group]
+        is_chosen = group in roles.chosen and (evidence.is_plausible or evidence.has_data)
+        if is_chosen or (evidence.is_plausible and evidence.items):
             found.setdefault(group, fault)
     return found
 

@@ -1,8 +1,8 @@
-"""Stage 1, find: which groups take a continuation, and where. The rules, in the order in which they count:
+"""Which groups take a continuation, and where. The rules, in the order in which they count:
 
 1. A function that the host calls, or that is the host's, takes none.
 2. A group is *required* to take one if it meets unknown code, which is in CPS.
-3. A group is a candidate if its functions end each path in a call, and only call or hand on the parameter.
+3. A group is a candidate if its functions only call or hand on the parameter.
 4. A group cannot both take a continuation and be one. That with more parameters wins, and then the outer.
 5. A group with no other parameter is a suspended computation, if something says that its parameter is a continuation.
 
@@ -118,10 +118,9 @@ class Roles:
         known = (self._continuations, self._given_to_unknown, self.groups.fixed, self.groups.by_class)
         if all(any(each in classes for classes in known) for each in candidate.classes):
             return True
-        # It is only handed on. A fragment of Scheme has its callers elsewhere.
+        if self.origin.is_scheme and self.plain.last:
+            return False  # a fragment's callers are elsewhere, and may pass anything
         is_handed_on = all(isinstance(k, s.Var) for k in candidate.given)
-        if self.origin.is_scheme and not self.origin.is_generated and self.plain.last:
-            return False
         is_enough = candidate.has_data and not self.origin.is_scheme
         return is_handed_on and (is_enough or (candidate.is_regular and candidate.uses_item))
 

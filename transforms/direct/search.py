@@ -1,4 +1,4 @@
-"""The first two stages together: a checked reading of a term, with the continuation last or first."""
+"""The search for a reading of a term that may mix the two styles, with the continuation last or first."""
 
 from collections.abc import Callable, Iterable
 

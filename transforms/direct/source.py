@@ -87,12 +87,12 @@ class Source:
         uses = use_counts(term for _, term, _ in record.values)
         uses -= use_counts(call.rest for scope, call in record.calls if scope.is_operand and id(call) not in ends)
         if any(id(value) in shifting and name not in uses for name, value in grammar.bound.items()):
-            return True
-        returns = sum(each.group is grammar.passing for each in grammar.reading.functions.values()) > len(shifting)
+            return True  # it is only called for its result, or never
+        functions = [each for each in grammar.reading.functions.values() if each.group is grammar.passing]
         result = grammar.reading.functions.get(id(next(leaves(self.term))))
-        if result and len(result.items) < 2:
-            return True
-        return not (returns or self.apart.free or result or ends)
+        if result:
+            return len(result.items) < 2
+        return len(functions) == len(shifting) and not (ends or self.apart.free)  # nothing else shows CPS
 
     def analysed(self, term: Term) -> CallAnalysis:
         """Go on with this form of it. In the dynamic context, its answer is what it gives to a continuation."""
@@ -116,9 +116,8 @@ class Source:
 
     def natural(self, eliminator: Eliminator, is_throughout: bool) -> Term:
         right_to_left = self.options.order == "right"
-        result = NotationUnfolder(
-            eliminator.results[0], self.assigned, eliminator.dialect.partial, self.names, right_to_left
-        ).unfold()
+        (result,) = eliminator.results
+        result = NotationUnfolder(result, self.assigned, eliminator.dialect.partial, self.names, right_to_left).unfold()
         if self.is_computation:
             result = result.body if isinstance(result, s.MultiLam) else s.MultiApp(result, ())
         if self.strategy == "name":
