@@ -7,12 +7,13 @@ from twolevel.scheme import nodes as n
 from twolevel.term import Term, children
 from twolevel.traversal import descend
 
+_ONE_OPERAND = (s.If, s.Case, s.Switch, s.Sequence, s.Let)
 _NEVER_RETURN = ("error", "%error", "%violation", "errorf", "eopl:error", "assertion-violation", "exit")  # in Scheme
 
 
 def tails(term: Term) -> tuple[Term, ...]:
     """The children in tail position, which are always the last ones."""
-    if isinstance(term, s.If | s.Case | s.Switch | s.Sequence | s.Let):
+    if isinstance(term, _ONE_OPERAND):
         return children(term)[1:]
     return (term.body,) if isinstance(term, s.LetRec) else ()
 

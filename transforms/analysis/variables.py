@@ -15,8 +15,9 @@ def use_counts(parts: Iterable[Term]) -> Counter[str]:
 
 def definitions(term: Term) -> Iterator[tuple[str, Term]]:
     """The names that one node binds to values."""
-    match term:
-        case s.Let(name, value) | n.Define(s.Var(name), value):
-            yield name, value
-        case s.LetRec(names, functions):
-            yield from zip(names, functions, strict=True)
+    if isinstance(term, s.Let):
+        yield term.name, term.value
+    elif isinstance(term, s.LetRec):
+        yield from zip(term.names, term.functions, strict=True)
+    elif isinstance(term, n.Define) and isinstance(term.variable, s.Var):
+        yield term.variable.name, term.value

@@ -81,7 +81,9 @@ class Grammar:
         self.unsettled: Parts = []  # what is not plainly of the kind that its place wants
         waiting = [(apart.term, self.suspension if options.context == "dynamic" else self.value)]
         while waiting:
-            waiting += self.parts(*waiting.pop())[::-1]
+            term, place = waiting.pop()
+            if type(term) is not s.Var or self.variables[term.name] is not place:
+                waiting += reversed(self.parts(term, place))
         for term, place in sorted(self.unsettled, key=lambda each: each[1].kind is not None):  # binders first
             self.settle(term, place)
         self.reading.joins &= self.reading.labels

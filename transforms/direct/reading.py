@@ -108,13 +108,15 @@ class Reading:
 def rows(shape: Shape, items: Sequence[Item], without: int | None = None) -> list[list[Item]]:
     """The items of each level. A level goes with its only item, unless no other level is left."""
     result: list[list[Item]] = []
-    start = 0
+    start: int = 0
     for width in shape:
-        row = [items[index] for index in range(start, start + width) if index != without]
+        row = list(items[start : start + width])
+        if without is not None and 0 <= without - start < width:
+            del row[without - start]
         if row or not width:
             result.append(row)
         start += width
-    return result or [[]]
+    return result if result else [[]]
 
 
 def is_identity(term: Term) -> bool:

@@ -18,7 +18,8 @@ from twolevel.traversal import Task, each, run
 
 Pending = list[tuple[Term, list[Term]]]  # lets, each with its translated right-hand sides
 _LETS = (s.Bind, s.Let, s.LetRec)
-_FIRST_ONLY = (s.If, s.Case, s.Switch, s.ShortCircuit, s.Sequence)
+_ORDERED = (s.App, s.MultiApp, s.Prim)
+_FIRST_ONLY = (s.If, s.Case, s.Switch, s.ShortCircuit, s.Sequence, s.Assign)
 
 
 class Unfolder:
@@ -73,7 +74,7 @@ class Unfolder:
 
     def compound(self, term: Term, pending: Pending) -> Task[Term]:
         parts = children(term)
-        if isinstance(term, (*_FIRST_ONLY, s.Assign)):
+        if isinstance(term, _FIRST_ONLY):
             return rebuild(term, [(yield self.place(parts[0], pending)), *(yield from each(self.block, parts[1:]))])
         if isinstance(term, _LETS):
             return (yield from self.block(term))
@@ -95,7 +96,7 @@ class NotationUnfolder(Unfolder):
         self.right_to_left = right_to_left
 
     def compound(self, term: Term, pending: Pending) -> Task[Term]:
-        if not isinstance(term, s.Call | s.Prim):
+        if not isinstance(term, _ORDERED):
             return (yield from super().compound(term, pending))
         parts = list(children(term))
         has_order = pending or self.right_to_left  # or else nothing can move
@@ -105,7 +106,8 @@ class NotationUnfolder(Unfolder):
         order = range(len(parts))[:: -1 if self.right_to_left else 1]
         last = order.index(serious[0]) if serious else len(parts)  # no result may move past an operand with an effect
         for turn, index in reversed(list(enumerate(order))):
-            parts[index] = yield self.place(parts[index], pending if turn <= last else [])
+            placed = self.place(parts[index], pending if turn <= last else [])
+            parts[index] = placed if isinstance(placed, Term) else (yield placed)
         return rebuild(term, parts)
 
 
