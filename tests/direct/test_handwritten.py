@@ -456,7 +456,7 @@ def test_a_long_chain_of_consequences_is_followed_to_its_end(shape):
         r"let rec map l f = if null l then nil else f (hd l) :: map (tl l) f in map (1 :: nil) (\x. x + 1)",
         r"let compose f g x = f (g x) in let inc x = x + 1 in compose inc inc 1",
         r"let const a b = a in const 1 (\x. x + 1)",
-        r"let twice x f = f (f x) in let add a b = a + b in twice (add 1 2)",
+        r"let next x f = f x + 1 in let add a b = a + b in next (add 1 2)",
     ],
 )
 def test_a_function_that_takes_a_function_is_left_as_it_is(text):
