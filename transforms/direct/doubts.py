@@ -5,13 +5,7 @@ from collections.abc import Iterator
 
 from transforms.analysis.flow import Values
 from transforms.direct.checking import Policy, Refutation
-from transforms.direct.faults import (
-    DROPPED,
-    FOR_RESULT,
-    Fault,
-    changes,
-    no_continuation,
-)
+from transforms.direct.faults import DROPPED, FOR_RESULT, Fault, changes, no_continuation
 from transforms.direct.reading import Group, Member, Reading
 from transforms.direct.roles import Roles
 from transforms.direct.scopes import Record

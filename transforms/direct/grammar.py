@@ -14,6 +14,7 @@ settles those too.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from transforms.analysis.flow import Flow, Values
@@ -87,7 +88,11 @@ class Grammar:
         for term, place in sorted(self.unsettled, key=lambda each: each[1].kind is not None):  # binders first
             self.settle(term, place)
         self.reading.joins &= self.reading.labels
-        self.trial = Eliminator(self.reading)
+
+    @cached_property
+    def trial(self) -> Eliminator:
+        """The first run of the equations."""
+        return Eliminator(self.reading)
 
     def parts(self, term: Term, place: Place) -> Parts:
         """The productions. Each gives the places of a term's parts."""

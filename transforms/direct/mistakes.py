@@ -5,12 +5,7 @@ from collections.abc import Iterator
 from transforms.analysis.flow import RESULT
 from transforms.analysis.tails import leaves
 from transforms.analysis.variables import definitions
-from transforms.direct.faults import (
-    PASSES_NONE,
-    TAKES_NONE,
-    Fault,
-    unknown_continuation,
-)
+from transforms.direct.faults import PASSES_NONE, TAKES_NONE, Fault, unknown_continuation
 from transforms.direct.reading import AnyMember, Group
 from transforms.direct.roles import Roles
 from twolevel import syntax as s
